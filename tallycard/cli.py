@@ -15,23 +15,26 @@ from tallycard.errors import TallycardError
 REFUSED = 2
 
 _COMMANDS = {
-    "demo": ("tallycard.commands.demo", "Build a card from the embedded data, then serve it."),
-    "build": ("tallycard_builder.command", "Build a scorecard from a data file or a spec."),
+    "demo": (
+        "tallycard_builder.commands.demo",
+        "Build a card from the embedded data, then serve it.",
+    ),
+    "build": ("tallycard_builder.commands.build", "Build a scorecard from a data file or a spec."),
     "show": ("tallycard.commands.show", "Print a model's points table."),
     "score": ("tallycard.commands.score", "Score a file of accounts."),
     "verify": ("tallycard.commands.verify", "Check a model's files, and that its engines agree."),
-    "explore": ("tallycard_builder.explore.command", "Describe the data before building on it."),
-    "monitor": ("tallycard_builder.monitor.command", "Check a live card on recent accounts."),
-    "compare": ("tallycard_builder.monitor.compare", "Compare two models on the same accounts."),
+    "explore": ("tallycard_builder.commands.explore", "Describe the data before building on it."),
+    "monitor": ("tallycard_builder.commands.monitor", "Check a live card on recent accounts."),
+    "compare": ("tallycard_builder.commands.compare", "Compare two models on the same accounts."),
     "recalibrate": (
-        "tallycard_builder.monitor.recalibrate",
+        "tallycard_builder.commands.recalibrate",
         "Refit a card's odds, in the same bins.",
     ),
-    "export": ("tallycard_builder.exchange.export", "Write a card as a table, SQL or PMML."),
-    "import": ("tallycard_builder.exchange.importing", "Publish a card that was built elsewhere."),
+    "export": ("tallycard_builder.commands.export", "Write a card as a table, SQL or PMML."),
+    "import": ("tallycard_builder.commands.importing", "Publish a card that was built elsewhere."),
     "serve": ("tallycard_service.command", "Serve models over HTTP."),
     "replay": ("tallycard_service.replay", "Score a decision log again, and report differences."),
-    "traffic": ("tallycard_builder.demo.traffic", "Send demo accounts to a running service."),
+    "traffic": ("tallycard_builder.commands.traffic", "Send demo accounts to a running service."),
 }
 
 app = App(

@@ -7,17 +7,18 @@ from pathlib import Path
 from typing import Any, Literal, TypeAlias
 
 import polars as pl
+from msgspec.structs import replace
 
-from tallycard import store
-from tallycard.errors import SpecError, quote
+from tallycard.artifact import store
+from tallycard.errors import AccountError, ArtifactError, SpecError, quote
 from tallycard.scoring import probes
 from tallycard.scoring.account import AccountScorer
 from tallycard.scoring.account_router import AccountRouter
-from tallycard.scoring.answers import Job
+from tallycard.scoring.answers import REASON_COLUMNS, Job
 from tallycard.scoring.column_router import ColumnRouter
 from tallycard.scoring.columns import ColumnScorer
 from tallycard.scoring.counters import Counters, feeding_fields
-from tallycard.scoring.graph import Graph
+from tallycard.scoring.graph import Graph, graph_fields
 from tallycard.scoring.plan import Plan
 from tallycard.scoring.result import Result
 from tallycard.scoring.tables import ScoredBatch, score_batches
@@ -105,5 +106,41 @@ def open_version(stored: store.Version, engine: Engine) -> Model:
     """A graph is trusted only once it has agreed with its bin table on every edge."""
     model = Model(stored, engine)
     if engine == "onnx":
-        probes.check_engines(stored, singly=False)
+        check_engines(stored, per_account=False)
     return model
+
+
+def check_engines(stored: store.Version, *, per_account: bool) -> int:
+    """Refuse a version whose engines differ anywhere. Gives the number of accounts tried."""
+    # All engines share the steps before the graph, so the accounts start after those.
+    card = stored.card
+    card = replace(card, fields=graph_fields(card), derived=(), panel=None, not_scored=())
+    table, graph = (Model(replace(stored, card=card), engine) for engine in ("table", "onnx"))
+    frame = probes.accounts(card)
+    wanted = table.score_table(frame, points=True)
+    answers = {"the ONNX graph": graph.score_table(frame, points=True).to_dicts()}
+    if per_account:
+        answers["a single request"] = [_row(table, each) for each in frame.to_dicts()]
+        answers["a single ONNX request"] = [_row(graph, each) for each in frame.to_dicts()]
+    for engine, rows in answers.items():
+        for index, (row, right) in enumerate(zip(rows, wanted.iter_rows(named=True), strict=True)):
+            if column := next((name for name in row if row[name] != right[name]), None):
+                raise ArtifactError(
+                    f"{table.path}: {engine} gives {column} = {row[column]} where the bin table "
+                    f"gives {right[column]}, for the account {frame.row(index, named=True)}."
+                )
+    return frame.height
+
+
+def _row(model: Model, account: dict[str, Any]) -> dict[str, object]:
+    try:
+        result = model.score(account)
+    except AccountError:
+        return {"status": "error"}
+    codes = [reason.code for reason in result.reasons]
+    named = ("status", "segment", "not_scored", "score", "pd", "bucket", "decision")
+    return {
+        **{name: getattr(result, name) for name in named},
+        **dict.fromkeys(REASON_COLUMNS) | dict(zip(REASON_COLUMNS, codes, strict=False)),
+        **{f"points_{name}": points for name, points in result.points.items()},
+    }

@@ -25,7 +25,7 @@ _WINDOWS = {
 }
 
 
-class Row(NamedTuple):
+class PrintedRow(NamedTuple):
     label: str
     points: str
     share: float | None = None
@@ -41,9 +41,9 @@ def percent(share: float | None) -> str:
     return "" if share is None else f"{share:.1%}"
 
 
-def rows(card: Card, each: Characteristic, whole: bool = True) -> list[Row]:
+def rows(card: Card, each: Characteristic, whole: bool = True) -> list[PrintedRow]:
     """Every bin, with its `whole` list of categories. Unseen bins with equal points share a row."""
-    seen: list[Row] = []
+    seen: list[PrintedRow] = []
     unseen: dict[str, list[str]] = {}
     for index, (bin, kind) in enumerate(zip(each.bins, each.kinds, strict=True)):
         label = labels.whole_group(each.groups[index]) if whole and kind == "group" else bin.label
@@ -51,8 +51,12 @@ def rows(card: Card, each: Characteristic, whole: bool = True) -> list[Row]:
             given = "refused" if card.unseen == "refuse" else points(card, bin.points)
             unseen.setdefault(given, []).append("any other" if kind == "other" else label)
         else:
-            seen.append(Row(label, points(card, bin.points), bin.share, bin.bad_rate, bin.woe))
-    return seen + [Row(f"unseen: {', '.join(held)}", given) for given, held in unseen.items()]
+            seen.append(
+                PrintedRow(label, points(card, bin.points), bin.share, bin.bad_rate, bin.woe)
+            )
+    return seen + [
+        PrintedRow(f"unseen: {', '.join(held)}", given) for given, held in unseen.items()
+    ]
 
 
 def rules(card: Card, segment: Segment | None = None) -> list[str]:

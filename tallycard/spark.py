@@ -1,7 +1,6 @@
 """Scoring on Spark's own engine, by the very steps of the exported SQL."""
 
 from collections.abc import Iterator
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from tallycard.errors import DataError, quote
@@ -53,7 +52,8 @@ def score(
     # Spark would read a dot or a backtick in a name as syntax.
     plain = {column: f"c{at}" for at, column in enumerate(table.columns)}
     spellings = {name: plain[column] for name, column in found.items()}
-    sql = import_module("tallycard_builder.exchange.sql")
+    from tallycard_builder.exchange import sql  # Loaded late: a serving install has no sqlglot.
+
     steps, names = sql.spark_steps(card, spellings, id, as_of, points=points)
     frame = dataframe.toDF(*plain.values()).alias("t")
     for step in steps:

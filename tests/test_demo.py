@@ -1,7 +1,7 @@
 import sys
 
 import tallycard
-from tallycard import store
+from tallycard.artifact import store
 from tests.support.data import DEMO
 from tests.support.server import serving
 

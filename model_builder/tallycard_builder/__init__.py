@@ -4,16 +4,14 @@ The names in `__all__` are the public API. Every module under this package is in
 """
 
 import os
-import sys
 from collections.abc import Mapping
-from types import ModuleType
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import polars as pl
 
     from tallycard.tables.frames import PandasFrame
-    from tallycard_builder.version import Built
+    from tallycard_builder.pipeline.built import Built
 
 __all__ = ["build"]
 
@@ -30,16 +28,6 @@ def build(
     `data`, a frame or a path, takes the place of the spec's `data.path`. With `out`, a model
     folder, the card is published there. The result scores like a loaded model, and has `publish`.
     """
-    from tallycard_builder.version import build_from
+    from tallycard_builder.pipeline.built import build_from
 
     return build_from(spec, data, out, report)
-
-
-class _Package(ModuleType):
-    def __setattr__(self, name: str, value: object) -> None:
-        # Importing the module `build` would otherwise put it in the place of the function.
-        if not (name == "build" and isinstance(value, ModuleType)):
-            super().__setattr__(name, value)
-
-
-sys.modules[__name__].__class__ = _Package

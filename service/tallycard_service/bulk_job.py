@@ -13,8 +13,8 @@ from pathlib import Path
 import msgspec
 import polars as pl
 
-from tallycard import store
 from tallycard.arrays import Ints
+from tallycard.artifact import store
 from tallycard.errors import AbsentColumnsError, DataError, LimitError
 from tallycard.model import Engine, Model
 from tallycard.scoring.answers import Job

@@ -18,8 +18,8 @@ import msgspec
 import numpy as np
 import polars as pl
 
+from tallycard.artifact.decisions import FORMAT, SUFFIX
 from tallycard.card import Card, Field
-from tallycard.decisions import FORMAT, SUFFIX
 from tallycard.model import Model
 from tallycard.scoring.answers import REASON_COLUMNS
 from tallycard.scoring.counters import unscored_reasons

@@ -86,7 +86,9 @@ class Scrape(Collector):
                     if share is not None:
                         expected.add_metric([*_named(model), segment, name, label], share)
             for source in SOURCES:
-                for each in drift(model, self._sums.recent(model, source), self._fewest):
+                for each in drift(
+                    model.card, model.counters, self._sums.recent(model, source), self._fewest
+                ):
                     if each.psi is not None:
                         labels = [*_named(model), source, each.segment or "", each.characteristic]
                         index.add_metric(labels, each.psi)

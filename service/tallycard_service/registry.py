@@ -9,7 +9,7 @@ from pathlib import Path
 
 import msgspec
 
-from tallycard import store
+from tallycard.artifact import store
 from tallycard.errors import ArtifactError
 from tallycard.model import Engine, Model, open_version
 from tallycard_service import logs
@@ -111,7 +111,7 @@ class Registry:
                 wanted = store.Serving()
             else:
                 places = {n: folder / str(n) for n in store.version_numbers(folder)}
-                wanted = store.wishes(folder)
+                wanted = store.read_serving_config(folder)
         except ArtifactError as error:
             faults[name, folder] = str(error)
             return old

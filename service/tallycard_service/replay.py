@@ -6,9 +6,9 @@ from pathlib import Path
 
 import msgspec
 
-from tallycard import decisions, store
+from tallycard.artifact import decisions, store
 from tallycard.card import Number
-from tallycard.commands.output import printable, say
+from tallycard.commands.output import printable, progress
 from tallycard.errors import AccountError, DataError, counted, listing, quote
 from tallycard.model import Model
 
@@ -67,9 +67,11 @@ def replay(dir: Path, model: Path, /) -> int:
     if not (replayed := tally["same"] + tally["different"]):
         held = f" It has decisions of {listing(sorted(others))}." if others else ""
         raise DataError(f"{dir} has no decision of the model {quote(versions.name)}.{held}")
-    say(f"Replayed {counted(replayed, 'decision')}: {counted(tally['different'], 'difference')}.")
+    progress(
+        f"Replayed {counted(replayed, 'decision')}: {counted(tally['different'], 'difference')}."
+    )
     if others:
-        say(f"Passed over {counted(tally['other'], 'line')} of {listing(sorted(others))}.")
+        progress(f"Passed over {counted(tally['other'], 'line')} of {listing(sorted(others))}.")
     return DIFFERENCES if tally["different"] else 0
 
 

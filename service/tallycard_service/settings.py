@@ -10,7 +10,7 @@ from typing import Any, Literal, get_type_hints
 import msgspec
 
 from tallycard.errors import SpecError, nearest
-from tallycard.text import decode_settings
+from tallycard.parsing.text import decode_settings
 
 _SHORTEST_KEY = 8
 _MAY_BE_ZERO = ("port", "drain_seconds")

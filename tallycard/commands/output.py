@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 
-def say(message: str = "") -> None:
+def progress(message: str = "") -> None:
     """Progress and messages, which go to standard error."""
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
 

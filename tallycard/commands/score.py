@@ -10,8 +10,8 @@ import polars as pl
 from cyclopts import Parameter
 
 from tallycard.arrays import Ints
-from tallycard.checks import MIX
-from tallycard.commands.output import say
+from tallycard.artifact.checks import MIX
+from tallycard.commands.output import progress
 from tallycard.commands.reading import NO_FLAGS, ReadFlags
 from tallycard.errors import DataError, counted, quote
 from tallycard.model import Engine, Model, load
@@ -78,8 +78,8 @@ def score(
     ):
         write.write(frames(table), kind, file)
         file.flush()
-    say(f"Read {table.name}: {'; '.join(table.summary())}.")
-    say("\n".join(_summary(loaded, counts, errors)))
+    progress(f"Read {table.name}: {'; '.join(table.summary())}.")
+    progress("\n".join(_summary(loaded, counts, errors)))
     return SOME_ROWS_IN_ERROR if errors else 0
 
 

@@ -3,7 +3,8 @@
 from collections.abc import Iterator
 from pathlib import Path
 
-from tallycard import printed, store
+from tallycard import printed
+from tallycard.artifact import store
 from tallycard.card import Card, Characteristic
 from tallycard.commands.output import print_table, printable
 

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from tallycard import store
+from tallycard.artifact import store
 from tallycard.commands.output import printable
-from tallycard.scoring.probes import check_engines
+from tallycard.model import check_engines
 
 
 def verify(model: Path, /) -> None:
@@ -17,7 +17,7 @@ def verify(model: Path, /) -> None:
     """
     stored = store.read(model)
     store.verify_files(stored)
-    tried = check_engines(stored, singly=True)
+    tried = check_engines(stored, per_account=True)
     print(printable(f"{stored.model}, version {stored.number}, is sound."))
     print(f"All {len(stored.manifest.files)} files match their checksums.")
     print(f"Every engine agrees on {tried:,} accounts, on and beside every edge of every bin.")

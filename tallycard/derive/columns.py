@@ -17,7 +17,7 @@ from tallycard.card import Derived, Expression, Operator
 from tallycard.derive.account import constant
 from tallycard.derive.operators import OPERATORS, Value
 from tallycard.derive.windows import expression_of
-from tallycard.values import category_key
+from tallycard.parsing.values import category_key
 
 
 class Texts(NamedTuple):

@@ -10,10 +10,10 @@ from tallycard.card import DateOrder, Field
 from tallycard.derive.columns import Texts, Values
 from tallycard.derive.operators import EPOCH, Value
 from tallycard.errors import BadValueError
-from tallycard.numbers import MISSING_NUMBERS, Mark
+from tallycard.parsing.numbers import MISSING_NUMBERS, Mark
+from tallycard.parsing.values import as_number, as_text, category_key
 from tallycard.tables import dates
 from tallycard.tables.columns import either, read_each, to_categories, to_numbers
-from tallycard.values import as_number, as_text, category_key
 
 
 def read_value(given: object, field: Field, order: DateOrder | None) -> Value:

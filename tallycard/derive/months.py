@@ -10,10 +10,10 @@ import polars as pl
 from tallycard.arrays import Bools, Ints
 from tallycard.card import DateOrder
 from tallycard.errors import BadValueError, quote
+from tallycard.parsing.text import fold
+from tallycard.parsing.values import as_text
 from tallycard.tables import dates
 from tallycard.tables.columns import either, id_keys, read_each, to_categories
-from tallycard.text import fold
-from tallycard.values import as_text
 
 MIXED = "Some months are dates and some are plain numbers. Write them all in one way."
 #: From here a whole number is a spreadsheet's count of days. 12 × year + month stays under it.

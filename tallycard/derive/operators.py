@@ -23,7 +23,7 @@ EPOCH = dt.date(1970, 1, 1)
 PLAIN_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 
 
-class Definition(NamedTuple):
+class OperatorDefinition(NamedTuple):
     #: A pattern for the first letters of the arguments' types and then, after `>`, the result's.
     signature: str
     function: Callable[..., Any]
@@ -124,56 +124,60 @@ def _date(days: float) -> dt.date:
 
 _ALIKE = "(nn|tt)>f"
 
-OPERATORS: dict[Operator, Definition] = {
+OPERATORS: dict[Operator, OperatorDefinition] = {
     # Left to right, so that every engine rounds alike.
-    "add": Definition("nn+>n", lambda *args: reduce(operator.add, args)),
-    "subtract": Definition("nn>n", operator.sub),
-    "multiply": Definition("nn>n", operator.mul),
-    "divide": Definition("nn>n", lambda a, b: a / b if b else nan),
+    "add": OperatorDefinition("nn+>n", lambda *args: reduce(operator.add, args)),
+    "subtract": OperatorDefinition("nn>n", operator.sub),
+    "multiply": OperatorDefinition("nn>n", operator.mul),
+    "divide": OperatorDefinition("nn>n", lambda a, b: a / b if b else nan),
     # The remainder has the sign of the first number.
-    "modulo": Definition("nn>n", _strict(math.fmod)),
-    "power": Definition("nn>n", _strict(_power)),
-    "abs": Definition("n>n", abs),
-    "floor": Definition("n>n", _whole(math.floor)),
-    "ceil": Definition("n>n", _whole(math.ceil)),
-    "round": Definition("n>n", _round),
-    "sqrt": Definition("n>n", _strict(math.sqrt)),
-    "ln": Definition("n>n", _strict(math.log)),
-    "log10": Definition("n>n", _strict(math.log10)),
-    "exp": Definition("n>n", _exp),
+    "modulo": OperatorDefinition("nn>n", _strict(math.fmod)),
+    "power": OperatorDefinition("nn>n", _strict(_power)),
+    "abs": OperatorDefinition("n>n", abs),
+    "floor": OperatorDefinition("n>n", _whole(math.floor)),
+    "ceil": OperatorDefinition("n>n", _whole(math.ceil)),
+    "round": OperatorDefinition("n>n", _round),
+    "sqrt": OperatorDefinition("n>n", _strict(math.sqrt)),
+    "ln": OperatorDefinition("n>n", _strict(math.log)),
+    "log10": OperatorDefinition("n>n", _strict(math.log10)),
+    "exp": OperatorDefinition("n>n", _exp),
     # These two pass over nulls.
-    "least": Definition("nn+>n", _extreme(min)),
-    "greatest": Definition("nn+>n", _extreme(max)),
-    "coalesce": Definition("nn+>n|tt+>t|ff+>f", _coalesce),
-    "case": Definition("(fn)+n>n|(ft)+t>t|(ff)+f>f", _case),
-    "is_null": Definition("[ntf]>f", lambda x: 1.0 if x is None or x != x else 0.0),
+    "least": OperatorDefinition("nn+>n", _extreme(min)),
+    "greatest": OperatorDefinition("nn+>n", _extreme(max)),
+    "coalesce": OperatorDefinition("nn+>n|tt+>t|ff+>f", _coalesce),
+    "case": OperatorDefinition("(fn)+n>n|(ft)+t>t|(ff)+f>f", _case),
+    "is_null": OperatorDefinition("[ntf]>f", lambda x: 1.0 if x is None or x != x else 0.0),
     # Text is ordered by code point.
-    "equal": Definition(_ALIKE, _comparison(operator.eq)),
-    "less": Definition(_ALIKE, _comparison(operator.lt)),
-    "less_or_equal": Definition(_ALIKE, _comparison(operator.le)),
+    "equal": OperatorDefinition(_ALIKE, _comparison(operator.eq)),
+    "less": OperatorDefinition(_ALIKE, _comparison(operator.lt)),
+    "less_or_equal": OperatorDefinition(_ALIKE, _comparison(operator.le)),
     # The list holds only literals, and no null.
-    "in": Definition("(nn+|tt+)>f", lambda x, *held: nan if is_null(x) else float(x in held)),
-    "and": Definition("ff+>f", lambda *args: 0.0 if 0 in args else math.prod(args)),
-    "or": Definition("ff+>f", lambda *args: 1.0 if 1 in args else sum(args)),
-    "not": Definition("f>f", lambda x: 1 - x),
-    "from_flag": Definition("f>n", float),
-    "to_number": Definition(
+    "in": OperatorDefinition(
+        "(nn+|tt+)>f", lambda x, *held: nan if is_null(x) else float(x in held)
+    ),
+    "and": OperatorDefinition("ff+>f", lambda *args: 0.0 if 0 in args else math.prod(args)),
+    "or": OperatorDefinition("ff+>f", lambda *args: 1.0 if 1 in args else sum(args)),
+    "not": OperatorDefinition("f>f", lambda x: 1 - x),
+    "from_flag": OperatorDefinition("f>n", float),
+    "to_number": OperatorDefinition(
         "t>n", _strict(lambda text: float(text) if PLAIN_NUMBER.fullmatch(text) else nan)
     ),
-    "length": Definition("t>n", _strict(len)),
+    "length": OperatorDefinition("t>n", _strict(len)),
     # Where the second text starts in the first, from 1, or else 0.
-    "position": Definition("tt>n", _strict(lambda text, sought: text.find(sought) + 1)),
+    "position": OperatorDefinition("tt>n", _strict(lambda text, sought: text.find(sought) + 1)),
     # The start, from 1, and the length are literals. So is the count of `right`.
-    "substring": Definition("tnn?>t", _strict(_substring, None)),
-    "right": Definition("tn>t", _strict(lambda text, n: text[max(len(text) - int(n), 0) :], None)),
-    "concat": Definition("tt+>t", _strict(lambda *texts: "".join(texts), None)),
-    "replace": Definition(
+    "substring": OperatorDefinition("tnn?>t", _strict(_substring, None)),
+    "right": OperatorDefinition(
+        "tn>t", _strict(lambda text, n: text[max(len(text) - int(n), 0) :], None)
+    ),
+    "concat": OperatorDefinition("tt+>t", _strict(lambda *texts: "".join(texts), None)),
+    "replace": OperatorDefinition(
         "ttt>t", _strict(lambda text, old, new: text.replace(old, new) if old else text, None)
     ),
-    "trim": Definition("t>t", _strict(lambda text: text.strip(" "), None)),
+    "trim": OperatorDefinition("t>t", _strict(lambda text: text.strip(" "), None)),
     # The pattern is a literal, with `%` and `_` and no escape character.
-    "like": Definition("tt>f", _strict(_like)),
-    "year": Definition("n>n", _strict(lambda days: _date(days).year)),
-    "month": Definition("n>n", _strict(lambda days: _date(days).month)),
-    "day": Definition("n>n", _strict(lambda days: _date(days).day)),
+    "like": OperatorDefinition("tt>f", _strict(_like)),
+    "year": OperatorDefinition("n>n", _strict(lambda days: _date(days).year)),
+    "month": OperatorDefinition("n>n", _strict(lambda days: _date(days).month)),
+    "day": OperatorDefinition("n>n", _strict(lambda days: _date(days).day)),
 }

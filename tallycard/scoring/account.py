@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tallycard.errors import AccountError, BadValueError, Problem
+from tallycard.parsing.values import as_number, as_text, category_key
 from tallycard.scoring.features import Features, Finder, keys_of
 from tallycard.scoring.graph import Graph
 from tallycard.scoring.plan import Lookup, Plan, out_of_range, refusal
 from tallycard.scoring.result import AccountWarning, Result
-from tallycard.values import as_number, as_text, category_key
 
 #: Whole numbers up to this are exact as floats, so they need no conversion.
 _EXACT = 2.0**53
@@ -80,11 +80,11 @@ class AccountScorer:
         """The bins, if each value is spelled as the card has it and needs no warning."""
         bins = []
         get = features.get
-        for name, low, high, edges, rungs, spelled in self._steps:
+        for name, low, high, edges, bin_index, spelled in self._steps:
             value = get(name, _ABSENT)
             kind = type(value)
             if (kind is int or kind is float) and low <= value <= high:
-                bins.append(rungs[bisect_right(edges, value)])
+                bins.append(bin_index[bisect_right(edges, value)])
             elif (kind is str or value is None) and value in spelled:
                 bins.append(spelled[value])
             else:
@@ -140,7 +140,7 @@ def _step(
     spelled: dict[str | None, int] = {None: lookup.categories[""], "": lookup.categories[""]}
     if lookup.is_number:
         low, high = max(lookup.near[0], -_EXACT), min(lookup.near[1], _EXACT)
-        return lookup.field.name, low, high, *lookup.ladder, spelled
+        return lookup.field.name, low, high, *lookup.bin_edges, spelled
     listed = [category for group in lookup.characteristic.groups for category in group]
     for text in (*listed, *lookup.categories):
         spelled[text] = lookup.category_bin(text)
@@ -152,5 +152,5 @@ def _place(lookup: Lookup, given: object) -> tuple[int, float | str]:
         text = as_text(given)
         return lookup.category_bin(text), category_key(text, lookup.field)
     value = as_number(given, lookup.field)
-    edges, bins = lookup.ladder
+    edges, bins = lookup.bin_edges
     return bins[-1 if math.isnan(value) else bisect_right(edges, value)], value

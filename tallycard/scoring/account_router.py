@@ -11,12 +11,12 @@ from tallycard.derive.operators import Value
 from tallycard.derive.tree import literal
 from tallycard.derive.windows import expression_of
 from tallycard.errors import AccountError, BadValueError, Problem
+from tallycard.parsing.values import category_key
 from tallycard.scoring.account import AccountScorer, Note
 from tallycard.scoring.counters import Counters, Key, feeding_fields
 from tallycard.scoring.features import Features, Finder, keys_of
 from tallycard.scoring.plan import near
 from tallycard.scoring.result import AccountWarning, Result
-from tallycard.values import category_key
 
 #: A history with more faults than this is not read further, so that the answer stays short.
 _MOST_PROBLEMS = 100

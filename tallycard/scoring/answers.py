@@ -8,10 +8,10 @@ import polars as pl
 
 from tallycard.arrays import Bools, Ints
 from tallycard.card import MAX_REASONS, Card
-from tallycard.numbers import Mark
+from tallycard.parallel import CORES
+from tallycard.parsing.numbers import Mark
 from tallycard.scoring.result import AccountWarning
 from tallycard.tables.columns import blank
-from tallycard.threads import CORES
 
 REASON_COLUMNS = [f"reason_{n + 1}" for n in range(MAX_REASONS)]
 

@@ -12,7 +12,7 @@ from tallycard.derive.columns import Texts, Values, derive, each_array, holds
 from tallycard.derive.inputs import read_values
 from tallycard.errors import quote
 from tallycard.scoring.answers import Job, Scored, Warned, joined, schema
-from tallycard.scoring.columns import Block, ColumnScorer
+from tallycard.scoring.columns import ColumnBlock, ColumnScorer
 from tallycard.scoring.counters import (
     Counters,
     Key,
@@ -30,7 +30,7 @@ class ColumnRouter:
         self._card, self._counters, self._scorers = card, counters, scorers
         self._binned = [field.name for field in graph_fields(card)]
 
-    def score(self, block: Block, job: Job) -> Scored:
+    def score(self, block: ColumnBlock, job: Job) -> Scored:
         card, rows = self._card, block.size
         values, errors = self._read(block, job)
         history = card.panel.history if card.panel else 1
@@ -48,7 +48,7 @@ class ColumnRouter:
             if len(own := np.flatnonzero(routes == len(reasons) + index)):
                 pick = slice(None) if len(own) == rows else own
                 fields = {name: _series(name, values[name], pick) for name in self._binned}
-                part = Block(fields, len(own), warned=[(w, hit[pick]) for w, hit in warned])
+                part = ColumnBlock(fields, len(own), warned=[(w, hit[pick]) for w, hit in warned])
                 frame, added = scorer.score(part, job._replace(decimal=None))
                 frames.append(frame)
                 places.append(own)
@@ -62,7 +62,7 @@ class ColumnRouter:
             counts[self._counters.position[Key("status", "not_scored")]] += held[1:].sum()
         return Scored(_in_order(frames, places, schema(card, job)), counts)
 
-    def _read(self, block: Block, job: Job) -> tuple[dict[str, Values], pl.Series | None]:
+    def _read(self, block: ColumnBlock, job: Job) -> tuple[dict[str, Values], pl.Series | None]:
         values: dict[str, Values] = {}
         found = []
         for field in self._card.fields:
@@ -77,7 +77,7 @@ class ColumnRouter:
                 )
         return values, either(block.faults, joined(found, " ") if found else None)
 
-    def _routes(self, values: Mapping[str, Values], block: Block, reasons: list[str]) -> Ints:
+    def _routes(self, values: Mapping[str, Values], block: ColumnBlock, reasons: list[str]) -> Ints:
         """Each row's position in a list of the reasons not to score, and then the segments."""
         card, rows = self._card, block.size
         tests: list[tuple[int, Bools]] = []
@@ -118,7 +118,7 @@ def _series(name: str, values: Values, pick: slice | Ints) -> pl.Series:
     return cells.alias(usable_name(name))
 
 
-def _placed(errors: pl.Series, field: Field, block: Block) -> pl.Series:
+def _placed(errors: pl.Series, field: Field, block: ColumnBlock) -> pl.Series:
     """One text an account. A monthly cell's also names its row."""
     if block.months is None or not field.monthly:
         return errors

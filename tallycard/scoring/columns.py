@@ -15,13 +15,13 @@ from tallycard.derive.inputs import read_values
 from tallycard.errors import quote
 from tallycard.scoring.answers import REASON_COLUMNS, Job, Scored, Warned, joined, warning_texts
 from tallycard.scoring.counters import Key
+from tallycard.scoring.grades import ScoreGrade
 from tallycard.scoring.graph import Graph
-from tallycard.scoring.outcomes import Outcome
 from tallycard.scoring.plan import Lookup, Plan, out_of_range, refusal
 from tallycard.tables.columns import blank, either, to_categories, to_numbers
 
 
-class Block(NamedTuple):
+class ColumnBlock(NamedTuple):
     """Accounts that are scored together."""
 
     #: By name. A monthly field has all the latest months, and so on back.
@@ -53,7 +53,7 @@ class _Found(NamedTuple):
     placed: Sequence[_Placed]
     points: Sequence[Ints]
     totals: Ints
-    outcomes: Sequence[Outcome]
+    outcomes: Sequence[ScoreGrade]
     which: Ints
     #: For each place in the list of reasons, every row's code there.
     ranks: Sequence[Ints]
@@ -73,7 +73,7 @@ class ColumnScorer:
         self._last_keys: Ints = np.array(plan.last_reasons.keys, plan.last_reasons.dtype)
         self._codes = pl.Series([None, *reversed(plan.reasons.codes)], dtype=pl.String)
 
-    def score(self, block: Block, job: Job) -> Scored:
+    def score(self, block: ColumnBlock, job: Job) -> Scored:
         plan, rows = self._plan, block.size
         columns = [block.fields[name] for name in plan.names]
         placed = [
@@ -100,7 +100,7 @@ class ColumnScorer:
         return Scored(self._answer(found, errors, job), counts)
 
     def _by_graph(
-        self, graph: Graph, block: Block, placed: Sequence[_Placed], job: Job
+        self, graph: Graph, block: ColumnBlock, placed: Sequence[_Placed], job: Job
     ) -> tuple[list[_Placed], list[Ints], Ints]:
         """The bins, points and totals that the ONNX graph gives."""
         read = [*graph.routing, *(lookup.field for lookup in self._plan.lookups)]
@@ -177,7 +177,7 @@ class ColumnScorer:
         far = None
         if lookup.is_number:
             values, errors = to_numbers(column, lookup.field, job.decimal)
-            slots, bins = lookup.ladder.rungs(values), np.array(lookup.ladder.bins[::-1])
+            slots, bins = lookup.bin_edges.bin_index(values), np.array(lookup.bin_edges.bins[::-1])
             far = (values < lookup.near[0]) | (values > lookup.near[1])
         else:
             slots, texts, errors = to_categories(column)

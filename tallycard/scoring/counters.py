@@ -7,8 +7,8 @@ import numpy as np
 
 from tallycard import labels
 from tallycard.arrays import Ints
+from tallycard.artifact.checks import MIX, SCORE
 from tallycard.card import NO_HISTORY, NO_SEGMENT, BinKind, Card, Field, Segment
-from tallycard.checks import MIX, SCORE
 from tallycard.scoring.result import AccountWarning
 
 Family: TypeAlias = Literal[

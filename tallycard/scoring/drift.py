@@ -7,10 +7,9 @@ import msgspec
 
 from tallycard import stability
 from tallycard.arrays import Ints
+from tallycard.artifact.checks import MIX, SCORE
 from tallycard.card import Card
-from tallycard.checks import MIX, SCORE
-from tallycard.model import Model
-from tallycard.scoring.counters import Key, band_labels
+from tallycard.scoring.counters import Counters, Key, band_labels
 
 
 class Reference(NamedTuple):
@@ -52,14 +51,14 @@ def references(card: Card) -> Iterator[Reference]:
             yield Reference(name, each.name, {bin.label: bin.share for bin in each.bins})
 
 
-def drift(model: Model, counts: Ints, fewest: int) -> list[Drift]:
+def drift(card: Card, counters: Counters, counts: Ints, min_accounts: int) -> list[Drift]:
     found = []
-    for segment, name, shares in references(model.card):
-        held = [int(counts[model.counters.position[Key("bin", b, name, segment)]]) for b in shares]
+    for segment, name, shares in references(card):
+        held = [int(counts[counters.position[Key("bin", b, name, segment)]]) for b in shares]
         total = sum(held)
         expected = [share for share in shares.values() if share is not None]
         index = stability.psi(expected, [n / (total or 1) for n in held]) if expected else None
-        status = "no reference" if index is None else stability.status(index, total, fewest)
+        status = "no reference" if index is None else stability.status(index, total, min_accounts)
         bins = [
             BinShare(label, n, share, n / total if total else None)
             for (label, share), n in zip(shares.items(), held, strict=True)

@@ -5,7 +5,7 @@ from functools import cached_property
 from typing import Any
 
 from tallycard.errors import BadValueError, listing, nearest
-from tallycard.text import fold
+from tallycard.parsing.text import fold
 
 Features = Mapping[str, Any]
 _NEEDED = "The card needs this field. Send null for a missing value."

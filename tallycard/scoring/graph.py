@@ -48,7 +48,7 @@ def input_names(card: Card) -> dict[str, str]:
     return names
 
 
-class Answer(NamedTuple):
+class GraphOutput(NamedTuple):
     """One row an account. Points and scores are in the card's units."""
 
     bins: Ints
@@ -86,7 +86,7 @@ class Graph:
         self._positions = {name: at for at, name in enumerate(card.characteristic_names)}
         self._per_point: int = 10**card.decimals
 
-    def run(self, plan: Plan, columns: Mapping[str, NDArray[Any]]) -> Answer:
+    def run(self, plan: Plan, columns: Mapping[str, NDArray[Any]]) -> GraphOutput:
         """Accounts of one segment, by its characteristics and the `routing` fields.
 
         Text is a category's key, as `category_key` gives.
@@ -112,7 +112,7 @@ class Graph:
             own = [self._positions[name] for name in plan.names]
             bins, points = bins[:, own], points[:, own]
         firsts = [lookup.first for lookup in plan.lookups]
-        return Answer(bins + firsts, self._units(points), self._units(scores))
+        return GraphOutput(bins + firsts, self._units(points), self._units(scores))
 
     def _units(self, points: Floats) -> Ints:
         """The graph gives NaN for a value that the card refuses, whose row is in error anyway."""

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from math import inf
 
 from tallycard.card import Card, Characteristic, Field, Segment
+from tallycard.parsing.values import category_key
+from tallycard.scoring.bin_edges import BinEdges, bin_edges
 from tallycard.scoring.counters import OUT_OF_RANGE, UNSEEN_KINDS, Counters, Key
-from tallycard.scoring.ladder import Ladder, ladder
-from tallycard.scoring.outcomes import Outcomes
-from tallycard.scoring.reasons import Ranking, best_points
+from tallycard.scoring.grades import ScoreGrades
+from tallycard.scoring.reasons import ReasonRanking, best_points
 from tallycard.scoring.result import AccountWarning
-from tallycard.values import category_key
 
 _UNSEEN_WORDS = {
     "unseen_number": "a number here",
@@ -29,7 +29,7 @@ class Lookup:
     #: The number of its first bin.
     first: int
     #: For a number.
-    ladder: Ladder
+    bin_edges: BinEdges
     #: A number outside these is far from anything that development saw.
     near: tuple[float, float]
     #: For text: each category's bin, by its key.
@@ -74,10 +74,12 @@ class Plan:
                 if bin.unseen:
                     self.unseen[first + index] = AccountWarning(each.name, UNSEEN_KINDS[kind])
             first += len(each.bins)
-        self.outcomes = Outcomes(card, segment, counters)
-        self.reasons = Ranking(card, segment, [each.baseline for each in characteristics])
+        self.outcomes = ScoreGrades(card, segment, counters)
+        self.reasons = ReasonRanking(card, segment, [each.baseline for each in characteristics])
         #: For an account that is not approved and yet falls short of no baseline.
-        self.last_reasons = Ranking(card, segment, [best_points(card, c) for c in characteristics])
+        self.last_reasons = ReasonRanking(
+            card, segment, [best_points(card, c) for c in characteristics]
+        )
         self.reason_counters = {
             code: counters.position[Key("reason", code)] for code in self.reasons.codes
         }
@@ -95,7 +97,7 @@ def refusal(warning: AccountWarning) -> str:
 
 
 def _lookup(each: Characteristic, field: Field, first: int) -> Lookup:
-    local = ladder(each.cuts or (), each.special, each.closed)
+    local = bin_edges(each.cuts or (), each.special, each.closed)
     categories = {
         category_key(category, field): first + index
         for index, group in enumerate(each.groups)
@@ -105,7 +107,7 @@ def _lookup(each: Characteristic, field: Field, first: int) -> Lookup:
         characteristic=each,
         field=field,
         first=first,
-        ladder=Ladder(local.edges, [first + bin for bin in local.bins]),
+        bin_edges=BinEdges(local.edges, [first + bin for bin in local.bins]),
         near=near(field),
         categories={**categories, "": first + each.missing_bin},
     )

@@ -1,53 +1,21 @@
-"""Accounts that stand on and beside every edge of a card, and the check that engines agree."""
+"""Accounts that stand on and beside every edge of a card."""
 
 import math
 from collections.abc import Iterator
 from itertools import islice, product
-from typing import TYPE_CHECKING, Any
 
 import polars as pl
-from msgspec.structs import replace
 
 from tallycard.card import Card, Expression, Field, Segment
 from tallycard.derive import tree
 from tallycard.derive.account import compiled
 from tallycard.derive.inputs import read_value
-from tallycard.errors import AccountError, ArtifactError
-from tallycard.scoring.answers import REASON_COLUMNS
 from tallycard.scoring.counters import Counters
-from tallycard.scoring.graph import graph_fields, routing_fields
+from tallycard.scoring.graph import routing_fields
 from tallycard.scoring.plan import Lookup, Plan
-from tallycard.store import Version
-
-if TYPE_CHECKING:
-    from tallycard.model import Model
 
 Account = dict[str, float | str | None]
 _MOST_ROUTES = 2000
-
-
-def check_engines(stored: Version, *, singly: bool) -> int:
-    """Refuse a version whose engines differ anywhere. Gives the number of accounts tried."""
-    from tallycard.model import Model
-
-    # All engines share the steps before the graph, so the accounts start after those.
-    card = stored.card
-    card = replace(card, fields=graph_fields(card), derived=(), panel=None, not_scored=())
-    table, graph = (Model(replace(stored, card=card), engine) for engine in ("table", "onnx"))
-    frame = accounts(card)
-    wanted = table.score_table(frame, points=True)
-    answers = {"the ONNX graph": graph.score_table(frame, points=True).to_dicts()}
-    if singly:
-        answers["a single request"] = [_row(table, each) for each in frame.to_dicts()]
-        answers["a single ONNX request"] = [_row(graph, each) for each in frame.to_dicts()]
-    for engine, rows in answers.items():
-        for index, (row, right) in enumerate(zip(rows, wanted.iter_rows(named=True), strict=True)):
-            if column := next((name for name in row if row[name] != right[name]), None):
-                raise ArtifactError(
-                    f"{table.path}: {engine} gives {column} = {row[column]} where the bin table "
-                    f"gives {right[column]}, for the account {frame.row(index, named=True)}."
-                )
-    return frame.height
 
 
 def accounts(card: Card) -> pl.DataFrame:
@@ -95,11 +63,11 @@ def _limits(field: Field, condition: Expression) -> list[float | str | None]:
 def _edge_values(lookup: Lookup) -> Iterator[tuple[float | str | None, int]]:
     """Values, each with its bin."""
     if lookup.is_number:
-        edges, bins = lookup.ladder
+        edges, bins = lookup.bin_edges
         yield -math.inf, bins[0]
-        for rung, edge in enumerate(edges):
-            yield math.nextafter(edge, -math.inf), bins[rung]
-            yield edge, bins[rung + 1]
+        for position, edge in enumerate(edges):
+            yield math.nextafter(edge, -math.inf), bins[position]
+            yield edge, bins[position + 1]
         yield math.inf, bins[-2]
     else:
         listed = [category for group in lookup.characteristic.groups for category in group]
@@ -107,17 +75,3 @@ def _edge_values(lookup: Lookup) -> Iterator[tuple[float | str | None, int]]:
         for text in (*listed[:500], *listed[500::50], stranger):
             yield text, lookup.category_bin(text)
     yield None, lookup.categories[""]
-
-
-def _row(model: "Model", account: dict[str, Any]) -> dict[str, object]:
-    try:
-        result = model.score(account)
-    except AccountError:
-        return {"status": "error"}
-    codes = [reason.code for reason in result.reasons]
-    named = ("status", "segment", "not_scored", "score", "pd", "bucket", "decision")
-    return {
-        **{name: getattr(result, name) for name in named},
-        **dict.fromkeys(REASON_COLUMNS) | dict(zip(REASON_COLUMNS, codes, strict=False)),
-        **{f"points_{name}": points for name, points in result.points.items()},
-    }

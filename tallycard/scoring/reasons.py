@@ -14,7 +14,7 @@ from tallycard.card import MAX_REASONS, Card, Characteristic, Number, Segment, t
 from tallycard.scoring.result import AccountReason
 
 
-class Ranking:
+class ReasonRanking:
     """Reasons against one set of baselines. Bins are numbered through the whole segment."""
 
     def __init__(self, card: Card, segment: Segment, baselines: Sequence[Number]) -> None:

@@ -11,23 +11,23 @@ import polars as pl
 from tallycard.arrays import Ints
 from tallycard.card import Card, Panel
 from tallycard.errors import AbsentColumnsError, DataError, listing, nearest, quote
-from tallycard.numbers import Mark
+from tallycard.parallel import parallel_map
+from tallycard.parsing.numbers import Mark
+from tallycard.parsing.text import fold
 from tallycard.scoring.answers import Job, Scored
-from tallycard.scoring.columns import Block
+from tallycard.scoring.columns import ColumnBlock
 from tallycard.scoring.histories import lay_out
 from tallycard.tables.columns import as_id, blank, picked
 from tallycard.tables.joined import JoinedTable
 from tallycard.tables.options import Expected, ReadOptions
 from tallycard.tables.source import open_table
 from tallycard.tables.table import Batch, Table, Wanted, as_one
-from tallycard.text import fold
-from tallycard.threads import side_by_side
 
 BLOCK_ROWS = 2**18
 #: What a spreadsheet puts in place of an id on its closing row.
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "totaal", "totale")
 
-BlockScorer = Callable[[Block, Job], Scored]
+BlockScorer = Callable[[ColumnBlock, Job], Scored]
 
 
 class ScoredBatch(NamedTuple):
@@ -123,7 +123,7 @@ class _Run:
             ids = as_id(frame.get_column(self._id)) if self._id else blank(size)
             faults = _faults(batch, ids)
             blocks = [
-                Block(
+                ColumnBlock(
                     {name: cells.slice(start, BLOCK_ROWS) for name, cells in fields.items()},
                     min(size - start, BLOCK_ROWS),
                     None if faults is None else faults.slice(start, BLOCK_ROWS),
@@ -149,7 +149,7 @@ class _Run:
                 for field in self._card.fields
             }
             rows: Ints = np.where(months < 0, -1, whole.rows[months])
-            block = Block(
+            block = ColumnBlock(
                 fields, len(own), None if faults is None else faults.slice(start, step), rows
             )
             latest = pl.DataFrame(
@@ -169,11 +169,15 @@ class _Run:
             yield Batch(frame, np.arange(0))
 
     def _score(
-        self, batch: Batch, fields: dict[str, pl.Series], ids: pl.Series, blocks: Sequence[Block]
+        self,
+        batch: Batch,
+        fields: dict[str, pl.Series],
+        ids: pl.Series,
+        blocks: Sequence[ColumnBlock],
     ) -> ScoredBatch:
         written = any(batch.frame.schema[name] in (pl.String, pl.Object) for name in self._numeric)
         job = self._job._replace(decimal=self._table.decimal(self._numeric) if written else None)
-        parts = side_by_side(lambda block: self._scorer(block, job), blocks, job.threads)
+        parts = parallel_map(lambda block: self._scorer(block, job), blocks, job.threads)
         frame = pl.concat([each.frame for each in parts], rechunk=False)
         counts = np.sum([each.counts for each in parts], axis=0)
         scored = Scored(frame.insert_column(0, ids.alias("id")), counts)

@@ -15,8 +15,8 @@ import polars as pl
 from tallycard.arrays import Floats, Ints
 from tallycard.card import Field
 from tallycard.errors import BadValueError
-from tallycard.numbers import Mark
-from tallycard.values import as_number, as_text
+from tallycard.parsing.numbers import Mark
+from tallycard.parsing.values import as_number, as_text
 
 _Cell = TypeVar("_Cell")
 _Value = TypeVar("_Value")

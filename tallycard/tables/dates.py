@@ -10,9 +10,9 @@ from numpy.typing import NDArray
 
 from tallycard.card import DateOrder
 from tallycard.errors import BadValueError, quote
-from tallycard.numbers import MISSING_NUMBERS
+from tallycard.parsing.numbers import MISSING_NUMBERS
+from tallycard.parsing.text import fold
 from tallycard.tables.columns import to_categories
-from tallycard.text import fold
 
 Dates: TypeAlias = NDArray[np.datetime64]
 
@@ -46,22 +46,22 @@ class BadDateError(BadValueError):
         self.position = position
 
 
-class Readings(NamedTuple):
+class DateReadings(NamedTuple):
     day_first: dt.date | None
     month_first: dt.date | None
 
 
-def readings(text: str) -> Readings:
+def readings(text: str) -> DateReadings:
     text = re.sub(_TIME, "", fold(text))
     if found := _EITHER_ORDER.fullmatch(text):
         first, second, year = found.groups()
-        return Readings(_date(year, second, first), _date(year, first, second))
+        return DateReadings(_date(year, second, first), _date(year, first, second))
     date = None
     if re.fullmatch(r"[1-7][0-9]{4}(\.[0-9]+)?", text):
         date = _EXCEL_DAY_ZERO + dt.timedelta(days=int(text[:5]))
     elif found := next((each for form in _FORMS if (each := form.fullmatch(text))), None):
         date = _date(found["y"], found["m"], found.groupdict().get("d") or "1")
-    return Readings(date, date)
+    return DateReadings(date, date)
 
 
 def one_date(text: str, order: DateOrder | None) -> dt.date:

@@ -19,7 +19,7 @@ csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL))
 
 
 @dataclass(frozen=True)
-class Dialect:
+class CsvDialect:
     delimiter: str
     #: Quoted cells have a space before them, as in `a, "b"`.
     spaced: bool
@@ -57,7 +57,7 @@ class Records:
             yield line
 
 
-def sniff(name: str, head: str, options: ReadOptions, expected: Sequence[str]) -> Dialect:
+def sniff(name: str, head: str, options: ReadOptions, expected: Sequence[str]) -> CsvDialect:
     """`head` is the start of the file, in whole lines."""
     bom = len(head) - len(head := head.lstrip("\ufeff"))
     # Excel hides a `sep=` line, so it is not a row.
@@ -79,7 +79,7 @@ def sniff(name: str, head: str, options: ReadOptions, expected: Sequence[str]) -
         for row in sample
     ):
         widths = range(width, width + 1)  # Every row ends in a delimiter that the header lacks.
-    return Dialect(
+    return CsvDialect(
         delimiter=best.delimiter,
         spaced=best.spaced,
         header_index=index,

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 
 from tallycard.errors import DataError, quote
+from tallycard.parallel import parallel_map
+from tallycard.parsing.text import fold
 from tallycard.tables.options import Expected
-from tallycard.text import fold
-from tallycard.threads import side_by_side
 
 _BLOCK = 2**20
 _PART = 2**25
@@ -90,7 +90,7 @@ def _is_ascii(path: Path) -> bool:
             sizes = (file.readinto(block.data) for _ in range(_PART // len(block)))
             return all(block[:size].max() < 128 for size in takewhile(bool, sizes))
 
-    return all(side_by_side(part, range(0, path.stat().st_size, _PART)))
+    return all(parallel_map(part, range(0, path.stat().st_size, _PART)))
 
 
 def _is_utf8(path: Path) -> bool:

@@ -16,12 +16,12 @@ import numpy as np
 import polars as pl
 
 from tallycard.errors import DataError, TallycardError, listing, nearest, quote
+from tallycard.parsing.text import fold
+from tallycard.parsing.values import as_text
 from tallycard.tables import header
 from tallycard.tables.columns import from_cells
 from tallycard.tables.options import ReadOptions
 from tallycard.tables.table import Batch, Table, Wanted
-from tallycard.text import fold
-from tallycard.values import as_text
 
 Row: TypeAlias = Sequence[object]
 Sheets: TypeAlias = Mapping[str, Callable[[], Iterator[Row]]]

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from tallycard.errors import DataError
-from tallycard.numbers import is_number
+from tallycard.parsing.numbers import is_number
+from tallycard.parsing.text import fold
 from tallycard.tables.guard import unguard_text
-from tallycard.text import fold
 
 SEARCHED_ROWS = 60
 

@@ -7,7 +7,7 @@ import polars as pl
 
 from tallycard.arrays import Ints
 from tallycard.errors import DataError, listing, quote
-from tallycard.numbers import Mark
+from tallycard.parsing.numbers import Mark
 from tallycard.tables.columns import as_id, id_keys, picked
 from tallycard.tables.table import Batch, Table, Wanted, as_one
 

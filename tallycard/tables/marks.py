@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import polars as pl
 
 from tallycard.arrays import Ints
-from tallycard.numbers import Mark, readings
+from tallycard.parsing.numbers import Mark, readings
 
 #: When `1.234` is a question. `mixed`: if its column also has numbers with no dot.
 Doubt: TypeAlias = Literal["never", "mixed", "always"]
@@ -22,7 +22,7 @@ class Cell(NamedTuple):
     text: str
 
 
-class Evidence:
+class MarkVotes:
     """Reads no further into the file than it must."""
 
     def __init__(self, batches: Iterator[tuple[pl.DataFrame, Ints]], doubt: Doubt) -> None:

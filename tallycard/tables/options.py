@@ -5,7 +5,7 @@ from typing import Annotated, Literal, NamedTuple, TypeAlias
 import msgspec
 
 from tallycard.card import Frozen
-from tallycard.numbers import Mark
+from tallycard.parsing.numbers import Mark
 
 Kind: TypeAlias = Literal[
     "csv", "parquet", "arrow", "ndjson", "json", "xlsx", "xls", "sas7bdat", "xpt", "sqlite"

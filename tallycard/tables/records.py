@@ -12,10 +12,10 @@ import numpy as np
 import polars as pl
 
 from tallycard.errors import DataError, LimitError, quote
+from tallycard.parsing.text import fold
 from tallycard.tables.columns import from_cells
 from tallycard.tables.options import MAX_COLUMNS, MAX_NESTING, ReadOptions
 from tallycard.tables.table import Batch, Table, Wanted
-from tallycard.text import fold
 
 _BATCH_ROWS = 20_000
 _LONGEST_ROW = 2**24

@@ -9,6 +9,7 @@ from pathlib import Path, PurePath
 from typing import BinaryIO
 
 from tallycard.errors import DataError, LimitError
+from tallycard.parsing.text import fold
 from tallycard.tables import archives, database, excel, frames
 from tallycard.tables.delimited import DelimitedTable
 from tallycard.tables.encoding import to_utf8
@@ -16,7 +17,6 @@ from tallycard.tables.options import Expected, Kind, ReadOptions
 from tallycard.tables.records import JsonTable
 from tallycard.tables.sas import SasTable
 from tallycard.tables.table import Table
-from tallycard.text import fold
 
 STANDARD_INPUT = Path("-")
 SUFFIXES: dict[str, Kind] = {

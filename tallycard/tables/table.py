@@ -10,11 +10,11 @@ import polars as pl
 
 from tallycard.arrays import Ints
 from tallycard.errors import AbsentColumnsError, DataError, LimitError, listing, nearest, quote
-from tallycard.numbers import Mark
+from tallycard.parsing.numbers import Mark
+from tallycard.parsing.text import fold
 from tallycard.tables import marks
 from tallycard.tables.columns import concat
 from tallycard.tables.options import MAX_COLUMNS, ReadOptions
-from tallycard.text import fold
 
 
 @dataclass(frozen=True)
@@ -118,8 +118,8 @@ class Table(ABC):
         return self.batches(Wanted(self.columns))
 
     @cached_property
-    def _evidence(self) -> marks.Evidence:
-        return marks.Evidence(
+    def _evidence(self) -> marks.MarkVotes:
+        return marks.MarkVotes(
             ((batch.frame, batch.rows) for batch in self._text_batches()), self.doubt_of_dots
         )
 

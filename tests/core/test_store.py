@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import tallycard
-from tallycard import store
+from tallycard.artifact import store
 from tallycard_builder import build
 from tests.support import cards
 from tests.support.data import SPEC, accounts

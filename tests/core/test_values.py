@@ -12,11 +12,11 @@ import tallycard
 from tallycard import labels
 from tallycard.card import Field
 from tallycard.errors import BadValueError
-from tallycard.numbers import parse
+from tallycard.parsing.numbers import parse
+from tallycard.parsing.text import fold
+from tallycard.parsing.values import as_number
 from tallycard.scoring import tables
 from tallycard.tables.columns import to_numbers
-from tallycard.text import fold
-from tallycard.values import as_number
 from tests.support.data import ACCOUNT, accounts
 
 

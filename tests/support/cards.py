@@ -7,9 +7,10 @@ from decimal import Decimal
 from msgspec.structs import replace
 
 from tallycard import card as format
-from tallycard import labels, store
+from tallycard import labels
+from tallycard.artifact import store
 from tallycard.card import Bin, Bucket, Card, Characteristic, Codes, Field, Reason, Scale, Segment
-from tallycard_builder.graph import compile_graph
+from tallycard_builder.publish.onnx.compiler import compile_graph
 from tests.support import behaviour
 
 NAMES = [

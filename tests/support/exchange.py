@@ -9,7 +9,7 @@ import tallycard
 from tallycard.card import Bin, Bucket, Card, Characteristic, Condition, Field, Reason, Segment
 from tallycard.derive import tree
 from tallycard.errors import DataError
-from tallycard_builder.exchange.pmml.formulas import Formulas
+from tallycard_builder.exchange.pmml.formulas import DerivedFields
 from tests.support import behaviour, cards
 
 ANSWER = ["status", "score", "pd", "bucket", "decision", "segment", "not_scored"]
@@ -44,7 +44,7 @@ def for_pmml(card, seed):
     def expressible(each):
         while True:
             try:
-                Formulas(replace(card, derived=(each,)))
+                DerivedFields(replace(card, derived=(each,)))
             except DataError:
                 formula = behaviour.random_expression(random, each.type, behaviour.FEEDS)
                 each = replace(each, expression=formula)

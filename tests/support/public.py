@@ -17,7 +17,7 @@ import tallycard_builder
 import tallycard_service
 from tallycard.cli import app
 from tallycard.tables import database
-from tallycard_builder.demo import traffic
+from tallycard_builder.commands import traffic
 from tallycard_builder.spec import Spec
 from tests.support.data import FIXTURES, accounts, built
 from tests.support.server import serving

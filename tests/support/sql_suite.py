@@ -19,11 +19,11 @@ from tallycard.card import (
 from tallycard.derive.operators import is_null
 from tallycard.derive.tree import column
 from tallycard_builder.exchange.sql import query, to_sql
-from tallycard_builder.exchange.sql.accounts import Accounts
+from tallycard_builder.exchange.sql.accounts import AccountSteps
 from tallycard_builder.exchange.sql.cells import Source
 from tallycard_builder.exchange.sql.dialects import DIALECTS
 from tallycard_builder.exchange.sql.operators import Operators
-from tallycard_builder.exchange.sql.writer import Writer
+from tallycard_builder.exchange.sql.writer import SqlWriter
 from tests.support import behaviour, cards
 from tests.support.sql import check, model_of
 from tests.support.sql_cases import (
@@ -88,9 +88,9 @@ class EngineSuite:
             values += [-719162.0, -719163.0, 2932896.0, 2932897.0]
             trees = number_expressions()
         frame = pl.DataFrame(list(product(values, values)), ["a", "b"], orient="row")
-        w = Writer(DIALECTS[engine.name])
+        w = SqlWriter(DIALECTS[engine.name])
         card = card_of([Field(name=name, type=type) for name in "ab"], [])
-        accounts = Accounts(w, card, Source(None))
+        accounts = AccountSteps(w, card, Source(None))
         operators = Operators(w, lambda node: accounts.value(node.value))
         engine.load(frame)
         columns = {f"e{at}": operators.value(tree) for at, tree in enumerate(trees)}

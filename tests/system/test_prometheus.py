@@ -14,7 +14,7 @@ import yaml
 
 import tallycard
 from tallycard.stability import psi
-from tallycard_builder.demo.traffic import draw
+from tallycard_builder.commands.traffic import draw
 from tests.support import cards
 from tests.support.data import DEMO, FIXTURES, ROOT
 from tests.support.server import eventually, running, serving, tool

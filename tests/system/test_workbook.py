@@ -16,7 +16,7 @@ from tallycard.card import Derived
 from tallycard.derive.operators import EPOCH, OPERATORS, is_null
 from tallycard.derive.windows import expression_of
 from tallycard.errors import AccountError
-from tallycard.text import fold
+from tallycard.parsing.text import fold
 from tallycard_builder.exchange.workbook.formulas import has_formula
 from tests.support import behaviour, cards
 from tests.support.data import ACCOUNT, DEMO

@@ -14,11 +14,11 @@ import numpy as np
 from tallycard import labels
 from tallycard.arrays import Bools, Floats, Ints
 from tallycard.card import Codes
-from tallycard.scoring.ladder import ladder
-from tallycard.threads import pieces
+from tallycard.parallel import chunks
+from tallycard.scoring.bin_edges import bin_edges
 from tallycard_builder.binning.cuts import fine_cuts
-from tallycard_builder.sample.columns import Column, NumberColumn, TextColumn
-from tallycard_builder.sample.samples import Sample
+from tallycard_builder.data.columns import Column, NumberColumn, TextColumn
+from tallycard_builder.data.samples import Sample
 from tallycard_builder.spec import Binning
 
 #: A category's bad rate is smoothed with this many accounts before categories are put in order.
@@ -28,7 +28,7 @@ _RARE = 0.5
 
 
 @dataclass(frozen=True)
-class Evidence:
+class TrainingTarget:
     """The development outcomes, with weights scaled to add up to the effective size."""
 
     sample: Sample
@@ -57,7 +57,7 @@ class Evidence:
     def count(self, codes: Ints, size: int) -> tuple[Floats, Floats, Ints]:
         """Each class's goods, bads and real rows."""
         rows, sums = np.zeros((size, 2), np.int64), np.zeros((size, 2))
-        for part in pieces(len(codes)):
+        for part in chunks(len(codes)):
             cells = codes[part].astype(np.intp) * 2 + self.bad[part]
             rows += np.bincount(cells, minlength=2 * size).reshape(-1, 2)
             if self.is_weighted:
@@ -140,7 +140,7 @@ class Classes:
         )
         narrow = into.astype(self.codes.dtype)
         goods, bads, rows = (np.bincount(into, each) for each in (self.goods, self.bads, self.rows))
-        codes = np.concatenate([narrow.take(self.codes[part]) for part in pieces(len(self.codes))])
+        codes = np.concatenate([narrow.take(self.codes[part]) for part in chunks(len(self.codes))])
         return Classes(
             self.column,
             layout,
@@ -168,7 +168,7 @@ def place(column: Column, layout: Layout) -> Ints:
     """The class of each of a column's rows."""
     narrow = np.min_scalar_type(layout.size)
     if isinstance(column, NumberColumn) and isinstance(layout, Intervals):
-        return ladder(layout.cuts, layout.special).place(column.values)
+        return bin_edges(layout.cuts, layout.special).place(column.values)
     if isinstance(column, TextColumn) and isinstance(layout, Groups):
         into = np.full(len(column.categories) + 1, layout.size - 1, narrow)
         into[-1] = layout.size - 2
@@ -178,7 +178,7 @@ def place(column: Column, layout: Layout) -> Ints:
     raise TypeError("Intervals are for numbers, and groups are for text.")
 
 
-def classes_of(column: Column, layout: Layout, evidence: Evidence) -> Classes:
+def classes_of(column: Column, layout: Layout, evidence: TrainingTarget) -> Classes:
     codes = place(column, layout).take(evidence.sample.rows)
     return Classes(
         column, layout, codes, *evidence.count(codes, layout.size), np.arange(layout.size)
@@ -194,7 +194,7 @@ def ordinary_values(values: Floats, special: Sequence[Codes]) -> Floats:
 
 
 def fine_intervals(
-    column: NumberColumn, special: tuple[Codes, ...], evidence: Evidence, spec: Binning
+    column: NumberColumn, special: tuple[Codes, ...], evidence: TrainingTarget, spec: Binning
 ) -> Intervals:
     ordered = column.values.take(evidence.sample.rows)
     ordered.sort()
@@ -206,7 +206,7 @@ def fine_intervals(
     return Intervals(tuple(fine_cuts(ordered, spec.fine_classes)), special)
 
 
-def fine_groups(column: TextColumn, evidence: Evidence, spec: Binning) -> Groups:
+def fine_groups(column: TextColumn, evidence: TrainingTarget, spec: Binning) -> Groups:
     """Each category alone and the rare ones together, in the order of their smoothed bad rates."""
     counts = evidence.count(column.codes[evidence.sample.rows], len(column.categories) + 1)
     goods, bads, rows = (each[:-1] for each in counts)

@@ -10,23 +10,23 @@ from scipy.special import chdtrc
 from tallycard.arrays import Floats
 from tallycard.card import Field
 from tallycard.errors import SpecError, listing, quote
-from tallycard.text import tidy
-from tallycard.values import as_text, category_key
-from tallycard_builder.binning import trends
+from tallycard.parsing.text import tidy
+from tallycard.parsing.values import as_text, category_key
 from tallycard_builder.binning.classes import (
     Classes,
-    Evidence,
     Groups,
     Intervals,
+    TrainingTarget,
     classes_of,
     fine_groups,
     fine_intervals,
 )
-from tallycard_builder.binning.partition import best_partitions, spans
-from tallycard_builder.binning.trends import Shape, Trend, TrendChoice
-from tallycard_builder.binning.woe import information_value, log_likelihoods, woe
-from tallycard_builder.sample.columns import Column, NumberColumn, TextColumn
-from tallycard_builder.spec import Binning, CharacteristicSpec, Special, codes
+from tallycard_builder.data.columns import Column, NumberColumn, TextColumn
+from tallycard_builder.spec import Binning, CharacteristicSpec, Special, TrendChoice, codes
+from tallycard_builder.stats import trends
+from tallycard_builder.stats.partition import best_partitions, spans
+from tallycard_builder.stats.trends import Shape, Trend
+from tallycard_builder.stats.woe import information_value, log_likelihoods, woe
 
 
 @dataclass(frozen=True)
@@ -80,7 +80,7 @@ def bin_column(
     kept: bool,
     special: Special,
     binning: Binning,
-    evidence: Evidence,
+    evidence: TrainingTarget,
 ) -> Binned:
     layout: Intervals | Groups
     if isinstance(column, NumberColumn):
@@ -105,7 +105,7 @@ def bin_column(
         trend = _given_trend(classes, spec.trend)
         return Binned(classes, trend, None, spec, binning, evidence.one_account)
     whole = Binned(classes, "none", classes, spec, binning, evidence.one_account)
-    worth = own_worth(classes)
+    worth = span_log_likelihoods(classes)
     best = optimise(whole, classes, worth, bin_penalty(classes, binning))
     return optimise(whole, classes, worth, 0.0) if kept and not best.is_split else best
 
@@ -126,7 +126,7 @@ def optimise(binned: Binned, fine: Classes, worth: Floats, penalty: float) -> Bi
     return binned.merged(fine, best[shape].starts)
 
 
-def own_worth(fine: Classes) -> Floats:
+def span_log_likelihoods(fine: Classes) -> Floats:
     """The log-likelihood of each possible bin, with no other characteristic in view."""
     count = fine.layout.ordered
     return log_likelihoods(spans(fine.accounts[:count]), spans(fine.bads[:count]))
@@ -143,7 +143,7 @@ def bin_penalty(fine: Classes, binning: Binning) -> float:
     return binning.penalty + (count - 1) ** 2 / max(spread, count - 1)
 
 
-def chance(binned: Binned) -> float:
+def trend_p_value(binned: Binned) -> float:
     """How often a column of pure noise would get bins that separate as well as these."""
     fine, bins = binned.fine, binned.bins
     if fine is None or isinstance(fine.layout, Groups):

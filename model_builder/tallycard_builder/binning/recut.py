@@ -12,11 +12,11 @@ import numpy as np
 from scipy.special import expit
 
 from tallycard.arrays import Floats
-from tallycard.threads import pieces, side_by_side
-from tallycard_builder.binning.classes import Classes, Evidence
-from tallycard_builder.binning.coarse import Binned, bin_penalty, optimise, own_worth
-from tallycard_builder.binning.partition import spans
-from tallycard_builder.binning.woe import shrunk_woe
+from tallycard.parallel import chunks, parallel_map
+from tallycard_builder.binning.classes import Classes, TrainingTarget
+from tallycard_builder.binning.coarse import Binned, bin_penalty, optimise, span_log_likelihoods
+from tallycard_builder.stats.partition import spans
+from tallycard_builder.stats.woe import shrunk_woe
 
 #: Residuals are noisy in a small sample. With this many of the rarer outcome, they count as much
 #: as the characteristic's own bad rates, which always keep a small say.
@@ -30,7 +30,7 @@ def recut(
     chosen: Sequence[Binned],
     coefficients: Floats,
     log_odds: Floats,
-    evidence: Evidence,
+    evidence: TrainingTarget,
     kept: Collection[str],
     free: bool,
 ) -> list[Binned]:
@@ -38,7 +38,7 @@ def recut(
     total, bads = float(evidence.weight.sum()), float(evidence.weight @ evidence.bad)
     own = _LEAST_OWN + (1 - _LEAST_OWN) / (1 + min(bads, total - bads) / _EVEN_AT)
     moved, log_odds = [], log_odds.copy()
-    parts = pieces(len(log_odds))
+    parts = chunks(len(log_odds))
     for binned, coefficient in zip(chosen, coefficients, strict=True):
         fine = binned.fine
         if fine is None or fine.layout.ordered < 2:
@@ -46,7 +46,7 @@ def recut(
             continue
         count = fine.layout.ordered
         now = (coefficient * binned.fitted_woe)[binned.bins.merged_from]
-        sums = side_by_side(partial(_quadratic, fine, now, log_odds, evidence), parts)
+        sums = parallel_map(partial(_quadratic, fine, now, log_odds, evidence), parts)
         weight, target = (spans(each[:count]) for each in np.sum(sums, axis=0))
         if free:
             value = target / (np.abs(weight) + _DAMPING)
@@ -54,18 +54,20 @@ def recut(
             counts = (np.abs(spans(each[:count])) for each in (fine.goods, fine.bads))
             added = max(binned.binning.shrinkage, binned.one_account)
             value = coefficient * shrunk_woe(next(counts), next(counts), added, bads / total)
-        worth = own * own_worth(fine) + (1 - own) * (target * value - weight * value**2 / 2)
+        worth = own * span_log_likelihoods(fine) + (1 - own) * (
+            target * value - weight * value**2 / 2
+        )
         better = optimise(binned, fine, worth, bin_penalty(fine, binned.binning))
         if binned.name in kept and not better.is_split:
             better = binned
         then = (coefficient * better.fitted_woe)[better.bins.merged_from]
-        side_by_side(partial(_move, log_odds, fine, then - now), parts)
+        parallel_map(partial(_move, log_odds, fine, then - now), parts)
         moved.append(better)
     return moved
 
 
 def _quadratic(
-    fine: Classes, now: Floats, log_odds: Floats, evidence: Evidence, rows: slice
+    fine: Classes, now: Floats, log_odds: Floats, evidence: TrainingTarget, rows: slice
 ) -> Floats:
     """For each class, the curvature of the log-likelihood and the pull on its value."""
     risk, weight, codes = (

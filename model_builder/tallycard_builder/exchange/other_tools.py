@@ -7,11 +7,17 @@ from collections.abc import Iterator, Mapping, Sequence
 
 from tallycard import labels
 from tallycard.errors import DataError, SpecError, listing, nearest, quote
-from tallycard.numbers import is_number
-from tallycard.text import fold
-from tallycard_builder.exchange import cells
-from tallycard_builder.exchange.draft import Draft, Entry, Held, Listed, Part
-from tallycard_builder.exchange.rows import Row
+from tallycard.parsing.numbers import is_number
+from tallycard.parsing.text import fold
+from tallycard_builder.exchange.parsed import bin_text
+from tallycard_builder.exchange.parsed.parsed_card import (
+    BinValues,
+    ParsedBin,
+    ParsedCard,
+    ParsedCharacteristic,
+    ParsedSegment,
+)
+from tallycard_builder.exchange.parsed.rows import TextRow
 
 #: Special codes by the name of a variable or of a bin. Those under "" are for every `Special` row.
 Special = Mapping[str, Sequence[str]]
@@ -32,8 +38,8 @@ _NO_INTERCEPT = (
 )
 
 
-def read(source: str, rows: Sequence[Row], special: Special) -> Draft:
-    variables: dict[str, list[Row]] = {}
+def read(source: str, rows: Sequence[TextRow], special: Special) -> ParsedCard:
+    variables: dict[str, list[TextRow]] = {}
     spellings = {"basepoints": "basepoints"}
     for row in rows:
         if not (name := row.text("variable")):
@@ -50,22 +56,24 @@ def refuse_codes(special: Special) -> None:
         raise SpecError("--special is for optbinning's table, which leaves its codes out.")
 
 
-def _scorecardpy(source: str, variables: dict[str, list[Row]]) -> Draft:
+def _scorecardpy(source: str, variables: dict[str, list[TextRow]]) -> ParsedCard:
     base = variables.pop("basepoints", [])
     if len(base) > 1:
         raise DataError(f"{base[1].place}: the base points are given twice.")
-    part = Part(base=base[0].number("points") if base else None)
+    part = ParsedSegment(base=base[0].number("points") if base else None)
     for name, rows in variables.items():
         members = [row.cells["bin"].split("%,%") for row in rows]
         numeric = any(_interval(member) for own in members for member in own)
         entries = [
-            Entry(
-                row.place, cells.merged(_member(row, m, numeric) for m in own), row.number("points")
+            ParsedBin(
+                row.place,
+                bin_text.merged(_member(row, m, numeric) for m in own),
+                row.number("points"),
             )
             for row, own in zip(rows, members, strict=True)
         ]
         # scorecardpy leaves a value that matches no bin out of its sum.
-        part.characteristics.append(Listed(name, numeric, entries, unmatched=0))
+        part.characteristics.append(ParsedCharacteristic(name, numeric, entries, unmatched=0))
     notes = ["As in scorecardpy, a value that no bin holds gets 0 points. It also gets a warning."]
     if doubtful := [name for name, rows in variables.items() if _hides_codes(rows)]:
         notes.append(
@@ -73,10 +81,10 @@ def _scorecardpy(source: str, variables: dict[str, list[Row]]) -> Draft:
             "here. scorecard_ply can give them an interval's points instead, where a column has "
             "fractions or missing values."
         )
-    return Draft(source, "scorecardpy's table", [part], notes=notes)
+    return ParsedCard(source, "scorecardpy's table", [part], notes=notes)
 
 
-def _hides_codes(rows: Sequence[Row]) -> bool:
+def _hides_codes(rows: Sequence[TextRow]) -> bool:
     """scorecardpy finds a number's special values only if all that is not an interval is whole."""
     members = [member.strip() for row in rows for member in row.text("bin").split("%,%")]
     rest = [each for each in members if not _interval(each)]
@@ -84,42 +92,44 @@ def _hides_codes(rows: Sequence[Row]) -> bool:
     return len(rest) < len(members) and any(map(is_number, rest)) and not whole
 
 
-def _interval(text: str) -> Held | None:
-    span = cells.span(text) if text.strip().startswith(("[", "(")) else None
-    return span and Held(spans=(span,))
+def _interval(text: str) -> BinValues | None:
+    span = bin_text.span(text) if text.strip().startswith(("[", "(")) else None
+    return span and BinValues(spans=(span,))
 
 
-def _member(row: Row, text: str, numeric: bool) -> Held:
+def _member(row: TextRow, text: str, numeric: bool) -> BinValues:
     if not text.strip():
         raise DataError(f'{row.place}: the bin is blank. Missing values are written "missing".')
     if text.strip() == labels.MISSING:
-        return Held(missing=True)
-    return (_interval(text) or _code(row, text)) if numeric else Held(categories=(text,))
+        return BinValues(missing=True)
+    return (_interval(text) or _code(row, text)) if numeric else BinValues(categories=(text,))
 
 
-def _code(row: Row, text: str) -> Held:
-    codes = cells.codes(text)
+def _code(row: TextRow, text: str) -> BinValues:
+    codes = bin_text.codes(text)
     if codes is None:
         raise DataError(f"{row.place}: {quote(text)} is neither an interval nor a special code.")
-    return Held(codes=(codes,))
+    return BinValues(codes=(codes,))
 
 
-def _optbinning(source: str, variables: Mapping[str, list[Row]], special: Special) -> Draft:
+def _optbinning(
+    source: str, variables: Mapping[str, list[TextRow]], special: Special
+) -> ParsedCard:
     known = {*variables, *(row.text("bin") for rows in variables.values() for row in rows)}
     for name in special.keys() - known - {""}:
         raise SpecError(
             f"--special: no variable or bin is named {quote(name)}.{nearest(name, known)}"
         )
-    part, uncoded = Part(), []
+    part, uncoded = ParsedSegment(), []
     for name, rows in variables.items():
         numeric = any(_is_open_interval(row.text("bin")) for row in rows)
-        listed = Listed(name, numeric)
+        listed = ParsedCharacteristic(name, numeric)
         for row in rows:
             held = _optbinning_bin(row, numeric) or _special(row, listed, special)
             if held is None:
                 uncoded.append(name)
                 continue
-            listed.entries.append(Entry(row.place, held, row.number("points")))
+            listed.entries.append(ParsedBin(row.place, held, row.number("points")))
             if held.missing:
                 # optbinning gives a category that it never saw the points of its last row.
                 listed.unmatched = row.number("points")
@@ -127,7 +137,7 @@ def _optbinning(source: str, variables: Mapping[str, list[Row]], special: Specia
     notes = [*_rounding_notes(variables), *_optbinning_notes(part, variables, uncoded)]
     from_zero = all(min(row.number("points") for row in own) == 0 for own in variables.values())
     caution = _NO_INTERCEPT if from_zero else ""
-    return Draft(source, "optbinning's table", [part], notes=notes, without_base=caution)
+    return ParsedCard(source, "optbinning's table", [part], notes=notes, without_base=caution)
 
 
 def _is_open_interval(text: str) -> bool:
@@ -135,10 +145,10 @@ def _is_open_interval(text: str) -> bool:
     return bool(text.startswith("(") or text.endswith(")")) and _interval(text) is not None
 
 
-def _optbinning_bin(row: Row, numeric: bool) -> Held | None:
+def _optbinning_bin(row: TextRow, numeric: bool) -> BinValues | None:
     text = row.text("bin")
     if text == "Missing":
-        return Held(missing=True)
+        return BinValues(missing=True)
     if numeric:
         held = _interval(text)
         if held and held.spans[0].low == held.spans[0].high:
@@ -148,10 +158,10 @@ def _optbinning_bin(row: Row, numeric: bool) -> Held | None:
             )
         return held
     found = _ARRAY.fullmatch(text)
-    return found and Held(categories=tuple(_categories(row, found)))
+    return found and BinValues(categories=tuple(_categories(row, found)))
 
 
-def _categories(row: Row, array: re.Match[str]) -> Iterator[str]:
+def _categories(row: TextRow, array: re.Match[str]) -> Iterator[str]:
     """The items of an array or a list, as Python prints it."""
     items, at, count = array["items"].strip(), 0, 0
     by_pandas = not array[0].endswith("]") or "Categories (" in array[0][array.end("items") :]
@@ -172,7 +182,7 @@ def _categories(row: Row, array: re.Match[str]) -> Iterator[str]:
         )
 
 
-def _unescaped(row: Row, item: str) -> str:
+def _unescaped(row: TextRow, item: str) -> str:
     if not re.fullmatch(r"""(?:[^\\\n]|\\[\\'"nrtxuU])*""", item):
         raise DataError(f"{row.place}: the category {quote(item)} cannot be read.")
     try:
@@ -181,7 +191,7 @@ def _unescaped(row: Row, item: str) -> str:
         raise DataError(f"{row.place}: the category {quote(item)} cannot be read.") from None
 
 
-def _special(row: Row, listed: Listed, special: Special) -> Held | None:
+def _special(row: TextRow, listed: ParsedCharacteristic, special: Special) -> BinValues | None:
     """None for a `Special` row that has no codes."""
     name = row.text("bin")
     given = special.get(
@@ -194,15 +204,17 @@ def _special(row: Row, listed: Listed, special: Special) -> Held | None:
             f"optbinning's table does not say which. Name them, as in {flag}."
         )
     if listed.is_number:
-        held = cells.merged(_code(row, code) for code in given or () if is_number(code))
+        held = bin_text.merged(_code(row, code) for code in given or () if is_number(code))
     else:
         # A number is the code of text only where the categories are themselves numbers.
         coded = all(is_number(c) for entry in listed.entries for c in entry.held.categories)
-        held = Held(categories=tuple(code for code in given or () if coded or not is_number(code)))
+        held = BinValues(
+            categories=tuple(code for code in given or () if coded or not is_number(code))
+        )
     return None if given is None else held
 
 
-def _rounding_notes(variables: Mapping[str, list[Row]]) -> Iterator[str]:
+def _rounding_notes(variables: Mapping[str, list[TextRow]]) -> Iterator[str]:
     """optbinning prints every cut to one number of places. Cuts in full vary in length."""
     places: dict[str, set[int]] = {}
     for name, rows in variables.items():
@@ -211,7 +223,7 @@ def _rounding_notes(variables: Mapping[str, list[Row]]) -> Iterator[str]:
                 ends = re.findall(r"\d+(?:\.(\d*))?(e?)", row.text("bin"))
                 places.setdefault(name, set()).update(-1 if e else len(part) for part, e in ends)
     widths = set[int]().union(*places.values())
-    cuts = [cells.span(row.text("bin")) for name in places for row in variables[name]]
+    cuts = [bin_text.span(row.text("bin")) for name in places for row in variables[name]]
     halves = all((2 * cut.high).is_integer() for cut in cuts if cut and math.isfinite(cut.high))
     if len(widths) == 1 and 0 <= (width := min(widths)) <= 8 and not (width == 1 and halves):
         yield (
@@ -223,7 +235,7 @@ def _rounding_notes(variables: Mapping[str, list[Row]]) -> Iterator[str]:
 
 
 def _optbinning_notes(
-    part: Part, variables: Mapping[str, list[Row]], uncoded: Sequence[str]
+    part: ParsedSegment, variables: Mapping[str, list[TextRow]], uncoded: Sequence[str]
 ) -> Iterator[str]:
     if unknown := [name for name in uncoded if not variables[name][0].text("count")]:
         yield (

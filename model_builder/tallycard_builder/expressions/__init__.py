@@ -1,17 +1,17 @@
 """SQL expressions, parsed into the typed trees that a card stores. Nothing here runs them."""
 
-from tallycard_builder.expressions.terms import ExpressionError, Resolve, Term
+from tallycard_builder.expressions.terms import ExpressionError, Resolve, TypedExpression
 
-__all__ = ["ExpressionError", "Resolve", "Term", "parse", "parse_order"]
+__all__ = ["ExpressionError", "Resolve", "TypedExpression", "parse", "parse_order"]
 
 
-def parse(sql: str, resolve: Resolve) -> Term:
+def parse(sql: str, resolve: Resolve) -> TypedExpression:
     from tallycard_builder.expressions import syntax  # sqlglot is slow to import.
 
     return syntax.parse(sql, resolve)
 
 
-def parse_order(sql: str, resolve: Resolve) -> tuple[Term, bool]:
+def parse_order(sql: str, resolve: Resolve) -> tuple[TypedExpression, bool]:
     """An expression that may end in ASC or DESC, and whether it descends."""
     head, _, last = sql.strip().rpartition(" ")
     if last.lower() in ("asc", "desc"):

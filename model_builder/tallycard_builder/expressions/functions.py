@@ -9,7 +9,7 @@ from tallycard_builder.expressions.terms import (
     NULL,
     ExpressionError,
     Kind,
-    Term,
+    TypedExpression,
     alike,
     apply,
     as_kind,
@@ -21,44 +21,46 @@ from tallycard_builder.expressions.terms import (
 _DATE_PARTS = ("year", "quarter", "month", "day", "dayofweek")
 
 
-def of_kind(op: Operator, given: Kind, gives: Kind, *args: Term) -> Term:
+def of_kind(op: Operator, given: Kind, gives: Kind, *args: TypedExpression) -> TypedExpression:
     return apply(op, gives, *(as_kind(each, given) for each in args))
 
 
-def _math(op: Operator, *args: Term | float) -> Term:
-    terms = (each if isinstance(each, Term) else constant(each) for each in args)
+def _math(op: Operator, *args: TypedExpression | float) -> TypedExpression:
+    terms = (each if isinstance(each, TypedExpression) else constant(each) for each in args)
     return of_kind(op, "number", "number", *terms)
 
 
-def _of_one(op: Operator, x: Term) -> Term:
+def _of_one(op: Operator, x: TypedExpression) -> TypedExpression:
     return _math(op, x)
 
 
-def logic(op: Operator, *args: Term) -> Term:
+def logic(op: Operator, *args: TypedExpression) -> TypedExpression:
     return of_kind(op, "flag", "flag", *args)
 
 
-def is_null(x: Term) -> Term:
+def is_null(x: TypedExpression) -> TypedExpression:
     return apply("is_null", "flag", x)
 
 
-def equal(a: Term, b: Term) -> Term:
+def equal(a: TypedExpression, b: TypedExpression) -> TypedExpression:
     return _ordered("equal", *matching(a, [b]))
 
 
-def case(*args: Term) -> Term:
+def case(*args: TypedExpression) -> TypedExpression:
     """Conditions and values in turn, and then the value for the rest."""
     values = alike([*args[1::2], args[-1]])
     pairs = zip((as_kind(each, "flag") for each in args[:-1:2]), values, strict=False)
     return _choice("case", values, *(each for pair in pairs for each in pair), values[-1])
 
 
-def _choice(op: Operator, values: Sequence[Term], *args: Term) -> Term:
+def _choice(
+    op: Operator, values: Sequence[TypedExpression], *args: TypedExpression
+) -> TypedExpression:
     """One of these values."""
     return apply(op, values[0].kind, *args)._replace(yes_no=is_yes_no(values))
 
 
-def among(x: Term, *listed: Term) -> Term:
+def among(x: TypedExpression, *listed: TypedExpression) -> TypedExpression:
     if not listed:
         raise ExpressionError("IN needs a list of values.")
     if not all(each.is_literal and each.kind != "null" for each in listed) or x.is_literal:
@@ -69,7 +71,7 @@ def among(x: Term, *listed: Term) -> Term:
     return apply("in", "flag", *terms)
 
 
-def add(*terms: Term) -> Term:
+def add(*terms: TypedExpression) -> TypedExpression:
     dated = [each for each in terms if each.kind == "date"]
     if len(dated) != 1:
         return _math("add", *terms)
@@ -77,7 +79,7 @@ def add(*terms: Term) -> Term:
     return _math("add", *days)._replace(kind="date")
 
 
-def _subtract(a: Term, b: Term) -> Term:
+def _subtract(a: TypedExpression, b: TypedExpression) -> TypedExpression:
     if b.kind == "date" or (a.kind == "date" and b.written is not None):
         return _math("subtract", _days(a), _days(b))
     if a.kind == "date":
@@ -85,52 +87,56 @@ def _subtract(a: Term, b: Term) -> Term:
     return _math("subtract", a, b)
 
 
-def _days(date: Term) -> Term:
+def _days(date: TypedExpression) -> TypedExpression:
     return as_kind(date, "date")._replace(kind="number", field=None)
 
 
-def _whole(days: Term) -> Term:
+def _whole(days: TypedExpression) -> TypedExpression:
     value = days.tree.value
     return days if isinstance(value, float) and value.is_integer() else _math("floor", days)
 
 
-def _negate(x: Term) -> Term:
+def _negate(x: TypedExpression) -> TypedExpression:
     value = x.tree.value
     if x.kind == "number" and isinstance(value, float):
         return constant(0.0 - value)
     return _math("subtract", 0, x)
 
 
-def _ordered(op: Operator, a: Term, b: Term) -> Term:
+def _ordered(op: Operator, a: TypedExpression, b: TypedExpression) -> TypedExpression:
     terms = alike([a, b])
     flags = terms[0].kind == "flag"
     return apply(op, "flag", *(as_kind(each, "number") if flags else each for each in terms))
 
 
-def _same(a: Term, b: Term) -> Term:
+def _same(a: TypedExpression, b: TypedExpression) -> TypedExpression:
     return _coalesce(equal(a, b), logic("and", is_null(a), is_null(b)))
 
 
-def _coalesce(*args: Term) -> Term:
+def _coalesce(*args: TypedExpression) -> TypedExpression:
     terms = alike(args)
     return _choice("coalesce", terms, *terms) if terms[1:] else terms[0]
 
 
-def _extreme(op: Operator, *args: Term) -> Term:
+def _extreme(op: Operator, *args: TypedExpression) -> TypedExpression:
     terms = alike(args)
     if terms[0].kind == "date" and terms[1:]:
         return _math(op, *map(_days, terms))._replace(kind="date")
     return _math(op, *terms) if terms[1:] else terms[0]
 
 
-def _count(term: Term, least: int, what: str) -> float:
+def _count(term: TypedExpression, least: int, what: str) -> float:
     value = term.tree.value
     if not (isinstance(value, float) and value.is_integer() and least <= value < 2**31):
         raise ExpressionError(f"{what} must be written as a whole number, {least} or more.")
     return value
 
 
-def _to_places(whole: Callable[[Term], Term], x: Term, places: Term | None = None) -> Term:
+def _to_places(
+    whole: Callable[[TypedExpression], TypedExpression],
+    x: TypedExpression,
+    places: TypedExpression | None = None,
+) -> TypedExpression:
     digits = 0 if places is None else min(_count(places, -15, "the number of places"), 15)
     if digits > 0:
         return _math("divide", whole(_math("multiply", x, 10**digits)), 10**digits)
@@ -139,56 +145,58 @@ def _to_places(whole: Callable[[Term], Term], x: Term, places: Term | None = Non
     return whole(x)
 
 
-def _truncate(x: Term) -> Term:
+def _truncate(x: TypedExpression) -> TypedExpression:
     return case(_ordered("less", x, constant(0)), _math("ceil", x), _math("floor", x))
 
 
-def _sign(x: Term) -> Term:
+def _sign(x: TypedExpression) -> TypedExpression:
     return _math("subtract", _ordered("less", constant(0), x), _ordered("less", x, constant(0)))
 
 
-def _log(first: Term, second: Term | None = None) -> Term:
+def _log(first: TypedExpression, second: TypedExpression | None = None) -> TypedExpression:
     if second is None or first.tree.value == 10:
         return _math("log10", second or first)
     return _math("divide", _math("log10", second), _math("log10", first))
 
 
-def _substring(text: Term, start: Term, length: Term | None = None) -> Term:
+def _substring(
+    text: TypedExpression, start: TypedExpression, length: TypedExpression | None = None
+) -> TypedExpression:
     counts = [_count(start, 1, "a start"), *([_count(length, 0, "a length")] if length else [])]
     return apply("substring", "text", as_kind(text, "text"), *map(constant, counts))
 
 
-def _right(text: Term, length: Term) -> Term:
+def _right(text: TypedExpression, length: TypedExpression) -> TypedExpression:
     return apply("right", "text", as_kind(text, "text"), constant(_count(length, 0, "a length")))
 
 
-def _trim(text: Term) -> Term:
+def _trim(text: TypedExpression) -> TypedExpression:
     tidy = text.field or text.yes_no
     return as_kind(text, "text") if tidy else of_kind("trim", "text", "text", text)
 
 
-def _like(text: Term, pattern: Term) -> Term:
+def _like(text: TypedExpression, pattern: TypedExpression) -> TypedExpression:
     if pattern.written is None:
         raise ExpressionError("the pattern of LIKE must be written out, in single quotes.")
     return of_kind("like", "text", "flag", text, pattern)
 
 
-def _position(text: Term, sought: Term) -> Term:
+def _position(text: TypedExpression, sought: TypedExpression) -> TypedExpression:
     return of_kind("position", "text", "number", text, sought)
 
 
-def _ends_with(text: Term, end: Term) -> Term:
+def _ends_with(text: TypedExpression, end: TypedExpression) -> TypedExpression:
     if end.written is None:
         raise ExpressionError("the ending in ENDS_WITH must be written out, in single quotes.")
     return apply("equal", "flag", _right(text, constant(len(str(end.tree.value)))), end)
 
 
-def _concat(*texts: Term) -> Term:
+def _concat(*texts: TypedExpression) -> TypedExpression:
     filled = [_coalesce(as_kind(each, "text"), constant("")) for each in texts]
     return apply("concat", "text", *filled) if filled[1:] else filled[0]
 
 
-def date_part(part: str, date: Term) -> Term:
+def date_part(part: str, date: TypedExpression) -> TypedExpression:
     days, part = _days(date), part.lower().removesuffix("s").replace("dow", "dayofweek")
     if part == "quarter":
         return _math("ceil", _math("divide", _math("month", days), 3))
@@ -199,7 +207,7 @@ def date_part(part: str, date: Term) -> Term:
     return _math("year" if part == "year" else "month" if part == "month" else "day", days)
 
 
-def date_diff(part: str, start: Term, end: Term) -> Term:
+def date_diff(part: str, start: TypedExpression, end: TypedExpression) -> TypedExpression:
     """The boundaries that lie between the two, so 31 January to 1 February is one month."""
     part = part.lower().removesuffix("s")
     if part == "day":
@@ -215,19 +223,19 @@ def date_diff(part: str, start: Term, end: Term) -> Term:
     return _math("add", _math("multiply", years, 12 if part == "month" else 4), rest)
 
 
-def cast(x: Term, kind: Kind, whole: bool) -> Term:
+def cast(x: TypedExpression, kind: Kind, whole: bool) -> TypedExpression:
     """Text that is no plain number gives null, as with TRY_CAST."""
     if kind == "number" and x.kind == "text" and not x.yes_no:
         x = apply("to_number", "number", x)
     return _math("round", x) if whole else as_kind(x, kind)
 
 
-def _named_part(part: Term, date: Term) -> Term:
+def _named_part(part: TypedExpression, date: TypedExpression) -> TypedExpression:
     return date_part(part.written or "", date)
 
 
 #: By sqlglot's name for each. The arguments come in the order in which sqlglot lists them.
-FUNCTIONS: dict[str, Callable[..., Term]] = {
+FUNCTIONS: dict[str, Callable[..., TypedExpression]] = {
     "paren": lambda x: x,
     "neg": _negate,
     "sub": _subtract,

@@ -5,7 +5,7 @@ import logging
 import sqlglot
 from sqlglot import exp
 
-from tallycard.derive.checks import MAX_DEPTH
+from tallycard.derive.faults import MAX_DEPTH
 from tallycard.errors import nearest, quote
 from tallycard_builder.expressions import functions
 from tallycard_builder.expressions.terms import (
@@ -14,7 +14,7 @@ from tallycard_builder.expressions.terms import (
     ExpressionError,
     Kind,
     Resolve,
-    Term,
+    TypedExpression,
     constant,
 )
 
@@ -28,7 +28,7 @@ _CLOCKS = ("currentdate", "currenttimestamp", "now", "today", "getdate", "sysdat
 logging.getLogger("sqlglot").setLevel(logging.ERROR)
 
 
-def parse(sql: str, resolve: Resolve) -> Term:
+def parse(sql: str, resolve: Resolve) -> TypedExpression:
     return _translated(_syntax(sql), resolve)
 
 
@@ -54,11 +54,11 @@ def _syntax(sql: str) -> exp.Expr:
     return statements[0]
 
 
-def _translated(node: exp.Expr, resolve: Resolve, depth: int = 0) -> Term:
+def _translated(node: exp.Expr, resolve: Resolve, depth: int = 0) -> TypedExpression:
     if depth > MAX_DEPTH:
         raise ExpressionError(TOO_DEEP)
 
-    def inner(each: exp.Expr) -> Term:
+    def inner(each: exp.Expr) -> TypedExpression:
         return _translated(each, resolve, depth + 1)
 
     match node:

@@ -5,15 +5,16 @@ import unicodedata
 from collections.abc import Callable, Sequence
 from typing import Literal, NamedTuple, TypeAlias
 
-from tallycard import labels, numbers
+from tallycard import labels
 from tallycard.card import Expression, Field, Operator, ValueType
 from tallycard.derive import tree
-from tallycard.derive.checks import MAX_DEPTH
+from tallycard.derive.faults import MAX_DEPTH
 from tallycard.derive.operators import EPOCH
 from tallycard.errors import BadValueError, SpecError, quote
+from tallycard.parsing import numbers
+from tallycard.parsing.text import FLAGS, fold
+from tallycard.parsing.values import category_key
 from tallycard.tables.dates import one_date
-from tallycard.text import FLAGS, fold
-from tallycard.values import category_key
 
 Kind: TypeAlias = Literal["number", "text", "flag", "date", "null"]
 
@@ -34,7 +35,7 @@ class ExpressionError(SpecError):
     """Whoever catches this adds the key."""
 
 
-class Term(NamedTuple):
+class TypedExpression(NamedTuple):
     tree: Expression
     kind: Kind
     #: Set for a bare column.
@@ -52,28 +53,28 @@ class Term(NamedTuple):
 
 
 #: Finds a column by the name that an expression gives it.
-Resolve: TypeAlias = Callable[[str], Term]
+Resolve: TypeAlias = Callable[[str], TypedExpression]
 
-NULL = Term(tree.null("number"), "null")
+NULL = TypedExpression(tree.null("number"), "null")
 
 
-def of_column(field: Field, kind: Kind | None = None) -> Term:
+def of_column(field: Field, kind: Kind | None = None) -> TypedExpression:
     """`kind` is for a derived date, which a card holds as a number."""
     type = "number" if field.date else field.type
     kind = kind or ("date" if field.date else type)
-    return Term(tree.column(field.name, type), kind, field, yes_no=field.flag)
+    return TypedExpression(tree.column(field.name, type), kind, field, yes_no=field.flag)
 
 
-def constant(value: float | str | bool) -> Term:
+def constant(value: float | str | bool) -> TypedExpression:
     if isinstance(value, str):
         lower = unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", value).casefold())
-        return Term(tree.literal(lower), "text", written=value)
+        return TypedExpression(tree.literal(lower), "text", written=value)
     if not math.isfinite(value):
         raise ExpressionError("a number is too large.")
-    return Term(tree.literal(value), "flag" if isinstance(value, bool) else "number")
+    return TypedExpression(tree.literal(value), "flag" if isinstance(value, bool) else "number")
 
 
-def apply(op: Operator, kind: Kind, *args: Term) -> Term:
+def apply(op: Operator, kind: Kind, *args: TypedExpression) -> TypedExpression:
     nodes, depth = 1 + sum(each.nodes for each in args), 1 + max(each.depth for each in args)
     # Room is left for the step that turns a condition into a number, or the reverse.
     if depth >= MAX_DEPTH - 2:
@@ -81,14 +82,14 @@ def apply(op: Operator, kind: Kind, *args: Term) -> Term:
     if nodes > MAX_NODES:
         raise ExpressionError(f"it has over {MAX_NODES:,} parts. Derive some of them first.")
     made = Expression(op=op, type=_stored(kind), args=tuple(each.tree for each in args))
-    return Term(made, kind, nodes=nodes, depth=depth)
+    return TypedExpression(made, kind, nodes=nodes, depth=depth)
 
 
-def as_kind(term: Term, kind: Kind) -> Term:
+def as_kind(term: TypedExpression, kind: Kind) -> TypedExpression:
     if term.kind == kind:
         return term
     if term.kind == "null":
-        return Term(tree.null(_stored(kind)), kind)
+        return TypedExpression(tree.null(_stored(kind)), kind)
     if term.yes_no and kind in ("flag", "number"):
         answers = [apply("equal", "flag", term, constant(each)) for each in ("yes", "no")]
         otherwise = as_kind(NULL, "flag")
@@ -107,7 +108,7 @@ def as_kind(term: Term, kind: Kind) -> Term:
     raise ExpressionError(f"{what} is {_WORDS[term.kind]}, where {_WORDS[kind]} is needed.{hint}")
 
 
-def alike(terms: Sequence[Term]) -> list[Term]:
+def alike(terms: Sequence[TypedExpression]) -> list[TypedExpression]:
     """Values that stand side by side, in one type. Text is never silently taken for a number."""
     kinds = {each.kind for each in terms if each.written is None} - {"null"}
     texts = any(each.written is not None for each in terms)
@@ -118,18 +119,18 @@ def alike(terms: Sequence[Term]) -> list[Term]:
     return [as_kind(each, kind) for each in terms]
 
 
-def is_yes_no(terms: Sequence[Term]) -> bool:
+def is_yes_no(terms: Sequence[TypedExpression]) -> bool:
     """Whether all but the literals among these come from yes/no columns."""
     return {each.yes_no for each in terms if not each.is_literal} == {True}
 
 
-def _answer(term: Term) -> Term:
+def _answer(term: TypedExpression) -> TypedExpression:
     """`'Y'` as a yes/no column spells it."""
     answer = FLAGS.get(fold(term.written or ""))
     return constant(answer) if answer else term
 
 
-def matching(subject: Term, others: Sequence[Term]) -> list[Term]:
+def matching(subject: TypedExpression, others: Sequence[TypedExpression]) -> list[TypedExpression]:
     """Values that are tested for equality. A literal is read as the column's own cells are."""
     if subject.is_literal and len(others) == 1 and not others[0].is_literal:
         return matching(others[0], [subject])
@@ -138,7 +139,7 @@ def matching(subject: Term, others: Sequence[Term]) -> list[Term]:
     return alike([subject, *(_category(each, subject.field) for each in others)])
 
 
-def _category(term: Term, field: Field | None) -> Term:
+def _category(term: TypedExpression, field: Field | None) -> TypedExpression:
     value = term.tree.value
     if not term.is_literal or value is None:
         return term
@@ -153,7 +154,7 @@ def _category(term: Term, field: Field | None) -> Term:
     return constant(key)
 
 
-def _read(text: str, kind: Kind) -> Term:
+def _read(text: str, kind: Kind) -> TypedExpression:
     try:
         if kind == "date":
             return constant((one_date(text, None) - EPOCH).days)._replace(kind="date")

@@ -1,1 +1,1 @@
-"""From bins to points: selection, the logistic fit, the scale and the policy."""
+"""From bins to log-odds: screening, selection and the fit."""

@@ -4,17 +4,16 @@ import math
 from collections.abc import Collection, Sequence
 
 from tallycard.errors import DataError, quote
-from tallycard_builder.assess.periods import periods
-from tallycard_builder.binning.classes import Evidence
+from tallycard_builder.binning.classes import TrainingTarget
 from tallycard_builder.binning.coarse import Binned
 from tallycard_builder.binning.recut import recut
+from tallycard_builder.data.columns import Dropped
 from tallycard_builder.fit.codings import Fitted, fit_card
-from tallycard_builder.fit.logistic import Response
-from tallycard_builder.fit.scale import PDO
 from tallycard_builder.fit.screening import screen, without_repeats
 from tallycard_builder.fit.selection import Selected, select
-from tallycard_builder.sample.columns import Dropped
-from tallycard_builder.spec import Selection, Spec
+from tallycard_builder.spec import PDO, Selection, Spec
+from tallycard_builder.stats.logistic import Response
+from tallycard_builder.stats.periods import periods
 
 #: Neighbouring bins closer than this in log-odds are one bin. It is a point on the default scale.
 _SAME_RISK = math.log(2) / PDO
@@ -23,7 +22,7 @@ _ADDS_NOTHING = "adds nothing to the others: its bins would all get the same poi
 
 
 def choose_and_fit(
-    candidates: Sequence[Binned], kept: Sequence[str], spec: Spec, evidence: Evidence
+    candidates: Sequence[Binned], kept: Sequence[str], spec: Spec, evidence: TrainingTarget
 ) -> tuple[Fitted, list[Dropped]]:
     """The last step is a plain fit to the chosen bins, so the filled-in spec repeats it exactly."""
     for each in candidates:
@@ -68,7 +67,7 @@ def _choose_stage(
     spec: Spec,
     room: int,
     response: Response,
-    evidence: Evidence,
+    evidence: TrainingTarget,
 ) -> Selected:
     limits, days = spec.selection, evidence.sample.dates
     passed, dropped = screen(
@@ -101,7 +100,7 @@ def _merge_equal_bins(fitted: Fitted, kept: Collection[str]) -> list[Binned]:
 
 
 def _within_limits(
-    rebinned: Sequence[Binned], kept: Collection[str], limits: Selection, evidence: Evidence
+    rebinned: Sequence[Binned], kept: Collection[str], limits: Selection, evidence: TrainingTarget
 ) -> tuple[list[Binned], list[Dropped]]:
     """New bins bring a new IV and new correlations, and the limits hold for the finished card."""
     weak = [e for e in rebinned if e.name not in kept and (not e.is_split or e.iv < limits.min_iv)]

@@ -6,13 +6,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from tallycard.arrays import Floats
-from tallycard_builder.assess.figures import Coefficient, ModelFigures
-from tallycard_builder.assess.inference import coefficient, model_figures, standard_errors
-from tallycard_builder.binning.classes import Evidence, Intervals
+from tallycard_builder.binning.classes import Intervals, TrainingTarget
 from tallycard_builder.binning.coarse import Binned
-from tallycard_builder.fit import logistic
-from tallycard_builder.fit.logistic import Fit, Penalty, Response, Term
 from tallycard_builder.spec import Fitting
+from tallycard_builder.stats import logistic
+from tallycard_builder.stats.coefficients import (
+    Coefficient,
+    ModelMetrics,
+    coefficient,
+    model_metrics,
+    standard_errors,
+)
+from tallycard_builder.stats.logistic import Fit, Penalty, Response, Term
 
 #: A dummy has one bin's accounts behind it, so it takes this share of a characteristic's ridge.
 _DUMMY_RIDGE = 0.1
@@ -25,7 +30,7 @@ class Fitted:
     #: For each characteristic, each bin's log-odds, and those of a neutral value.
     values: list[Floats]
     neutrals: list[float]
-    figures: ModelFigures
+    figures: ModelMetrics
 
 
 @dataclass(frozen=True)
@@ -37,7 +42,7 @@ class _Stage:
     parameters: float
 
 
-def fit_card(characteristics: Sequence[Binned], evidence: Evidence, spec: Fitting) -> Fitted:
+def fit_card(characteristics: Sequence[Binned], evidence: TrainingTarget, spec: Fitting) -> Fitted:
     """A second stage is fitted to what the first leaves, which it cannot change."""
     response = Response(evidence.bad, evidence.weight)
     null = logistic.fit([], response, logistic.no_penalty(1))
@@ -56,7 +61,7 @@ def fit_card(characteristics: Sequence[Binned], evidence: Evidence, spec: Fittin
     ]
     constant = sum(stage.coefficients[0].estimate for stage in stages)
     error = stages[-1].coefficients[0].error
-    figures = model_figures(
+    figures = model_metrics(
         spec.coding,
         [
             coefficient("intercept", constant, np.inf if error is None else error),

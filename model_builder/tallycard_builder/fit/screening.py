@@ -6,19 +6,19 @@ import numpy as np
 
 from tallycard.arrays import Floats
 from tallycard.errors import quote
-from tallycard_builder.assess.periods import Periods, by_period, worst_shift
-from tallycard_builder.binning.classes import Evidence
-from tallycard_builder.binning.coarse import Binned, chance
-from tallycard_builder.fit import logistic
-from tallycard_builder.sample.columns import Dropped
+from tallycard_builder.binning.classes import TrainingTarget
+from tallycard_builder.binning.coarse import Binned, trend_p_value
+from tallycard_builder.data.columns import Dropped
 from tallycard_builder.spec import Selection
+from tallycard_builder.stats import logistic
+from tallycard_builder.stats.periods import Periods, by_period, worst_shift
 
 
 def screen(
     candidates: Sequence[Binned],
     kept: Collection[str],
     limits: Selection,
-    evidence: Evidence,
+    evidence: TrainingTarget,
     when: Periods | None,
 ) -> tuple[list[Binned], list[Dropped]]:
     passed, dropped = [], []
@@ -32,7 +32,7 @@ def screen(
 
 
 def without_repeats(
-    candidates: Sequence[Binned], kept: Collection[str], limits: Selection, evidence: Evidence
+    candidates: Sequence[Binned], kept: Collection[str], limits: Selection, evidence: TrainingTarget
 ) -> tuple[list[Binned], list[Dropped]]:
     """Admit candidates from the strongest down, so that of two alike the weaker goes."""
     if not candidates:
@@ -60,7 +60,7 @@ def without_repeats(
     return [ranked[index] for index in admitted], dropped
 
 
-def correlations(characteristics: Sequence[Binned], evidence: Evidence) -> Floats:
+def correlations(characteristics: Sequence[Binned], evidence: TrainingTarget) -> Floats:
     """Pearson's correlations of their WOE, weighted."""
     terms = []
     for each in characteristics:
@@ -93,7 +93,7 @@ def _raised_vif(matrix: Floats, together: list[int], limit: float) -> float | No
 
 
 def _weakness(
-    each: Binned, limits: Selection, evidence: Evidence, when: Periods | None
+    each: Binned, limits: Selection, evidence: TrainingTarget, when: Periods | None
 ) -> str | None:
     bins = each.bins
     shares = bins.accounts / bins.accounts.sum()
@@ -103,7 +103,7 @@ def _weakness(
         return "has no bins that differ in risk"
     if each.iv < limits.min_iv:
         return f"has an IV of {each.iv:.4f}, under the limit of {limits.min_iv:g}"
-    if (p_value := chance(each)) > limits.max_chance:
+    if (p_value := trend_p_value(each)) > limits.max_chance:
         return f"has bins that chance could give (p = {p_value:.2f})"
     if when is not None and len(when.names) > 1:
         shift = worst_shift(shares, *by_period(bins.codes, len(shares), evidence.weight, when))

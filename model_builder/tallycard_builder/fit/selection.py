@@ -15,11 +15,11 @@ from scipy.special import chdtrc, chdtri
 
 from tallycard.arrays import Bools, Floats
 from tallycard_builder.binning.coarse import Binned
-from tallycard_builder.fit import logistic
+from tallycard_builder.data.columns import Dropped
 from tallycard_builder.fit.codings import woe_penalty, woe_terms
-from tallycard_builder.fit.logistic import Fit, Response
-from tallycard_builder.sample.columns import Dropped
 from tallycard_builder.spec import Selection
+from tallycard_builder.stats import logistic
+from tallycard_builder.stats.logistic import Fit, Response
 
 #: A coefficient under this is at its bound.
 _ZERO = 1e-7

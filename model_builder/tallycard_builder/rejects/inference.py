@@ -6,10 +6,10 @@ import numpy as np
 
 from tallycard.arrays import Floats, Ints
 from tallycard.errors import DataError
-from tallycard_builder.fit.table import FittedTable, fit_table, unguided
+from tallycard_builder.data.accounts import Accounts
+from tallycard_builder.data.samples import Sample
+from tallycard_builder.fit.segment_model import SegmentModel, fit_segment, without_overrides
 from tallycard_builder.rejects import methods
-from tallycard_builder.sample.accounts import Accounts
-from tallycard_builder.sample.samples import Sample
 from tallycard_builder.spec import Rejects, Spec
 
 
@@ -17,8 +17,8 @@ from tallycard_builder.spec import Rejects, Spec
 class Inference:
     #: The known good/bad model, and the accept/reject one. That is None if nothing explains the
     #: old decision.
-    known: FittedTable
-    accepting: FittedTable | None
+    known: SegmentModel
+    accepting: SegmentModel | None
     #: Booked accounts and inferred ones, for the all good/bad model.
     sample: Sample
     #: For each sample, everyone who applied, with `bad` marking the rejects.
@@ -27,14 +27,14 @@ class Inference:
 
 def infer(accounts: Accounts, spec: Spec, settings: Rejects) -> Inference:
     wishes, booked, unknown = (
-        unguided(accounts.wishes[0]),
+        without_overrides(accounts.wishes[0]),
         accounts.development,
         accounts.unknown[0],
     )
     applicants = [_applicants(each, accounts.unknown) for each in accounts.samples]
-    known = fit_table(accounts.columns, wishes, booked, spec)
+    known = fit_segment(accounts.columns, wishes, booked, spec)
     try:
-        accepting = fit_table(accounts.columns, wishes, applicants[0], spec)
+        accepting = fit_segment(accounts.columns, wishes, applicants[0], spec)
     except DataError:
         accepting = None
     model = accepting if settings.method == "reweight" else known

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from tallycard.arrays import Bools, Floats, Ints
-from tallycard_builder.sample.split import lots
+from tallycard_builder.data.split import lots
 
 _BANDS = 10
 

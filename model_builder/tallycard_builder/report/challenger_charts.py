@@ -10,9 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from tallycard_builder.assess.challenger import ChallengerFigures, Node
-from tallycard_builder.assess.side_by_side import SideBySide
 from tallycard_builder.report.drawing import ALERT, INK, PALE, SAMPLES, chart, guide, image
+from tallycard_builder.validation.challenger.champion_challenger import ChampionChallenger
+from tallycard_builder.validation.challenger.tree_metrics import ChallengerMetrics, Node
 
 #: The levels that fit across a page. The table of leaves has the rest.
 LEVELS = 4
@@ -20,7 +20,7 @@ LEVELS = 4
 _PAGE, _ROOT, _BOX, _STEP, _ROW = 8.6, 0.95, 1.72, 1.9, 0.56
 
 
-def tree(figures: ChallengerFigures) -> str:
+def tree(figures: ChallengerMetrics) -> str:
     """From left to right, with the safer branch on top."""
     shown = [node for node in figures.nodes if node.depth <= LEVELS]
     rows = sum(node.leaf or node.depth == LEVELS for node in shown)
@@ -59,7 +59,7 @@ def _branch(axes: Axes, nodes: Iterator[Node], rows: Iterator[int], worst: float
     return y
 
 
-def errors(figures: ChallengerFigures) -> str:
+def errors(figures: ChallengerMetrics) -> str:
     figure, axes = chart("Leaves", "Average squared error", percent="")
     figure.subplots_adjust(left=0.18)
     leaves = [each.leaves for each in figures.subtrees]
@@ -78,7 +78,7 @@ def errors(figures: ChallengerFigures) -> str:
     return image(figure)
 
 
-def lift(sample: SideBySide) -> str:
+def lift(sample: ChampionChallenger) -> str:
     figure, axes = chart("Accounts, from the highest PD", "Lift", percent="x")
     depths = np.linspace(0.02, 1, 50)
     for name, each, colour, line in (

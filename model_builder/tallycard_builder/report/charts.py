@@ -9,14 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from tallycard.card import Number
-from tallycard_builder.assess.figures import CharacteristicFigures, SampleFigures
-from tallycard_builder.rejects.checks import Band
 from tallycard_builder.report.drawing import ALERT, INK, PALE, SAMPLES, chart, guide, image
+from tallycard_builder.validation.metrics import CharacteristicMetrics, SampleMetrics
+from tallycard_builder.validation.reject_checks import RejectBand
 
 Curve = Literal["roc", "cap", "lift", "ks"]
 
 
-def characteristic(figures: CharacteristicFigures, shown: Sequence[int], ordered: int) -> str:
+def characteristic(figures: CharacteristicMetrics, shown: Sequence[int], ordered: int) -> str:
     """Bars for the shares and lines for the bad rates. Bins are numbered as in the table."""
     figure = Figure(figsize=(3.3, 2.3))
     figure.subplots_adjust(left=0.16, right=0.85, bottom=0.18, top=0.96)
@@ -43,7 +43,7 @@ def characteristic(figures: CharacteristicFigures, shown: Sequence[int], ordered
     return image(figure)
 
 
-def curve(kind: Curve, samples: Sequence[SampleFigures]) -> str:
+def curve(kind: Curve, samples: Sequence[SampleMetrics]) -> str:
     worst = "Accounts, from the worst score"
     x_label, y_label = {
         "roc": ("Goods declined", "Bads declined"),
@@ -69,7 +69,7 @@ def curve(kind: Curve, samples: Sequence[SampleFigures]) -> str:
     return image(figure)
 
 
-def distribution(sample: SampleFigures, cutoff: Number | None) -> str:
+def distribution(sample: SampleMetrics, cutoff: Number | None) -> str:
     figure, axes = chart("Score", "Share of each", percent="y")
     bars = sample.histogram
     axes.stairs(bars.goods, bars.edges, fill=True, color=PALE, label="goods")
@@ -79,7 +79,7 @@ def distribution(sample: SampleFigures, cutoff: Number | None) -> str:
     return image(figure)
 
 
-def calibration(samples: Sequence[SampleFigures]) -> str:
+def calibration(samples: Sequence[SampleMetrics]) -> str:
     figure, axes = chart("Mean PD of the group", "Bad rate", percent="xy")
     top = 0.0
     for sample in samples:
@@ -92,7 +92,7 @@ def calibration(samples: Sequence[SampleFigures]) -> str:
     return image(figure)
 
 
-def buckets(samples: Sequence[SampleFigures]) -> str:
+def buckets(samples: Sequence[SampleMetrics]) -> str:
     figure, axes = chart("Bucket", "Bad rate", percent="y")
     expected = samples[0].buckets
     places = np.arange(len(expected))
@@ -104,7 +104,7 @@ def buckets(samples: Sequence[SampleFigures]) -> str:
     return image(figure)
 
 
-def strategy(samples: Sequence[SampleFigures]) -> str:
+def strategy(samples: Sequence[SampleMetrics]) -> str:
     figure, axes = chart("Approval rate", "Bad rate of the approved", percent="xy")
     for sample in samples:
         rows = [row for row in sample.strategy if (row.approval_rate or 0) >= 0.02]
@@ -116,7 +116,7 @@ def strategy(samples: Sequence[SampleFigures]) -> str:
     return image(figure)
 
 
-def rejects(bands: Sequence[Band]) -> str:
+def rejects(bands: Sequence[RejectBand]) -> str:
     figure, axes = chart(
         "Log of the good odds, by the test card", "Log of the good odds", percent=""
     )
@@ -134,7 +134,7 @@ def rejects(bands: Sequence[Band]) -> str:
     return image(figure)
 
 
-def _line(axes: Axes, sample: SampleFigures, x: object, y: object, marked: bool = False) -> None:
+def _line(axes: Axes, sample: SampleMetrics, x: object, y: object, marked: bool = False) -> None:
     colour, line, marker = SAMPLES[sample.name]
     xs, ys = np.array(x, np.float64), np.array(y, np.float64)
     axes.plot(xs, ys, color=colour, ls=line, marker=marker if marked else "", label=sample.name)

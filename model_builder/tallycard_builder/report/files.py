@@ -6,7 +6,7 @@ from pathlib import Path
 
 import msgspec
 
-from tallycard import store
+from tallycard.artifact import store
 from tallycard.errors import DataError
 from tallycard.tables.write import whole_file
 

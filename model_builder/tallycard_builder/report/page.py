@@ -3,19 +3,19 @@
 from collections.abc import Mapping, Sequence
 
 from tallycard.card import Number
-from tallycard_builder.assess.figures import StrategyRow
-from tallycard_builder.assess.lights import is_significant
-from tallycard_builder.assess.samples import common_cutoff
-from tallycard_builder.assess.whole import Figures
-from tallycard_builder.build import Draft
+from tallycard_builder.pipeline.stages import BuildResult
 from tallycard_builder.report import challenger_charts, charts, panel_charts
 from tallycard_builder.report.templating import fill
+from tallycard_builder.validation.lights import is_significant
+from tallycard_builder.validation.metrics import StrategyRow
+from tallycard_builder.validation.results import ValidationResults
+from tallycard_builder.validation.sample_metrics import common_cutoff
 
 _STRATEGY_ROWS = 20
 
 
 def render(
-    draft: Draft, model: str, checksum: str, spec_text: str, libraries: Mapping[str, str]
+    draft: BuildResult, model: str, checksum: str, spec_text: str, libraries: Mapping[str, str]
 ) -> str:
     card, figures = draft.card, draft.figures
     cutoff = common_cutoff(card)
@@ -42,7 +42,7 @@ def render(
     )
 
 
-def _verdict(figures: Figures) -> tuple[str, str]:
+def _verdict(figures: ValidationResults) -> tuple[str, str]:
     """A colour and a sentence. Development alone cannot turn it red once there is a test."""
     if any(finding.grave for finding in figures.findings):
         return "red", "Do not use this card until the warning below is answered."
@@ -61,7 +61,7 @@ def _verdict(figures: Figures) -> tuple[str, str]:
 
 
 def _strategy_rows(
-    rows: Sequence[StrategyRow], figures: Figures, cutoff: Number | None
+    rows: Sequence[StrategyRow], figures: ValidationResults, cutoff: Number | None
 ) -> list[StrategyRow]:
     """About one row for each 5% of approvals, and the cutoff's own. `report.json` has them all."""
     targets = [step / _STRATEGY_ROWS for step in range(1, _STRATEGY_ROWS + 1)]

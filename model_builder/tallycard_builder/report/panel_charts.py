@@ -7,15 +7,15 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from tallycard_builder.assess.monthly import Series
-from tallycard_builder.assess.panel import PanelFigures
-from tallycard_builder.assess.vintages import Vintages
+from tallycard_builder.panel.monthly import Series
+from tallycard_builder.panel.panel_metrics import PanelMetrics
+from tallycard_builder.panel.vintages import Vintages
 from tallycard_builder.report.drawing import ALERT, INK, PALE, chart, image
 
 _MOST_SERIES = 16
 
 
-def drawn(panel: PanelFigures) -> list[Series]:
+def drawn(panel: PanelMetrics) -> list[Series]:
     """The book's own series, those with a flag, and the first of each other column."""
     firsts = {each.column: each for each in reversed(panel.series)}
     wanted = [s for s in panel.series if s.flags or s.column is None or s is firsts[s.column]]

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import jinja2
 
 from tallycard import labels, printed
-from tallycard_builder.binning.woe import strength
 from tallycard_builder.report import drawing
+from tallycard_builder.stats.woe import strength
 
 #: What stands in for a figure that the data cannot support.
 GAP = "–"

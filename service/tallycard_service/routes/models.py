@@ -6,8 +6,8 @@ from urllib.parse import parse_qsl
 import msgspec
 
 from tallycard import printed
+from tallycard.artifact.checks import SCORE
 from tallycard.card import Bucket, Card, Direction, Field, Number, Panel, Reason, Scale
-from tallycard.checks import SCORE
 from tallycard.derive.months import Month
 from tallycard.scoring.drift import Drift, drift
 from tallycard_service.exchange import Exchange
@@ -226,7 +226,7 @@ async def _stability(service: Service, exchange: Exchange, target: Target) -> No
         raise Refusal(422, f"Parameter source: {message}", [("source", message)])
     model, settings, sums = target.model, service.settings, await service.sums()
     counts = sums.recent(model, source or "online") + (0 if source else sums.recent(model, "bulk"))
-    found = drift(model, counts, settings.psi_min_accounts)
+    found = drift(model.card, model.counters, counts, settings.psi_min_accounts)
     score = found.pop(0) if found[0].characteristic == SCORE else None
     stability = Stability(
         model=model.name,

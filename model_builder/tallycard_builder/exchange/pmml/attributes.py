@@ -5,8 +5,8 @@ from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
 from tallycard.card import Characteristic, Codes, Derived, Field
-from tallycard.text import FLAG_SPELLINGS
-from tallycard.values import category_key
+from tallycard.parsing.text import FLAG_SPELLINGS
+from tallycard.parsing.values import category_key
 from tallycard_builder.exchange.pmml.elements import element
 
 

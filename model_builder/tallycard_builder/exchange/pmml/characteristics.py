@@ -6,9 +6,9 @@ from xml.etree.ElementTree import Element
 
 from tallycard.card import Bin, Characteristic, Field, Reason
 from tallycard.errors import DataError, TallycardError, counted, listing
-from tallycard_builder.exchange import cells
-from tallycard_builder.exchange.draft import Entry, Listed
-from tallycard_builder.exchange.layout import lay_out
+from tallycard_builder.exchange.parsed import bin_text
+from tallycard_builder.exchange.parsed.layout import lay_out
+from tallycard_builder.exchange.parsed.parsed_card import ParsedBin, ParsedCharacteristic
 from tallycard_builder.exchange.pmml import attributes, matching, predicates
 from tallycard_builder.exchange.pmml.elements import content, extensions, meaning, number
 from tallycard_builder.exchange.pmml.inputs import Input
@@ -17,7 +17,7 @@ from tallycard_builder.exchange.pmml.matching import Attribute
 
 def read(
     each: Element, place: str, input_of: Callable[[str], Input], known: dict[str, Field]
-) -> tuple[Listed, list[str]]:
+) -> tuple[ParsedCharacteristic, list[str]]:
     """Its rows, and the reason codes that its attributes give."""
     _refuse_formulas(each, place)
     given = [
@@ -31,7 +31,7 @@ def read(
             "A characteristic of a points table reads exactly one."
         )
     source = input_of(names[0])
-    listed = Listed(names[0], source.field.type == "number")
+    listed = ParsedCharacteristic(names[0], source.field.type == "number")
     if not (source.is_plain and _as_exported(each, given, listed, known.get(names[0]))):
         listed.entries = list(matching.entries(given, source, place))
     listed.reason_text = next((e.get("value") for e in extensions(each, "reason_text")), None)
@@ -72,7 +72,7 @@ def _attribute(
 
 
 def _as_exported(
-    each: Element, given: Sequence[Attribute], listed: Listed, field: Field | None
+    each: Element, given: Sequence[Attribute], listed: ParsedCharacteristic, field: Field | None
 ) -> bool:
     """Fills in the rows from the labels that an export wrote, if the predicates still say the
     same. That keeps special codes as bins of their own."""
@@ -81,11 +81,11 @@ def _as_exported(
         return False
     with suppress(TallycardError):
         listed.entries = [
-            Entry(one.place, cells.read(mark, listed.is_number), one.points, one.unseen)
+            ParsedBin(one.place, bin_text.read(mark, listed.is_number), one.points, one.unseen)
             for mark, one in zip(marks, given, strict=True)
         ]
         listed.entries += [
-            Entry("", cells.read(mark.get("value", ""), listed.is_number), None)
+            ParsedBin("", bin_text.read(mark.get("value", ""), listed.is_number), None)
             for mark in extensions(each, "refused")
         ]
         layout = lay_out(listed, field)

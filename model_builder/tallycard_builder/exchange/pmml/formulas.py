@@ -11,7 +11,7 @@ from xml.etree.ElementTree import Element
 
 from tallycard.card import Card, Derived, Expression, Field
 from tallycard.errors import DataError, quote
-from tallycard.text import FLAG_SPELLINGS
+from tallycard.parsing.text import FLAG_SPELLINGS
 from tallycard_builder.exchange.pmml.elements import element
 
 _ARITHMETIC = {"add": "+", "subtract": "-", "multiply": "*"}
@@ -54,7 +54,7 @@ def _joined(function: str, parts: Sequence[Element]) -> Element:
     return apply(function, *parts) if parts[1:] else parts[0]
 
 
-class Formulas:
+class DerivedFields:
     """Collects the derived fields of one document."""
 
     def __init__(self, card: Card) -> None:

@@ -7,7 +7,7 @@ from xml.etree.ElementTree import Element
 
 from tallycard.card import Field
 from tallycard.errors import DataError, quote
-from tallycard.numbers import is_number
+from tallycard.parsing.numbers import is_number
 from tallycard_builder.exchange.pmml.elements import number
 from tallycard_builder.exchange.pmml.predicates import Value, value_of
 

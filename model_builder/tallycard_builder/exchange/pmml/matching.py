@@ -6,7 +6,7 @@ from fractions import Fraction
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
-from tallycard_builder.exchange.draft import Entry, Held, Span
+from tallycard_builder.exchange.parsed.parsed_card import BinValues, ParsedBin, Span
 from tallycard_builder.exchange.pmml.inputs import Input, InvalidError
 from tallycard_builder.exchange.pmml.predicates import Predicate, Value, holds
 
@@ -19,7 +19,7 @@ class Attribute(NamedTuple):
     unseen: bool
 
 
-def entries(attributes: Sequence[Attribute], given: Input, place: str) -> Iterator[Entry]:
+def entries(attributes: Sequence[Attribute], given: Input, place: str) -> Iterator[ParsedBin]:
     """An outcome can change only at a value that the file names, so those and the stretches
     between them are all that need be tried."""
 
@@ -30,26 +30,28 @@ def entries(attributes: Sequence[Attribute], given: Input, place: str) -> Iterat
             return None
         return next((n for n, each in enumerate(attributes) if holds(each.predicate, value)), None)
 
-    def entry(won: int | None, held: Held) -> Entry:
+    def entry(won: int | None, held: BinValues) -> ParsedBin:
         if won is None:
-            return Entry(place, held, None)
-        return Entry(attributes[won].place, held, attributes[won].points, attributes[won].unseen)
+            return ParsedBin(place, held, None)
+        return ParsedBin(
+            attributes[won].place, held, attributes[won].points, attributes[won].unseen
+        )
 
     named = [v for each in attributes for leaf in each.predicate.leaves() for v in leaf.values]
     named = list(dict.fromkeys([*named, *given.landmarks()]))
-    yield entry(winner(None), Held(missing=True))
+    yield entry(winner(None), BinValues(missing=True))
     if given.field.type == "number":
         edges = sorted(each for each in named if isinstance(each, float) and math.isfinite(each))
         for won, run in groupby(_pieces(edges), lambda piece: winner(_inside(piece))):
             first, last = (spans := list(run))[0], spans[-1]
             span = Span(first.low, last.high, first.holds_low, last.holds_high)
-            yield entry(won, Held(spans=(span,)))
+            yield entry(won, BinValues(spans=(span,)))
         return
     groups: dict[int | None, list[str]] = {}
     for text in filter(str.strip, map(str, named)):
         groups.setdefault(winner(text), []).append(text)
-    yield from (entry(won, Held(categories=tuple(texts))) for won, texts in groups.items())
-    yield entry(winner(max(map(str, named), key=len, default="") + "?"), Held(other=True))
+    yield from (entry(won, BinValues(categories=tuple(texts))) for won, texts in groups.items())
+    yield entry(winner(max(map(str, named), key=len, default="") + "?"), BinValues(other=True))
 
 
 def _pieces(edges: Sequence[float]) -> Iterator[Span]:

@@ -11,8 +11,8 @@ from tallycard import labels
 from tallycard.card import Condition, Field
 from tallycard.derive import tree
 from tallycard.errors import DataError, quote
-from tallycard.text import FLAGS
-from tallycard.values import category_key
+from tallycard.parsing.text import FLAGS
+from tallycard.parsing.values import category_key
 from tallycard_builder.exchange.pmml.elements import content, number
 
 #: None is a missing value.

@@ -9,14 +9,19 @@ from msgspec.structs import replace
 
 from tallycard.card import Field
 from tallycard.errors import DataError, listing, quote
-from tallycard_builder.exchange import definitions
-from tallycard_builder.exchange.assembly import MOST_DECIMALS, assemble, plain_field
-from tallycard_builder.exchange.draft import Draft, Listed, Part, Setting
+from tallycard_builder.exchange.parsed import definitions
+from tallycard_builder.exchange.parsed.assembly import MOST_DECIMALS, assemble, plain_field
+from tallycard_builder.exchange.parsed.card_settings import CardSettings
+from tallycard_builder.exchange.parsed.checksums import with_checksum
+from tallycard_builder.exchange.parsed.parsed_card import (
+    ParsedCard,
+    ParsedCharacteristic,
+    ParsedSegment,
+    Setting,
+)
 from tallycard_builder.exchange.pmml import characteristics, predicates, writing
 from tallycard_builder.exchange.pmml.elements import content, extensions, meaning, number, parse
 from tallycard_builder.exchange.pmml.inputs import Input
-from tallycard_builder.exchange.seals import sealed
-from tallycard_builder.exchange.settings import Settings
 
 _AROUND = ("Header", "MiningBuildTask", "DataDictionary", "TransformationDictionary")
 _INERT = ("ModelStats", "ModelExplanation", "ModelVerification", "LocalTransformations")
@@ -25,7 +30,7 @@ _BODIES = {"Scorecard": "Characteristics", "MiningModel": "Segmentation"}
 _NO_RESCALING = {"rescaleFactor": 1, "rescaleConstant": 0}
 
 
-def read(path: Path, name: str, own_reasons: bool) -> Draft:
+def read(path: Path, name: str, own_reasons: bool) -> ParsedCard:
     """With `own_reasons`, reason codes that a card cannot express give way to Tallycard's."""
     root = parse(path, name)
     if root.tag != "PMML":
@@ -33,10 +38,10 @@ def read(path: Path, name: str, own_reasons: bool) -> Draft:
     models = [each for each in content(root) if each.tag not in _AROUND]
     if len(models) != 1:
         raise DataError(f"{name} must hold one model, and holds {len(models)}.")
-    return _Reader(root, name, own_reasons).draft(models[0])
+    return _PmmlReader(root, name, own_reasons).draft(models[0])
 
 
-class _Reader:
+class _PmmlReader:
     def __init__(self, root: Element, source: str, own_reasons: bool) -> None:
         self._root, self._source, self._own_reasons = root, source, own_reasons
         self._settings = [
@@ -52,7 +57,7 @@ class _Reader:
         self._directions: set[str] = set()
         self._notes: list[str] = []
 
-    def draft(self, model: Element) -> Draft:
+    def draft(self, model: Element) -> ParsedCard:
         body = _body(model, self._source)
         parts = (
             [self._part(model, [], "")] if model.tag == "Scorecard" else self._parts(model, body)
@@ -62,21 +67,21 @@ class _Reader:
         settings = [each for each in self._settings if each.key != "higher_is"]
         settings += [Setting("higher_is", each) for each in self._directions]
         settings += self._field_settings(parts)
-        draft = Draft(self._source, "a PMML scorecard", parts, settings, self._notes)
+        draft = ParsedCard(self._source, "a PMML scorecard", parts, settings, self._notes)
         if self._is_ours:
             self._check_unedited(draft)
         else:
             draft.notes += self._foreign_notes()
         return draft
 
-    def _parts(self, model: Element, body: Element) -> list[Part]:
+    def _parts(self, model: Element, body: Element) -> list[ParsedSegment]:
         method = body.get("multipleModelMethod", "")
         if method != "selectFirst":
             raise DataError(
                 f"{self._source}: multipleModelMethod={quote(method)} is not supported. A card "
                 "scores an account in one segment, as selectFirst does."
             )
-        parts: list[Part] = []
+        parts: list[ParsedSegment] = []
         for at, segment in enumerate(content(body), 1):
             name = segment.get("id", "" if self._is_ours else str(at))
             place = f"{self._source}, segment {quote(name)}"
@@ -101,13 +106,13 @@ class _Reader:
                     "of missing or extreme ones, which a segment's condition cannot express."
                 )
         return Setting(
-            "segment", sealed(predicates.condition(predicate, self._fields, place)), name
+            "segment", with_checksum(predicates.condition(predicate, self._fields, place)), name
         )
 
-    def _part(self, card: Element, outer: Sequence[Element], name: str) -> Part:
+    def _part(self, card: Element, outer: Sequence[Element], name: str) -> ParsedSegment:
         place = self._source + (f", segment {quote(name)}" if name else "")
         base = number(card.get("initialScore", "0"), f"{place}: initialScore", finite=True)
-        part = Part(name, base)
+        part = ParsedSegment(name, base)
         algorithm = card.get("reasonCodeAlgorithm", "pointsBelow")
         if algorithm not in ("pointsBelow", "pointsAbove"):
             raise DataError(f"{place}: reasonCodeAlgorithm={quote(algorithm)} is not supported.")
@@ -129,7 +134,12 @@ class _Reader:
         return part
 
     def _give_reason(
-        self, listed: Listed, codes: list[str], each: Element, card: Element, place: str
+        self,
+        listed: ParsedCharacteristic,
+        codes: list[str],
+        each: Element,
+        card: Element,
+        place: str,
     ) -> None:
         if (text := each.get("baselineScore", card.get("baselineScore"))) is not None:
             listed.baseline = number(text, f"{place}: baselineScore", finite=True)
@@ -150,7 +160,7 @@ class _Reader:
             )
 
     def _decimals(self) -> int:
-        stated = Settings([each for each in self._settings if each.key == "decimals"], [])
+        stated = CardSettings([each for each in self._settings if each.key == "decimals"], [])
         return MOST_DECIMALS if (found := stated.number("decimals")) is None else round(found)
 
     def _input(self, models: Sequence[Element], place: str, name: str) -> Input:
@@ -168,7 +178,7 @@ class _Reader:
         self._fields[name] = found.field
         return found
 
-    def _field_settings(self, parts: Sequence[Part]) -> Iterator[Setting]:
+    def _field_settings(self, parts: Sequence[ParsedSegment]) -> Iterator[Setting]:
         binned = {each.name: each for part in parts for each in part.characteristics}
         for name, field in self._fields.items():
             if name not in self._known:
@@ -189,7 +199,7 @@ class _Reader:
         if worked := [each.get("name", "") for each in outputs if content(each)]:
             yield f"WARNING: The outputs {listing(worked)} are formulas, and are not imported."
 
-    def _check_unedited(self, draft: Draft) -> None:
+    def _check_unedited(self, draft: ParsedCard) -> None:
         """The card takes its policy and its expressions from the header's extensions. So what an
         engine would run in their place must still say the same."""
         card = assemble(draft).card

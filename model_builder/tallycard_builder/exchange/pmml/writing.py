@@ -9,12 +9,12 @@ from tallycard.card import Card, Characteristic, Field, Number, Segment
 from tallycard.derive.tree import nodes
 from tallycard.errors import DataError, listing, quote
 from tallycard.scoring.answers import REASON_COLUMNS
-from tallycard_builder.exchange import cells, settings
+from tallycard_builder.exchange.parsed import bin_text, card_settings
 from tallycard_builder.exchange.pmml.attributes import matches, simple
 from tallycard_builder.exchange.pmml.elements import element, extension, serialized
 from tallycard_builder.exchange.pmml.formulas import (
     INEXACT,
-    Formulas,
+    DerivedFields,
     apply,
     constant,
     first_true,
@@ -40,7 +40,7 @@ def document(card: Card, name: str) -> Element:
             + (f", with the windows {listing(windows)}" if windows else "")
             + ". Export this card as SQL."
         )
-    formulas = Formulas(card)
+    formulas = DerivedFields(card)
     target = f"{formulas.prefix}score"
     scorecards = [_scorecard(card, segment, target) for segment in card.segments]
     model = scorecards[0]
@@ -50,7 +50,7 @@ def document(card: Card, name: str) -> Element:
     # An import reads these. Other engines pass over them.
     kept = (
         extension(s.key, s.value, *([element("Of", name=s.name, segment=s.segment)] * any(s[2:4])))
-        for s in settings.of_card(card)
+        for s in card_settings.of_card(card)
         if s.value or s.name
     )
     return element(
@@ -109,7 +109,9 @@ def _schema(card: Card, target: str) -> Element:
     )
 
 
-def _segmented(card: Card, formulas: Formulas, scorecards: list[Element], target: str) -> Element:
+def _segmented(
+    card: Card, formulas: DerivedFields, scorecards: list[Element], target: str
+) -> Element:
     """An account that is not scored, or is in no segment, has the number 0."""
     branches = [
         (formulas.holds(rule.expression, f"the rule {quote(rule.name)}"), constant(0))
@@ -166,7 +168,7 @@ def _baseline(card: Card, segment: Segment, each: Characteristic) -> float:
 
 def _characteristic(card: Card, each: Characteristic, baseline: float) -> Element:
     refused = [bin.unseen and card.unseen == "refuse" for bin in each.bins]
-    written = cells.written(each)
+    written = bin_text.written(each)
     attributes = (
         element(
             "Attribute",

@@ -12,11 +12,11 @@ from tallycard_builder.exchange.sql.cells import Source
 from tallycard_builder.exchange.sql.history import Fault, History
 from tallycard_builder.exchange.sql.operators import Operators
 from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import Writer, case, whole
+from tallycard_builder.exchange.sql.writer import SqlWriter, case, whole
 
 
-class Accounts:
-    def __init__(self, w: Writer, card: Card, source: Source) -> None:
+class AccountSteps:
+    def __init__(self, w: SqlWriter, card: Card, source: Source) -> None:
         self._w, self._card, self._columns = w, card, card.columns
         self._faults: list[Fault] = []
         self._values = {(f.name, 0): self._read(source.cell(w, f.name), f) for f in card.fields}

@@ -11,19 +11,19 @@ from tallycard.scoring.counters import OUT_OF_RANGE, UNSEEN_KINDS, feeding_field
 from tallycard.scoring.plan import near, refusal
 from tallycard.scoring.result import AccountWarning
 from tallycard_builder.exchange.sql import reasons
-from tallycard_builder.exchange.sql.accounts import Accounts
+from tallycard_builder.exchange.sql.accounts import AccountSteps
 from tallycard_builder.exchange.sql.bins import by_bin, is_far
 from tallycard_builder.exchange.sql.categories import is_filled
 from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import Branch, Writer, case, chain, whole
+from tallycard_builder.exchange.sql.writer import Branch, SqlWriter, case, chain, whole
 
 _SEPARATOR = "; "
 #: The warnings in one expression, which Spark cannot split between methods.
 _RUN = 7
 
 
-class Answer:
-    def __init__(self, w: Writer, card: Card, accounts: Accounts) -> None:
+class AnswerSteps:
+    def __init__(self, w: SqlWriter, card: Card, accounts: AccountSteps) -> None:
         self._w, self._card, self._accounts = w, card, accounts
         names = card.characteristic_names
         units = {name: w.form("whole", self._by_table(name, self._bin_units)) for name in names}

@@ -7,15 +7,15 @@ from typing import TypeVar
 from sqlglot import exp
 
 from tallycard.card import Characteristic, Field
-from tallycard.values import category_key
+from tallycard.parsing.values import category_key
 from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import Writer, case, chain
+from tallycard_builder.exchange.sql.writer import SqlWriter, case, chain
 
 _Result = TypeVar("_Result")
 
 
 def by_bin(
-    w: Writer,
+    w: SqlWriter,
     each: Characteristic,
     field: Field,
     value: Sql,
@@ -45,7 +45,7 @@ def by_bin(
     return case(((holds, written(result)) for holds, result in branches), written(last))
 
 
-def is_far(w: Writer, value: Sql, near: tuple[float, float]) -> Sql | None:
+def is_far(w: SqlWriter, value: Sql, near: tuple[float, float]) -> Sql | None:
     """Whether a number is outside these, or None if none can be."""
     sides = zip((":a < :b", ":a > :b"), near, strict=True)
     tests = [w.sql(side, value, w.number(end)) for side, end in sides if math.isfinite(end)]

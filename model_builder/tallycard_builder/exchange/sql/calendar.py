@@ -10,7 +10,7 @@ from tallycard.card import DateOrder
 from tallycard.derive.operators import EPOCH
 from tallycard_builder.exchange.sql import shapes
 from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import Writer, case
+from tallycard_builder.exchange.sql.writer import SqlWriter, case
 
 #: The days from 1 March of the year 0 to the start of 1970.
 _BEFORE_1970 = 719468
@@ -19,7 +19,7 @@ _ORDERED = {"day-first": "dd-mm-yyyy", "month-first": "mm-dd-yyyy"}
 _NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 
 
-def parsed(w: Writer, text: Sql, order: DateOrder | None, hint: str) -> Sql:
+def parsed(w: SqlWriter, text: Sql, order: DateOrder | None, hint: str) -> Sql:
     """The number `yyyymmdd`, or null where the text is no date. A month is its first day."""
     layouts = [*_LAYOUTS, *([_ORDERED[order]] if order else [])]
     digits = case((_is_laid_out(w, text, each), _digits(w, text, each)) for each in layouts)
@@ -37,12 +37,12 @@ def parsed(w: Writer, text: Sql, order: DateOrder | None, hint: str) -> Sql:
     return w.name(case([(is_real, date)]), hint)
 
 
-def months(w: Writer, date: Sql) -> Sql:
+def months(w: SqlWriter, date: Sql) -> Sql:
     """`12 × year + month − 1`."""
     return w.sql("FLOOR(:a / 100) - 88 * FLOOR(:a / 10000) - 1", date)
 
 
-def days(w: Writer, date: Sql) -> Sql:
+def days(w: SqlWriter, date: Sql) -> Sql:
     """Since 1970."""
     year, month, day = _parts(w, date)
     years = w.name(w.sql("CASE WHEN :b > 2 THEN :a ELSE :a - 1 END", year, month))
@@ -54,7 +54,7 @@ def days(w: Writer, date: Sql) -> Sql:
     return w.form("double", total)
 
 
-def part(w: Writer, which: str, days: Sql) -> Sql:
+def part(w: SqlWriter, which: str, days: Sql) -> Sql:
     """The year, the month or the day."""
     first, after = (dt.date.min - EPOCH).days, (dt.date.max - EPOCH).days + 1
     template = "CASE WHEN :a >= :b AND :a < :c THEN FLOOR(:a) + :d END"
@@ -73,11 +73,11 @@ def part(w: Writer, which: str, days: Sql) -> Sql:
     return w.sql(template, years, from_march, into)
 
 
-def _days_in(w: Writer, years: Sql) -> Sql:
+def _days_in(w: SqlWriter, years: Sql) -> Sql:
     return w.sql("365 * :a + FLOOR(:a / 4) - FLOOR(:a / 100) + FLOOR(:a / 400)", years)
 
 
-def _parts(w: Writer, date: Sql) -> list[Sql]:
+def _parts(w: SqlWriter, date: Sql) -> list[Sql]:
     templates = (
         "FLOOR(:a / 10000)",
         "FLOOR(:a / 100) - 100 * FLOOR(:a / 10000)",
@@ -86,13 +86,13 @@ def _parts(w: Writer, date: Sql) -> list[Sql]:
     return [w.name(w.form("double", w.sql(each, date))) for each in templates]
 
 
-def _is_laid_out(w: Writer, text: Sql, layout: str) -> Sql:
+def _is_laid_out(w: SqlWriter, text: Sql, layout: str) -> Sql:
     classes = {"n": "[a-z]", "-": "[-/. ]", "C": "[12][09]"}
     pattern = "".join(classes.get(each, "[0-9]") for each in layout.replace("cc", "C"))
     return shapes.matches(w, text, pattern)
 
 
-def _digits(w: Writer, text: Sql, layout: str) -> Sql:
+def _digits(w: SqlWriter, text: Sql, layout: str) -> Sql:
     def piece(letters: str) -> Sql:
         start = layout.replace("c", "y").index(letters) + 1
         return w.sql("SUBSTRING(:a, :b, :c)", text, start, len(letters))

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Sequence
 from sqlglot import exp
 
 from tallycard.card import Field
-from tallycard.text import FLAG_SPELLINGS, fold
+from tallycard.parsing.text import FLAG_SPELLINGS, fold
 from tallycard_builder.exchange.sql import shapes
 from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import Branch, Writer, case
+from tallycard_builder.exchange.sql.writer import Branch, SqlWriter, case
 
 Swaps = list[tuple[str, str]]
 
@@ -42,7 +42,7 @@ def swaps_for(texts: Iterable[str]) -> Swaps:
     return swaps
 
 
-def key(w: Writer, text: Sql, field: Field, swaps: Sequence[tuple[str, str]]) -> Sql:
+def key(w: SqlWriter, text: Sql, field: Field, swaps: Sequence[tuple[str, str]]) -> Sql:
     """Null for a missing value."""
     for old, new in dict.fromkeys([*_SPACES, *swaps]):
         text = _replaced(w, w.shallow(text), old, new)
@@ -61,16 +61,16 @@ def key(w: Writer, text: Sql, field: Field, swaps: Sequence[tuple[str, str]]) ->
     return w.name(case([*branches, (is_filled(w, text), text)]), field.name)
 
 
-def without_zeros(w: Writer, text: Sql) -> tuple[Sql, Sql]:
+def without_zeros(w: SqlWriter, text: Sql) -> tuple[Sql, Sql]:
     """The branch that makes `3` of `3.0`."""
     stem = w.sql("SUBSTRING(:a, 1, STR_POSITION(REPLACE(:a, ',', '.'), '.') - 1)", text)
     return shapes.is_whole_with_zeros(w, text), stem
 
 
-def is_filled(w: Writer, text: Sql) -> Sql:
+def is_filled(w: SqlWriter, text: Sql) -> Sql:
     # Oracle cannot compare with empty text.
     return w.sql(":a > 0", w.form("length", text))
 
 
-def _replaced(w: Writer, text: Sql, old: str, new: str) -> Sql:
+def _replaced(w: SqlWriter, text: Sql, old: str, new: str) -> Sql:
     return w.sql("REPLACE(:a, :b, :c)", text, w.text(old), w.text(new))

@@ -11,12 +11,12 @@ from typing import NamedTuple
 from sqlglot import exp
 
 from tallycard.card import DateOrder, Field
-from tallycard.numbers import MISSING_NUMBERS
-from tallycard.text import fold
+from tallycard.parsing.numbers import MISSING_NUMBERS
+from tallycard.parsing.text import fold
 from tallycard_builder.exchange.sql import calendar, shapes
 from tallycard_builder.exchange.sql.categories import is_filled, without_zeros
 from tallycard_builder.exchange.sql.steps import SOURCE, Sql
-from tallycard_builder.exchange.sql.writer import Writer, case
+from tallycard_builder.exchange.sql.writer import SqlWriter, case
 
 
 class Source(NamedTuple):
@@ -27,7 +27,7 @@ class Source(NamedTuple):
     #: The table's names for columns, where they are not the card's.
     spellings: Mapping[str, str] = {}
 
-    def cell(self, w: Writer, name: str) -> Sql:
+    def cell(self, w: SqlWriter, name: str) -> Sql:
         return w.name(exp.column(w.identifier(self.spellings.get(name, name)), SOURCE), name)
 
 
@@ -37,7 +37,7 @@ class Read(NamedTuple):
     is_bad: Sql
 
 
-def number(w: Writer, cell: Sql, field: Field) -> Read:
+def number(w: SqlWriter, cell: Sql, field: Field) -> Read:
     """A float32 or a decimal means what it prints, so each goes by way of its text."""
     text = w.sql("LOWER(TRIM(:a))", w.form("by_code_point", w.form("as_text", cell)))
     if w.has("is_exact"):
@@ -62,7 +62,7 @@ def number(w: Writer, cell: Sql, field: Field) -> Read:
     return _read(w, w.name(case(branches), field.name), text, field.missing)
 
 
-def text(w: Writer, cell: Sql, hint: str) -> Sql:
+def text(w: SqlWriter, cell: Sql, hint: str) -> Sql:
     """A code that is stored as a number is spelled as `values.as_text` spells it."""
     printed = w.form("as_text", cell)
     if w.has("is_fraction"):
@@ -77,7 +77,7 @@ def text(w: Writer, cell: Sql, hint: str) -> Sql:
     return w.form("by_code_point", printed)
 
 
-def date(w: Writer, cell: Sql, field: Field, order: DateOrder | None) -> Read:
+def date(w: SqlWriter, cell: Sql, field: Field, order: DateOrder | None) -> Read:
     """As the number that is written `yyyymmdd`."""
     given = w.name(w.sql("LOWER(TRIM(:a))", text(w, cell, field.name)), field.name)
     timed = w.sql("SUBSTRING(:a, 11, 1) IN (' ', 't')", given), w.sql("SUBSTRING(:a, 1, 10)", given)
@@ -85,7 +85,7 @@ def date(w: Writer, cell: Sql, field: Field, order: DateOrder | None) -> Read:
     return _read(w, calendar.parsed(w, day, order, field.name), given, field.missing)
 
 
-def _read(w: Writer, value: Sql, text: Sql, missing: Iterable[str]) -> Read:
+def _read(w: SqlWriter, value: Sql, text: Sql, missing: Iterable[str]) -> Read:
     spellings = sorted({*MISSING_NUMBERS, *map(fold, missing)} - {""})
     is_missing = w.among_texts(text, spellings)
     return Read(value, w.sql(":a IS NULL AND :b AND NOT :c", value, is_filled(w, text), is_missing))

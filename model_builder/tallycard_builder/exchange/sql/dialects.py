@@ -9,7 +9,7 @@ from tallycard.errors import SpecError, listing, nearest, quote
 
 
 @dataclass(frozen=True, kw_only=True)
-class Dialect:
+class SqlDialect:
     #: As sqlglot knows it.
     name: str
     #: The tests run its queries on the real engine.
@@ -78,7 +78,7 @@ _POSTGRES_MODULO = """(
     ) AS parts
 )"""
 
-_SPARK = Dialect(
+_SPARK = SqlDialect(
     name="spark",
     tested=True,
     forms={
@@ -102,7 +102,7 @@ _SPARK = Dialect(
 )
 
 _ALL = [
-    Dialect(
+    SqlDialect(
         name="duckdb",
         tested=True,
         forms={
@@ -113,7 +113,7 @@ _ALL = [
         },
         extremes_skip_nulls=True,
     ),
-    Dialect(
+    SqlDialect(
         name="sqlite",
         tested=True,
         forms={
@@ -140,7 +140,7 @@ _ALL = [
             "the last bit of a number with over four decimal places that is stored as text.",
         ),
     ),
-    Dialect(
+    SqlDialect(
         name="postgres",
         tested=True,
         forms={
@@ -161,13 +161,13 @@ _ALL = [
     ),
     _SPARK,
     replace(_SPARK, name="databricks", tested=False),
-    Dialect(
+    SqlDialect(
         name="bigquery",
         forms=_IEEE_NAN,
         like="backslash",
         refused=("modulo",),
     ),
-    Dialect(
+    SqlDialect(
         name="mysql",
         forms={
             **_NO_NAN,
@@ -178,7 +178,7 @@ _ALL = [
         unsafe="\\",
         step="SELECT{}\nLIMIT 18446744073709551615",
     ),
-    Dialect(
+    SqlDialect(
         name="oracle",
         forms={
             "as_text": "TO_CHAR(:a)",
@@ -195,20 +195,20 @@ _ALL = [
         # It takes empty text for null, and passes over null where texts are joined.
         refused=("substring", "right", "concat", "replace", "trim"),
     ),
-    Dialect(
+    SqlDialect(
         name="redshift",
         forms={"log10": "VERBATIM_LOG(:a)"},
         unsafe="\\",
         step="SELECT{}\nOFFSET 0",
         refused=("modulo",),
     ),
-    Dialect(
+    SqlDialect(
         name="snowflake",
         forms={"by_code_point": "COLLATE(:a, '')"},
         case="upper",
     ),
-    Dialect(name="trino", forms=_IEEE_NAN),
-    Dialect(
+    SqlDialect(name="trino", forms=_IEEE_NAN),
+    SqlDialect(
         name="tsql",
         forms={
             **_NO_NAN,
@@ -231,7 +231,7 @@ DIALECTS = {each.name: each for each in _ALL}
 _ALIASES = {"postgresql": "postgres", "sqlserver": "tsql", "mssql": "tsql", "athena": "trino"}
 
 
-def dialect_named(name: str) -> Dialect:
+def dialect_named(name: str) -> SqlDialect:
     key = name.strip().lower()
     if (found := DIALECTS.get(_ALIASES.get(key, key))) is None:
         raise SpecError(

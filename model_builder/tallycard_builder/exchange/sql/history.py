@@ -11,7 +11,7 @@ from tallycard_builder.exchange.sql import calendar, cells, shapes
 from tallycard_builder.exchange.sql.categories import is_filled
 from tallycard_builder.exchange.sql.cells import Source
 from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import Writer, case
+from tallycard_builder.exchange.sql.writer import SqlWriter, case
 
 #: Later than any month.
 _NEVER = 10**6
@@ -25,7 +25,7 @@ class Fault(NamedTuple):
 
 class History:
     def __init__(
-        self, w: Writer, card: Card, panel: Panel, source: Source, faults: list[Fault]
+        self, w: SqlWriter, card: Card, panel: Panel, source: Source, faults: list[Fault]
     ) -> None:
         self._w, as_of = w, source.as_of
         id, period = (source.cell(w, name) for name in (str(source.id), panel.period))
@@ -85,7 +85,7 @@ class History:
         )
 
 
-def _month(w: Writer, card: Card, panel: Panel, period: Sql) -> Sql:
+def _month(w: SqlWriter, card: Card, panel: Panel, period: Sql) -> Sql:
     if panel.written != "number":
         field = Field(name=panel.period, type="text")
         date = cells.date(w, period, field, card.date_order).value

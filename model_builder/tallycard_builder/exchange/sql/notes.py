@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from tallycard.card import Card
 from tallycard.derive import tree
 from tallycard_builder.exchange.sql.accounts import expressions
-from tallycard_builder.exchange.sql.dialects import Dialect
+from tallycard_builder.exchange.sql.dialects import SqlDialect
 
 
-def notes(card: Card, dialect: Dialect) -> Iterator[str]:
+def notes(card: Card, dialect: SqlDialect) -> Iterator[str]:
     if not dialect.tested:
         yield (
             f"Tallycard's tests do not run {dialect.name}. Compare this query's answer with that "

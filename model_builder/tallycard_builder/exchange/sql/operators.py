@@ -14,7 +14,7 @@ from tallycard.card import Expression, Operator
 from tallycard.errors import SpecError, quote
 from tallycard_builder.exchange.sql import calendar, shapes
 from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import Writer, call, case, chain
+from tallycard_builder.exchange.sql.writer import SqlWriter, call, case, chain
 
 #: NaN passes through these, so it is turned into null only once, after the last.
 _ARITHMETIC = ("add", "subtract", "multiply", "divide")
@@ -38,7 +38,7 @@ _LONGEST_TEXT = 2**30
 
 
 class Operators:
-    def __init__(self, writer: Writer, column: Callable[[Expression], Sql]) -> None:
+    def __init__(self, writer: SqlWriter, column: Callable[[Expression], Sql]) -> None:
         self._w, self._column = writer, column
 
     def value(self, tree: Expression) -> Sql:
@@ -158,7 +158,7 @@ class Operators:
         return w.sql(_TEMPLATES[op], text, *args[1:])
 
 
-def _guarded(w: Writer, op: Operator, infinity: Sql, a: Sql, b: Sql | None = None) -> Sql:
+def _guarded(w: SqlWriter, op: Operator, infinity: Sql, a: Sql, b: Sql | None = None) -> Sql:
     """Functions whose edges each engine treats in its own way."""
     if b is None:
         if op == "log10":
@@ -184,7 +184,7 @@ def _count(literal: Expression) -> int:
     return int(min(float(literal.value or 0), _LONGEST_TEXT))
 
 
-def _like(w: Writer, text: Sql, value: object) -> Sql:
+def _like(w: SqlWriter, text: Sql, value: object) -> Sql:
     pattern = str(value)
     if w.dialect.like == "glob":
         # SQLite's LIKE ignores case.

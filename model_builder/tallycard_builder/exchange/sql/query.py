@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 from tallycard.card import Card
 from tallycard.errors import SpecError, quote
-from tallycard_builder.exchange.sql.accounts import Accounts
-from tallycard_builder.exchange.sql.answer import Answer
+from tallycard_builder.exchange.sql.accounts import AccountSteps
+from tallycard_builder.exchange.sql.answer import AnswerSteps
 from tallycard_builder.exchange.sql.cells import Source
-from tallycard_builder.exchange.sql.dialects import Dialect, dialect_named
+from tallycard_builder.exchange.sql.dialects import SqlDialect, dialect_named
 from tallycard_builder.exchange.sql.notes import notes
-from tallycard_builder.exchange.sql.steps import SOURCE, Sql, Step, indented
-from tallycard_builder.exchange.sql.writer import LINE_BREAK, Writer
+from tallycard_builder.exchange.sql.steps import SOURCE, QueryStep, Sql, indented
+from tallycard_builder.exchange.sql.writer import LINE_BREAK, SqlWriter
 
 _STEP = "tallycard_step_{}"
 _PART = r'"([^"]+)"|([^."]+)'
@@ -35,14 +35,14 @@ def to_sql(
 ) -> Exported:
     """`id` names a column in place of the card's. `as_of` is for monthly rows."""
     engine = dialect_named(dialect)
-    w = Writer(engine)
+    w = SqlWriter(engine)
     source = Source(id or card.id or ("id" if card.panel else None), as_of)
     columns = bulk_columns(w, card, source, points=True)
     told = [*notes(card, engine), *_shortened(engine, list(columns))]
     return Exported(f"{_head(card, engine, told)}\n{written(w, columns, table)}\n", told)
 
 
-def written(w: Writer, columns: Mapping[str, Sql], table: str) -> str:
+def written(w: SqlWriter, columns: Mapping[str, Sql], table: str) -> str:
     *steps, last = w.laid_out([(w.identifier(name), sql) for name, sql in columns.items()])
     names = [_STEP.format(number) for number in range(1, len(steps) + 1)]
     sources = [f"{_table(w, table)} {SOURCE}", *names]
@@ -54,13 +54,13 @@ def written(w: Writer, columns: Mapping[str, Sql], table: str) -> str:
     return query.replace(LINE_BREAK, "\n")
 
 
-def bulk_columns(w: Writer, card: Card, source: Source, points: bool) -> dict[str, Sql]:
+def bulk_columns(w: SqlWriter, card: Card, source: Source, points: bool) -> dict[str, Sql]:
     if source.as_of is not None and not card.panel:
         raise SpecError("A month to score as of is only for a card that reads monthly history.")
-    return Answer(w, card, Accounts(w, card, source)).columns(points=points)
+    return AnswerSteps(w, card, AccountSteps(w, card, source)).columns(points=points)
 
 
-def _table(w: Writer, name: str) -> str:
+def _table(w: SqlWriter, name: str) -> str:
     """`schema.table` has two parts. A part that is in double quotes keeps its case and its dots."""
     if not re.fullmatch(rf"(?:{_PART})(?:\.(?:{_PART}))*", name := name.strip()):
         raise SpecError(f"{quote(name)} is not a table's name, such as accounts or risk.accounts.")
@@ -73,7 +73,7 @@ def _table(w: Writer, name: str) -> str:
     return ".".join(parts)
 
 
-def _shortened(engine: Dialect, names: Sequence[str]) -> list[str]:
+def _shortened(engine: SqlDialect, names: Sequence[str]) -> list[str]:
     most = engine.longest_name
     by_start: dict[bytes, str] = {}
     for name in names:
@@ -86,14 +86,14 @@ def _shortened(engine: Dialect, names: Sequence[str]) -> list[str]:
     return [f"The name {quote(name)} is cut to {most} bytes." for name in long]
 
 
-def _body(step: Step, source: str) -> str:
+def _body(step: QueryStep, source: str) -> str:
     carried = textwrap.wrap(" ".join(f"{name}," for name in step.carried), 96)
     columns = "\n".join([*carried, ",\n".join(step.made)])
     where = f"\nWHERE {step.where}" if step.where else ""
     return f"\n{indented(columns)}\nFROM {source}{where}"
 
 
-def _head(card: Card, engine: Dialect, told: Sequence[str]) -> str:
+def _head(card: Card, engine: SqlDialect, told: Sequence[str]) -> str:
     rows = "one row an account a month" if card.panel else "one row an account"
     lines = [f"A Tallycard scorecard, for {engine.name}. It reads a table with {rows}."]
     if card.decimals:

@@ -12,13 +12,13 @@ from sqlglot import exp
 from tallycard.card import MAX_REASONS, Card, Characteristic, Number, Segment, to_units
 from tallycard.scoring.reasons import best_points
 from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import Writer, case, chain, whole
+from tallycard_builder.exchange.sql.writer import SqlWriter, case, chain, whole
 
 BySegment = Callable[[Callable[[Segment], Sql | None]], Sql]
 
 
 def ranked(
-    w: Writer,
+    w: SqlWriter,
     card: Card,
     units: Mapping[str, Sql],
     total: Sql,

@@ -2,23 +2,23 @@
 
 from tallycard.derive.operators import PLAIN_NUMBER
 from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import Writer
+from tallycard_builder.exchange.sql.writer import SqlWriter
 
 
-def matches(w: Writer, text: Sql, pattern: str) -> Sql:
+def matches(w: SqlWriter, text: Sql, pattern: str) -> Sql:
     """A pattern of only characters and classes such as `[0-9]` suits every engine."""
     anchored = f"^{pattern}$" if w.dialect.shapes == "regex" else pattern
     return w.form("matches", text, w.text(anchored))
 
 
-def is_number(w: Writer, text: Sql) -> Sql:
+def is_number(w: SqlWriter, text: Sql) -> Sql:
     """As a program writes one, in small letters."""
     if w.has("is_number"):
         return w.form("is_number", text)
     return matches(w, text, "[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[+-]?[0-9]+)?")
 
 
-def is_plain_number(w: Writer, text: Sql) -> Sql:
+def is_plain_number(w: SqlWriter, text: Sql) -> Sql:
     """As `to_number` takes it."""
     if w.dialect.shapes == "regex":
         return matches(w, text, PLAIN_NUMBER.pattern.replace("\\.", "[.]"))
@@ -27,7 +27,7 @@ def is_plain_number(w: Writer, text: Sql) -> Sql:
     return w.sql(":a AND (:b OR :c IS NULL)", *digits, rest)
 
 
-def is_whole_with_zeros(w: Writer, text: Sql) -> Sql:
+def is_whole_with_zeros(w: SqlWriter, text: Sql) -> Sql:
     """`3.0` or `3,00`, but not `03.0`, nor `3,000`."""
     if w.dialect.shapes == "regex":
         shaped = matches(w, text, "-?(0|[1-9][0-9]*)([.]0+|,00?)")
@@ -40,12 +40,12 @@ def is_whole_with_zeros(w: Writer, text: Sql) -> Sql:
     )
 
 
-def _unsigned(w: Writer, text: Sql, signs: str) -> Sql:
+def _unsigned(w: SqlWriter, text: Sql, signs: str) -> Sql:
     signed = f"SUBSTRING(:a, 1, 1) IN ({signs})"
     return w.name(w.sql(f"CASE WHEN {signed} THEN SUBSTRING(:a, 2, 4000) ELSE :a END", text))
 
 
-def _parted(w: Writer, text: Sql, mark: str) -> tuple[Sql, Sql]:
+def _parted(w: SqlWriter, text: Sql, mark: str) -> tuple[Sql, Sql]:
     """What comes before the first mark, and what comes after it, which is null with no mark."""
     at = w.sql("STR_POSITION(:a, :b)", text, w.text(mark))
     first = w.sql("CASE WHEN :b > 0 THEN SUBSTRING(:a, 1, :b - 1) ELSE :a END", text, at)

@@ -16,7 +16,7 @@ SOURCE = "t"
 _WIDTH = 90
 
 
-class Step(NamedTuple):
+class QueryStep(NamedTuple):
     carried: list[str]
     #: Each is `expression AS name`.
     made: list[str]
@@ -59,8 +59,8 @@ class Steps:
         """Name a value that reads rows which are not kept."""
         return self._add(sql, hint, self._last_monthly)
 
-    def laid_out(self, answer: Sequence[tuple[exp.Identifier, Sql]]) -> list[Step]:
-        steps = [Step([], [self._written(sql, name) for name, sql in answer])]
+    def laid_out(self, answer: Sequence[tuple[exp.Identifier, Sql]]) -> list[QueryStep]:
+        steps = [QueryStep([], [self._written(sql, name) for name, sql in answer])]
         needed = {name for _, sql in answer for name in self._reads(sql)}
         for at in range(max(each.step for each in self._values.values()), -1, -1):
             if self._kept and at == self._last_monthly:
@@ -71,7 +71,7 @@ class Steps:
             carried = [name for name in held if name not in made]
             if made:
                 written = [self._written(v.sql, exp.to_identifier(n)) for n, v in made.items()]
-                steps.append(Step(carried, written))
+                steps.append(QueryStep(carried, written))
             needed = set(carried).union(*(each.reads for each in made.values()))
         return steps[::-1]
 

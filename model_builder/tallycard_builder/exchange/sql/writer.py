@@ -12,7 +12,7 @@ import sqlglot
 from sqlglot import exp
 
 from tallycard.errors import SpecError, quote
-from tallycard_builder.exchange.sql.dialects import FORMS, Dialect
+from tallycard_builder.exchange.sql.dialects import FORMS, SqlDialect
 from tallycard_builder.exchange.sql.steps import Sql, Steps
 
 Branch = tuple[Sql, Sql]
@@ -27,8 +27,8 @@ _LONGEST_RUN = 40
 _OPERATORS = (exp.Binary, exp.Unary, exp.In, exp.Between)
 
 
-class Writer(Steps):
-    def __init__(self, dialect: Dialect) -> None:
+class SqlWriter(Steps):
+    def __init__(self, dialect: SqlDialect) -> None:
         super().__init__(dialect.name)
         self.dialect = dialect
 

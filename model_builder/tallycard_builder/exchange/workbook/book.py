@@ -8,14 +8,16 @@ from collections.abc import Iterator, Sequence
 import msgspec
 import xlsxwriter
 
-from tallycard import printed, store
+from tallycard import printed
+from tallycard.artifact import store
 from tallycard.card import Card
 from tallycard.errors import ArtifactError, listing
-from tallycard_builder.assess.figures import StrategyRow
-from tallycard_builder.exchange import settings, table
+from tallycard_builder.exchange import points_table
+from tallycard_builder.exchange.parsed import card_settings
 from tallycard_builder.exchange.workbook.calculator import Calculator, typed_in
 from tallycard_builder.exchange.workbook.sheets import Cell, Column, Sheet
 from tallycard_builder.exchange.workbook.workings import Places, Workings
+from tallycard_builder.validation.metrics import StrategyRow
 
 _TITLES = ("Summary", "Card", "Buckets", "Strategy", "Calculator", "Settings", "Workings")
 _SUMMARY_WIDTH = 110
@@ -120,10 +122,10 @@ def _card(sheet: Sheet, card: Card, places: Places) -> None:
     ][skipped:]
     sheet.head(0, columns)
     row, last = 0, None
-    for line in (each for segment in card.segments for each in table.lines(card, segment)):
+    for line in (each for segment in card.segments for each in points_table.lines(card, segment)):
         row, owner = row + 1, (line.segment, line.characteristic)
         values: Sequence[Cell] = [
-            *(*owner, line.bin, table.REFUSED if line.points is None else line.points),
+            *(*owner, line.bin, points_table.REFUSED if line.points is None else line.points),
             *("yes" * line.unseen, line.share, line.bad_rate, line.woe),
             *(line.baseline, line.reason, line.reason_text),
         ][skipped:]
@@ -213,13 +215,15 @@ def _settings(sheet: Sheet, card: Card, places: Places) -> None:
     skipped = int(not card.is_segmented)
     columns = [Column("Segment", 16, "text"), Column("Setting", 14), Column("Name", 28, "text")]
     sheet.head(0, [*columns[skipped:], Column("Value", 80, "left")])
-    own = (each for each in settings.of_card(card) if each.key not in ("bucket", "action"))
+    own = (each for each in card_settings.of_card(card) if each.key not in ("bucket", "action"))
     for row, each in enumerate(own, 1):
-        value = float(each.value) if each.value and each.key in settings.NUMBERS else each.value
+        value = (
+            float(each.value) if each.value and each.key in card_settings.NUMBERS else each.value
+        )
         values: list[Cell] = [each.segment, each.key, each.name, value]
         address = sheet.row(row, values[skipped:], "soft" * each.value.startswith("{"))[-1]
         places.settings[each.key, each.segment] = address
-        if each.key not in (*settings.NUMBERS, "decimals", "id", "development"):
+        if each.key not in (*card_settings.NUMBERS, "decimals", "id", "development"):
             places.fixed.append((address, each.value))
         # A cell beside a long value keeps it from running across the page.
         sheet.put(row, len(values) - skipped, " ")

@@ -7,8 +7,8 @@ from tallycard.card import MAX_REASONS, NO_SEGMENT, Card, Condition, Derived, Fi
 from tallycard.derive.tree import literal
 from tallycard.derive.windows import expression_of
 from tallycard.errors import counted
-from tallycard_builder.exchange.table import BASE
-from tallycard_builder.exchange.workbook.formulas import Formulas, has_formula
+from tallycard_builder.exchange.points_table import BASE
+from tallycard_builder.exchange.workbook.formulas import CellFormulas, has_formula
 from tallycard_builder.exchange.workbook.sheets import Column, Formula, Sheet
 from tallycard_builder.exchange.workbook.workings import Worked, Workings
 
@@ -32,7 +32,7 @@ def typed_in(card: Card) -> list[str]:
 class Calculator:
     def __init__(self, card: Card, sheet: Sheet, workings: Workings) -> None:
         self._card, self._sheet, self._workings = card, sheet, workings
-        self._formulas = Formulas(workings, self._column)
+        self._formulas = CellFormulas(workings, self._column)
         #: By name and months back: each column's cell, in which null is an error.
         self._columns: dict[tuple[str, int], str] = {}
         #: The row of each column that has one value an account.

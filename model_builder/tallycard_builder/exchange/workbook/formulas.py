@@ -6,10 +6,10 @@ Null is an error such as #N/A, which passes through a formula as null does throu
 
 from collections.abc import Callable, Sequence
 
-from tallycard import numbers
 from tallycard.card import Expression, Field
 from tallycard.derive.tree import nodes
-from tallycard.text import FLAG_SPELLINGS
+from tallycard.parsing import numbers
+from tallycard.parsing.text import FLAG_SPELLINGS
 from tallycard_builder.exchange.workbook.workings import Workings
 
 #: A spreadsheet's number for 1 January 1970.
@@ -59,7 +59,7 @@ def _is_matched(node: Expression) -> bool:
     return node.op not in _LACKING
 
 
-class Formulas:
+class CellFormulas:
     def __init__(self, workings: Workings, column: Callable[[str, int], str]) -> None:
         """`column` gives the cell of a column, so many months back."""
         self._workings, self._column = workings, column

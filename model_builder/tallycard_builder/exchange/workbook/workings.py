@@ -10,9 +10,9 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context, Decimal
 from typing import NamedTuple
 
 from tallycard.card import MAX_REASONS, Card, Characteristic, Field, Segment
-from tallycard.values import category_key
-from tallycard_builder.exchange import cells
-from tallycard_builder.exchange.table import BASE
+from tallycard.parsing.values import category_key
+from tallycard_builder.exchange.parsed import bin_text
+from tallycard_builder.exchange.points_table import BASE
 from tallycard_builder.exchange.workbook.sheets import Cell, Formula, Sheet
 
 #: The significant digits that a spreadsheet keeps of a number.
@@ -101,7 +101,7 @@ class Workings:
 
     def _tests(self, segment: str, each: Characteristic, value: str) -> list[str]:
         """The stretches that say whether each row holds the value, its bin and its points."""
-        first, written = self._row, cells.written(each)
+        first, written = self._row, bin_text.written(each)
         column = self._card.columns[each.name]
         for test in _of_text(each, column) if each.cuts is None else _of_number(each):
             key = segment, each.name, written[test.bin]

@@ -1,0 +1,122 @@
+"""`tallycard build`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from tallycard import printed
+from tallycard.artifact import store
+from tallycard.commands.output import print_table, printable, progress
+from tallycard.commands.reading import NO_FLAGS, ReadFlags
+from tallycard.commands.show import print_card
+from tallycard_builder.commands.flags import (
+    CUTOFF_KEYS,
+    NO_DATA_FLAGS,
+    DataFlags,
+    Overrides,
+    Source,
+    number,
+    spec_and_data,
+)
+
+if TYPE_CHECKING:
+    from tallycard_builder.pipeline.built import Built
+
+
+def build(
+    source: Source = None,
+    /,
+    *,
+    out: Path,
+    out_of_time_from: str | None = None,
+    coding: Literal["woe", "refined", "dummy"] | None = None,
+    cutoff: str | None = None,
+    max_bad_rate: float | None = None,
+    approval_rate: float | None = None,
+    segment_by: str | None = None,
+    own_cutoffs: bool = False,
+    rejects: Path | None = None,
+    decision: str | None = None,
+    rejected: list[str] | None = None,
+    no_report: bool = False,
+    data: DataFlags = NO_DATA_FLAGS,
+    reading: ReadFlags = NO_FLAGS,
+) -> None:
+    """Build a scorecard from a data file or a spec. A flag overrides the spec's key.
+
+    Parameters
+    ----------
+    source
+        The data, - for standard input, or a spec that ends in .toml.
+    out
+        The model's folder, which gains a version.
+    out_of_time_from
+        Accounts from this date on form a sample of their own. It needs --date.
+    coding
+        How bins get their points. By default woe.
+    cutoff
+        The score to approve from, or a rule that finds it: roc, f1 or ks.
+    max_bad_rate
+        Find the cutoff that approves the most while the bad rate stays under this.
+    approval_rate
+        Find the cutoff that approves this share.
+    segment_by
+        Build a points table for each value of this column.
+    own_cutoffs
+        Find the cutoff in each segment, and not once for all.
+    rejects
+        A file of the applications that were refused, for reject inference.
+    decision
+        Or the column of the data that holds the old decision.
+    rejected
+        A value of that column that means refused. Repeat it for several.
+    no_report
+        Skip report.html and report.json.
+    """
+    from tallycard_builder.pipeline.built import run
+    from tallycard_builder.publish import versions
+
+    ways = (_cutoff(cutoff), max_bad_rate, approval_rate)
+    more: Overrides = {
+        "split": {"out_of_time_from": out_of_time_from},
+        "segmentation": {"by": segment_by, "own_cutoffs": own_cutoffs or None},
+        "rejects": {"path": rejects, "decision": decision, "rejected": rejected},
+        "fit": {"coding": coding},
+        "policy": dict(zip(CUTOFF_KEYS, ways, strict=True)),
+    }
+    spec, path = spec_and_data(source, data, reading, more, out)
+    versions.check_destination(out)
+    built = run(spec, path, not no_report, progress)
+    last = versions.newest_version(out)
+    progress("Publishing.\n")
+    built.publish(out)
+    _print_result(built, last, out)
+
+
+def _cutoff(text: str | None) -> int | float | str | None:
+    return text if text is None or text[:1].isalpha() else number(text, "--cutoff")
+
+
+def _print_result(built: "Built", last: store.Version | None, out: Path) -> None:
+    from tallycard_builder.publish.changes import gini_changes, published
+
+    figures, stored = built.draft.figures, store.read(built.path)
+    print_card(stored)
+    print()
+    rows = []
+    for sample in figures.samples:
+        ranking, at = sample.discrimination, sample.at_cutoff
+        row = [sample.name, f"{sample.rows:,}", printed.percent(sample.bad_rate)]
+        row += [f"{ranking.gini:.1f}", f"{ranking.ks:.1f}"] if ranking else ["none", "none"]
+        rows.append(
+            row + [printed.percent(r) for r in ((at.approval_rate, at.bad_rate) if at else ())]
+        )
+    headings = ["Sample", "Accounts", "Bad rate", "Gini", "KS", "Approved", "Their bad rate"]
+    print_table(headings[: len(rows[0])], [rows], left=1)
+    print(flush=True)
+
+    for finding in reversed(figures.findings):
+        progress(f"{'WARNING' if finding.grave else 'Note'}: {finding.text}")
+    more = [] if last is None else [*gini_changes(last.manifest.gini, built.gini)]
+    more += ["the data is not the same"] * bool(last and last.manifest.data != figures.data)
+    lines = [*[""] * bool(figures.findings), *published(stored, last, out, more)]
+    print("\n".join(map(printable, lines)), flush=True)

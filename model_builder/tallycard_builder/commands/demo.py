@@ -1,0 +1,41 @@
+"""`tallycard demo`: two builds and then the service, joined through the command line."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+from tallycard.cli import run
+from tallycard.errors import DataError, listing
+from tallycard_builder import demo as embedded
+
+
+def demo(*, port: int = 8000, out: Path | None = None, files: Path | None = None) -> int:
+    """Build two cards from the embedded data, then serve them.
+
+    Parameters
+    ----------
+    port
+        The port on 127.0.0.1. 0 takes a free one.
+    out
+        A folder in which to keep the models and their reports. By default they go at the end.
+    files
+        Only copy the demo's data and specs into this folder, to work on yourself.
+    """
+    if files:
+        credit = embedded.DATA.with_name("README.md")
+        return _copy([embedded.DATA, embedded.MONTHLY, *embedded.SPECS.values(), credit], files)
+    with tempfile.TemporaryDirectory(prefix="tallycard-demo-") as scratch:
+        models = out or Path(scratch)
+        for name, spec in embedded.SPECS.items():
+            if status := run(["build", str(spec), "--out", str(models / name)]):
+                return status
+        return run(["serve", str(models), "--port", str(port)])
+
+
+def _copy(sources: list[Path], folder: Path) -> int:
+    if taken := [each.name for each in sources if (folder / each.name).exists()]:
+        raise DataError(f"{folder} already has {listing(taken)}. Name another folder.")
+    folder.mkdir(parents=True, exist_ok=True)
+    for each in sources:
+        print(shutil.copyfile(each, folder / each.name))
+    return 0

@@ -1,0 +1,79 @@
+"""`tallycard explore`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from tallycard.commands.output import print_table, printable, progress
+from tallycard.commands.reading import NO_FLAGS, ReadFlags
+from tallycard.tables.source import open_table
+from tallycard_builder.commands.flags import NO_DATA_FLAGS, DataFlags, Source, spec_and_data
+
+if TYPE_CHECKING:
+    from tallycard_builder.exploration.results import Exploration
+
+_STRONGEST = 10
+
+
+def explore(
+    source: Source = None,
+    /,
+    *,
+    out: Path,
+    period: str | None = None,
+    delinquency: str | None = None,
+    bad_when: str | None = None,
+    history: int | None = None,
+    horizon: int | None = None,
+    data: DataFlags = NO_DATA_FLAGS,
+    reading: ReadFlags = NO_FLAGS,
+) -> None:
+    """Describe the data before building on it. A flag overrides the spec's key.
+
+    Without an outcome there is no IV.
+
+    Parameters
+    ----------
+    source
+        The data, - for standard input, or a spec that ends in .toml.
+    out
+        The page to write, with its JSON beside it. A name that ends in .json gives that alone.
+    period
+        The column with the month, for data with one row an account a month. It needs --id.
+    delinquency
+        The column with months or days past due, for roll rates.
+    bad_when
+        Which months are bad, such as "days_past_due >= 90". By default as the roll rates support.
+    history
+        The months that a window looks back over. By default 6.
+    horizon
+        The months in which an account may go bad. By default 12.
+    """
+    from tallycard_builder.exploration.explorer import explore_table
+    from tallycard_builder.pipeline import built
+    from tallycard_builder.report import files
+
+    panel = {"delinquency": delinquency, "bad": bad_when, "history": history, "horizon": horizon}
+    spec, path = spec_and_data(source, data, reading, {"panel": {"period": period, **panel}}, None)
+    others = (spec.data.join, spec.rejects and spec.rejects.path)
+    paths = files.destinations(out, [path, *(Path(each) for each in others if each)])
+    with open_table(path, spec.data, built.expected(spec)) as table:
+        found = explore_table(table, spec, progress)
+    files.write(paths, found, lambda: _page(found))
+    _print_result(found, paths)
+
+
+def _page(found: "Exploration") -> str:
+    from tallycard_builder.report import panel_charts
+    from tallycard_builder.report.templating import fill
+
+    return fill("explore.html", found=found, panel_charts=panel_charts)
+
+
+def _print_result(found: "Exploration", paths: list[Path]) -> None:
+    if strongest := found.candidates[:_STRONGEST]:
+        rows = [[each.name, f"{each.iv:.3f}", f"{each.gini:.1f}"] for each in strongest]
+        print_table(["Strongest candidates", "IV", "Gini"], [rows], left=1)
+        print(flush=True)
+    for finding in reversed(found.findings):
+        progress(f"{'WARNING' if finding.grave else 'Note'}: {finding.text}")
+    print(printable(f"Wrote {' and '.join(map(str, paths))}."))

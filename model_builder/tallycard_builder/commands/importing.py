@@ -1,0 +1,176 @@
+"""`tallycard import`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Literal
+
+from cyclopts import Parameter
+
+from tallycard import labels
+from tallycard.artifact import store
+from tallycard.card import Direction
+from tallycard.commands.output import printable, progress
+from tallycard.commands.reading import NO_FLAGS, ReadFlags
+from tallycard.commands.show import print_card
+from tallycard.errors import SpecError
+from tallycard.tables.options import ReadOptions
+from tallycard_builder.publish.changes import published
+
+if TYPE_CHECKING:
+    from tallycard_builder.exchange.parsed.parsed_card import ParsedCard
+
+Signed = Annotated[float | None, Parameter(allow_leading_hyphen=True)]
+Texts = Annotated[list[str] | None, Parameter(allow_leading_hyphen=True)]
+
+
+def import_(
+    file: Annotated[Path, Parameter(allow_leading_hyphen=True)],
+    /,
+    *,
+    out: Path,
+    reference: Path | None = None,
+    join: Path | None = None,
+    baseline: Literal["cutoff", "mean", "max", "keep"] | None = None,
+    score: Signed = None,
+    odds: float | None = None,
+    pdo: float | None = None,
+    higher_is: Direction | None = None,
+    cutoff: Signed = None,
+    refer_from: Signed = None,
+    id: str | None = None,
+    unseen: Literal["worst", "refuse"] | None = None,
+    missing: Texts = None,
+    special: Texts = None,
+    base_points: Signed = None,
+    own_reasons: bool = False,
+    reading: ReadFlags = NO_FLAGS,
+) -> None:
+    """Publish a card that was built elsewhere, or edited. A flag overrides what the file says.
+
+    Parameters
+    ----------
+    file
+        Tallycard's CSV or workbook, a PMML scorecard, or the table of scorecardpy or optbinning.
+    out
+        The model's folder, which gains a version.
+    reference
+        Accounts that give the shares for drift, and the reason baselines.
+    join
+        A second table for the reference, with one row an account.
+    baseline
+        What reasons are measured against in the reference. By default those who only just pass
+        the cutoff, or with no cutoff the mean. keep leaves the file's baselines.
+    score
+        With --odds and --pdo, the scale: the score that stands for those odds.
+    odds
+        The good accounts for each bad one at --score, such as 50.
+    pdo
+        The points that double the odds.
+    higher_is
+        Whether a higher score is better or worse. By default better.
+    cutoff
+        The score to approve from.
+    refer_from
+        The score to refer from, short of the cutoff.
+    id
+        The column that identifies an account.
+    unseen
+        What a value gets that the card has no bin for: the worst points, or no score.
+    missing
+        A further spelling of a missing value. Repeat it for several.
+    special
+        optbinning's special codes, as --special=-7,-8. For one variable or one named bin, as
+        --special NAME=-7,-8. Repeat it for several.
+    base_points
+        For a table that has none, such as optbinning's intercept_.
+    own_reasons
+        Import PMML whose reason codes differ from bin to bin, with one code a characteristic.
+    """
+    from tallycard_builder.exchange import formats
+    from tallycard_builder.exchange.parsed import assembly, baselines
+    from tallycard_builder.exchange.parsed.reference import with_reference
+    from tallycard_builder.publish import versions
+
+    if (baseline or join) and reference is None:
+        raise SpecError(f"--{'join' if join else 'baseline'} needs the accounts of --reference.")
+    versions.check_destination(out)
+    # The flags for reading are for the reference where there is one, and else for the card.
+    options = reading.options()
+    draft = formats.read(
+        file, ReadOptions() if reference else options, _codes(special), own_reasons
+    )
+    given = {"higher_is": higher_is, "cutoff": cutoff, "refer_from": refer_from, "id": id}
+    _override(draft, given | {"unseen": unseen})
+    _override(draft, _scale(draft, score, odds, pdo))
+    _give_base(draft, base_points)
+    card, unset, notes = assembly.assemble(draft, missing or (), worst=unseen == "worst")
+    progress(f"Read {draft.source} as {draft.kind}.")
+    if reference is None or baseline == "keep":
+        notes += baselines.notes(card, unset)
+    if reference is not None:
+        card, found = with_reference(card, reference, join, options, baseline)
+        notes += found
+    last = versions.newest_version(out)
+    version = versions.publish(versions.freeze(card), out)
+    print_card(version)
+    print(flush=True)
+    for note in sorted([*notes, *_lacks(version)], key=lambda each: each.startswith("WARNING")):
+        progress(note if note.startswith("WARNING") else f"Note: {note}")
+    print("\n".join(map(printable, published(version, last, out))), flush=True)
+
+
+def _codes(flags: Sequence[str] | None) -> dict[str, list[str]]:
+    codes: dict[str, list[str]] = {}
+    for each in flags or ():
+        name, _, listed = each.rpartition("=")
+        codes.setdefault(name, []).extend(filter(None, map(str.strip, listed.split(","))))
+    return codes
+
+
+def _override(draft: "ParsedCard", flags: dict[str, str | float | None]) -> None:
+    from tallycard_builder.exchange.parsed.parsed_card import Setting
+
+    for key, value in flags.items():
+        if value is not None:
+            text = value if isinstance(value, str) else labels.number(value)
+            draft.settings = [each for each in draft.settings if each.key != key]
+            draft.settings.append(Setting(key, text, place=f"--{key.replace('_', '-')}"))
+
+
+def _scale(
+    draft: "ParsedCard", score: float | None, odds: float | None, pdo: float | None
+) -> dict[str, str | float | None]:
+    from tallycard_builder.exchange.parsed.card_settings import CardSettings
+    from tallycard_builder.scorecard.scale import odds_scale
+
+    if score is None and odds is None and pdo is None:
+        return {}
+    if score is None or odds is None or pdo is None:
+        raise SpecError("A scale needs all three of --score, --odds and --pdo.")
+    if not (math.isfinite(score) and 0 < odds < math.inf and 0 < pdo < math.inf):
+        raise SpecError("--score must be a finite number, and --odds and --pdo must be above 0.")
+    direction = CardSettings(draft.settings, [part.name for part in draft.parts]).higher_is
+    scale = odds_scale(score, odds, pdo, direction)
+    return {"offset": scale.offset, "factor": scale.factor}
+
+
+def _give_base(draft: "ParsedCard", points: float | None) -> None:
+    for part in draft.parts if points is not None else ():
+        if part.base is not None:
+            raise SpecError(f"--base-points is for a table that has none. {draft.source} has.")
+        if not math.isfinite(points or 0):
+            raise SpecError("--base-points must be a finite number.")
+        part.base = points
+    if draft.without_base and any(part.base is None for part in draft.parts):
+        draft.notes.append(draft.without_base)
+
+
+def _lacks(version: store.Version) -> Iterator[str]:
+    card = version.card
+    if card.scale is None:
+        yield "The card has no scale, so pd is null. --score, --odds and --pdo give it one."
+    if any(segment.bands is None for segment in card.segments):
+        shares = [c.bins[0].share for each in card.segments for c in each.characteristics]
+        what = " for the score" if any(share is not None for share in shares) else ""
+        yield f"Drift has no reference{what}. --reference DATA gives it one, and reason baselines."

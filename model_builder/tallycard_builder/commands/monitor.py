@@ -1,0 +1,121 @@
+"""`tallycard monitor`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from cyclopts import Parameter
+
+from tallycard.artifact import store
+from tallycard.commands.output import print_table
+from tallycard.commands.reading import NO_FLAGS, ReadFlags
+from tallycard.commands.score import SOME_ROWS_IN_ERROR
+from tallycard_builder.commands.account_flags import NO_ACCOUNT_FLAGS, AccountFlags, Data, request
+from tallycard_builder.spec.monitor_section import Length
+
+if TYPE_CHECKING:
+    from tallycard_builder.monitoring.tracking.results import Monitoring
+
+RED_LIGHT = 3
+
+
+def monitor(
+    model: Path,
+    data: Data = None,
+    /,
+    *,
+    out: Path,
+    period: Length | None = None,
+    by: list[str] | None = None,
+    decision: str | None = None,
+    approved: list[str] | None = None,
+    declined: list[str] | None = None,
+    override_reason: str | None = None,
+    early: str | None = None,
+    early_from: float | None = None,
+    min_accounts: int | None = None,
+    fail_on_red: Annotated[bool | None, Parameter(negative="--no-fail-on-red")] = None,
+    accounts: AccountFlags = NO_ACCOUNT_FLAGS,
+    reading: ReadFlags = NO_FLAGS,
+) -> int:
+    """Check a live card on recent accounts.
+
+    Parameters
+    ----------
+    model
+        A model folder, for its live version, or a version folder.
+    data
+        Recent accounts, or the service's decision log. Leave it out for a --query.
+    out
+        The page to write, with its JSON beside it. A name that ends in .json gives that alone.
+    period
+        How to group the dates. By default it follows from their span.
+    by
+        Columns to break the figures down by, as A,B.
+    decision
+        The column with the decision that was really made.
+    approved
+        A value of that column that is an approval. Repeat it for several.
+    declined
+        A value that is a decline. With both given, the rest are left out.
+    override_reason
+        The column that says why a decision went against the card.
+    early
+        The column with early delinquency: yes or no, or a number for --early-from.
+    early_from
+        The value from which that number counts as delinquent, such as 30 for days past due.
+    min_accounts
+        With fewer accounts than this there is no PSI. By default 500.
+    fail_on_red
+        Exit with status 3 if any light is red.
+    """
+    from tallycard_builder.commands import monitor_output
+    from tallycard_builder.monitoring.portfolio.accounts import read_book
+    from tallycard_builder.monitoring.tracking.review import review
+    from tallycard_builder.report import files
+
+    paths = files.destinations(out, (data, accounts.join, accounts.outcomes))
+    version = store.read(model)
+    more = {
+        "by": by and [name.strip() for each in by for name in each.split(",") if name.strip()],
+        **{"decision": decision, "approved": approved, "declined": declined},
+        **{"override_reason": override_reason, "early": early, "early_from": early_from},
+        **{"period": period, "min_accounts": min_accounts, "fail_on_red": fail_on_red},
+    }
+    asked = request(version, data, accounts, reading, more)
+    figures = review(version, read_book([version], asked, bins=True), asked.settings)
+
+    def page() -> str:
+        from tallycard_builder.report.monitor_pages import monitoring_page
+
+        return monitoring_page(version.card, figures)
+
+    files.write(paths, figures, page)
+    monitor_output.say_intake(figures.data)
+    _print_result(figures)
+    monitor_output.print_lines([f"Wrote {' and '.join(map(str, paths))}."])
+    if asked.settings.fail_on_red and figures.verdict == "red":
+        return RED_LIGHT
+    return SOME_ROWS_IN_ERROR if figures.data.rows_in_error else 0
+
+
+def _print_result(figures: "Monitoring") -> None:
+    from tallycard_builder.commands.monitor_output import print_lines
+
+    rows = [[each.name, each.sample, each.colour, each.value] for each in figures.lights]
+    print_table(["Check", "On", "Light", "Value"], [rows], left=4)
+    total, before = figures.total, figures.development_mean_score
+    facts = [f"The mean score is {total.mean_score:.1f}"]
+    facts[0] += "." if before is None else f", and was {before:.1f} in development."
+    if total.approval_rate is not None:
+        facts.append(f"The card approves {total.approval_rate:.1%}.")
+    if total.real_approval_rate is not None:
+        facts.append(f"In fact {total.real_approval_rate:.1%} were approved.")
+    if "stability" in figures.gaps:
+        facts.append(f"There is no PSI: {figures.gaps['stability']}.")
+    card = figures.card
+    print_lines(
+        [
+            *("", " ".join(facts), *(each.text for each in figures.findings)),
+            f"{card.model}, version {card.version}: {figures.verdict}. {figures.sentence}",
+        ]
+    )

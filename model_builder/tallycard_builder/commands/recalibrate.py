@@ -1,0 +1,155 @@
+"""`tallycard recalibrate`."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from tallycard.artifact import store
+from tallycard.card import Card
+from tallycard.commands.output import print_table
+from tallycard.commands.reading import NO_FLAGS, ReadFlags
+from tallycard.commands.score import SOME_ROWS_IN_ERROR
+from tallycard.errors import SpecError
+from tallycard_builder.commands.account_flags import NO_ACCOUNT_FLAGS, AccountFlags, Data, request
+
+if TYPE_CHECKING:
+    from tallycard_builder.monitoring.recalibrate.recalibration import Record
+
+
+def recalibrate(
+    model: Path,
+    data: Data = None,
+    /,
+    *,
+    out: Path | None = None,
+    keep: Literal["points", "scale"] = "points",
+    intercept_only: bool = False,
+    by_segment: bool = False,
+    move_cutoff: bool = False,
+    dry_run: bool = False,
+    accounts: AccountFlags = NO_ACCOUNT_FLAGS,
+    reading: ReadFlags = NO_FLAGS,
+) -> int:
+    """Refit a card's intercept and slope on recent outcomes, and publish it with the same bins.
+
+    Parameters
+    ----------
+    model
+        A model folder, for its live version, or a version folder.
+    data
+        Recent accounts, or the service's decision log. Leave it out for a --query.
+    out
+        The model folder that gains the version. By default the model's own.
+    keep
+        Keep the points, so that no score changes and the scale does. Or keep the scale, so that
+        a score means the odds that it did, and the points change.
+    intercept_only
+        Hold the slope, for a sample with few bads.
+    by_segment
+        Refit each segment on its own. It needs --keep scale.
+    move_cutoff
+        Let the cutoff keep its PD, which changes decisions. By default it keeps its accounts.
+    dry_run
+        Say what would change, and publish nothing.
+    """
+    from tallycard_builder.commands import monitor_output
+    from tallycard_builder.monitoring.portfolio.accounts import read_book
+    from tallycard_builder.monitoring.recalibrate.recalibration import (
+        Choices,
+        check_choices,
+        recalibrated,
+    )
+    from tallycard_builder.publish import versions
+
+    version = store.read(model)
+    folder = out or _model_folder(version)
+    versions.check_destination(folder)
+    choices = Choices(
+        keep=keep, intercept_only=intercept_only, by_segment=by_segment, move_cutoff=move_cutoff
+    )
+    check_choices(version.card, choices)
+    asked = request(version, data, accounts, reading, needs_target=True)
+    card, record = recalibrated(version, read_book([version], asked, True), choices, asked.settings)
+    frozen = _frozen(version, card)
+    if card == version.card:
+        ending = ["The card is as these outcomes would have it, so no version was added."]
+    elif dry_run:
+        ending = ["This was a dry run, so nothing was published."]
+    else:
+        ending = list(_publish(version, frozen, record, folder))
+    monitor_output.say_intake(record.data)
+    _print_result(record)
+    monitor_output.print_lines(ending)
+    return SOME_ROWS_IN_ERROR if record.data.rows_in_error else 0
+
+
+def _model_folder(version: store.Version) -> Path:
+    place = version.folder if version.folder.name else version.folder.absolute()
+    if place.name != str(version.number):
+        raise SpecError(f"{version.folder} is in no model folder. Name one with --out.")
+    return place.parent
+
+
+def _frozen(source: store.Version, card: Card) -> store.Version:
+    """The new graph takes each spelling of a category that the old one took."""
+    import onnx
+
+    from tallycard_builder.publish.versions import freeze
+
+    texts = {
+        key.decode()
+        for node in onnx.load_from_string(source.graph).graph.node
+        for attribute in node.attribute
+        if attribute.name == "keys_strings"
+        for key in attribute.strings
+    }
+    spellings = dict.fromkeys(card.columns, sorted(texts))
+    return freeze(card, spellings=spellings, data=source.manifest.data, gini=source.manifest.gini)
+
+
+def _publish(
+    source: store.Version, frozen: store.Version, record: "Record", folder: Path
+) -> Iterator[str]:
+    from tallycard_builder.monitoring.portfolio import origin
+    from tallycard_builder.publish import versions
+    from tallycard_builder.report.files import as_json
+    from tallycard_builder.report.monitor_pages import recalibration_page
+
+    def documents() -> dict[str, bytes]:
+        page = recalibration_page(frozen, store.identity(folder / "1")[0], record)
+        files = {origin.RECORD: as_json(record), store.REPORT: page.encode()}
+        # Under its own name, the spec would claim to rebuild this card.
+        if spec := origin.spec_path(source):
+            files[origin.DEVELOPMENT_SPEC] = spec.read_bytes()
+        return files
+
+    numbers = store.version_numbers(folder)
+    wishes = store.read_serving_config(folder) if numbers else store.Serving()
+    new = versions.publish(frozen, folder, documents)
+    if new.number in numbers:
+        yield f"The card equals {new.folder}, so no version was added."
+        return
+    yield f"Published {new.folder}. Its record is {new.folder / store.REPORT}."
+    if wishes.live:
+        yield f"Version {wishes.live} stays live, as {folder / store.SERVING} says."
+    else:
+        yield f"It is now the live version of {folder}."
+
+
+def _print_result(record: "Record") -> None:
+    from tallycard_builder.commands.monitor_output import figure, print_lines
+
+    effects = [record.total, *record.segments, *record.buckets]
+    names = [each.before.name for each in (record.total, *record.segments)]
+    names += [f"bucket {each.before.name}" for each in record.buckets]
+    rows = [
+        [name, f"{before.outcomes:,}"]
+        + [
+            figure(v, ".2%")
+            for v in (before.bad_rate, before.expected_bad_rate, after.expected_bad_rate)
+        ]
+        for name, (before, after) in zip(names, ((e.before, e.after) for e in effects), strict=True)
+    ]
+    headings = ["", "Outcomes", "Bad rate", "Mean PD before", "Mean PD after"]
+    print_table(headings, [rows[:1], rows[1:]], left=1)
+    print_lines(["", *(each.sentence for each in record.fits), *record.changes])

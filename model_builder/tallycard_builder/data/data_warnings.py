@@ -1,0 +1,73 @@
+"""What in the data itself needs an analyst's attention."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from tallycard.card import Codes, Derived, Expression
+from tallycard.derive import tree
+from tallycard.errors import listing
+from tallycard.parsing.text import fold
+from tallycard_builder.data.exclusions import groups
+from tallycard_builder.data.population import Population
+from tallycard_builder.data.samples import Sample
+from tallycard_builder.spec import Spec, codes
+
+#: With fewer columns or fewer distinct rows than this, equal rows are no sign of one person.
+_TELLING_COLUMNS, _TELLING_ROWS = 5, 500
+
+
+def of_data(population: Population, spec: Spec, samples: Sequence[Sample]) -> Iterator[str]:
+    if share := _twins(population, spec, samples):
+        yield (
+            f"{share:.0%} of the holdout's accounts have the very same joined row as an account in "
+            "development. If they are one person, the holdout flatters the card: name the columns "
+            "that tell people apart in split.group."
+        )
+    if coded := list(_coded_inputs(population, spec)):
+        yield (
+            f"Windows or arithmetic read the special codes of {listing(coded)} as plain numbers. "
+            "Take the codes out first, with NULLIF in [derive]."
+        )
+
+
+def _twins(population: Population, spec: Spec, samples: Sequence[Sample]) -> float | None:
+    sheet = population.sheet
+    joined = tuple(name for name in sheet.names if sheet.is_joined(name) and sheet.has_read(name))
+    holdout = next((each for each in samples if each.name == "holdout"), None)
+    if spec.split.group or holdout is None or len(joined) < _TELLING_COLUMNS:
+        return None
+    group = groups(population, joined, "data.join")
+    seen = np.unique(group[samples[0].rows])
+    share = float(np.isin(group[holdout.rows], seen[seen >= 0]).mean())
+    return share if len(seen) >= _TELLING_ROWS and share > 0.2 else None
+
+
+def _coded_inputs(population: Population, spec: Spec) -> Iterator[str]:
+    columns = population.catalogue.columns.values()
+    derived = [each for each in columns if isinstance(each, Derived)]
+    windowed = {e.window.column for e in derived if e.window and e.window.transform != "last"}
+    expressions = [each.expression for each in derived if each.expression]
+    own = {fold(name): each.special for name, each in spec.characteristics.items()}
+    for field in sorted(columns, key=lambda each: each.name):
+        name, given = field.name, own.get(fold(field.name))
+        special = codes(spec.data.special if given is None else given)
+        if not special or field.type != "number":
+            continue
+        raw = not isinstance(field, Derived)
+        if name in windowed or (raw and any(_is_unguarded(name, special, e) for e in expressions)):
+            values = np.asarray(population.values(name))
+            if any(((values >= each.low) & (values <= each.high)).any() for each in special):
+                yield name
+
+
+def _is_unguarded(name: str, special: Sequence[Codes], expression: Expression) -> bool:
+    """Whether it does arithmetic on the column, with no test that could keep the codes out."""
+    reading = [node for node in tree.nodes(expression) if name in tree.names([node])]
+    tests = [node for node in reading if any(each.value == name for each in node.args)]
+    named = [each.value for node in tests if node.op in ("equal", "in") for each in node.args]
+    return (
+        any(node.op in ("add", "subtract", "multiply", "divide") for node in reading)
+        and not any(node.op in ("less", "less_or_equal") for node in tests)
+        and not any(isinstance(n, float) and c.low <= n <= c.high for n in named for c in special)
+    )

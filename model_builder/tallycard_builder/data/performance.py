@@ -1,0 +1,130 @@
+"""What became of each account: its outcome, or why it has none."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from tallycard.arrays import Bools
+from tallycard.errors import DataError, counted, listing, nearest, quote
+from tallycard.parsing.text import fold, tidy
+from tallycard.parsing.values import as_text
+from tallycard.tables.columns import picked, to_categories
+from tallycard_builder.data.candidates import Roles
+from tallycard_builder.data.outcomes import Outcomes, read_outcomes
+from tallycard_builder.data.panel_population import PanelPopulation
+from tallycard_builder.data.population import Population
+from tallycard_builder.spec import Rejects, Spec, Value
+
+_REFUSALS = ("reject", "rejected", "decline", "declined", "refused", "denied")
+
+
+@dataclass(frozen=True)
+class PerformanceOutcomes:
+    outcomes: Outcomes
+    #: Those with no outcome to fit, by why.
+    left_out: dict[str, Bools]
+    #: None without reject inference.
+    rejected: Bools | None = None
+    #: Outcomes that rest on an assumption, by a sentence that says which.
+    assumed: dict[str, Bools] = field(default_factory=dict)
+
+    @property
+    def any_rejected(self) -> Bools:
+        return np.zeros_like(self.outcomes.bad) if self.rejected is None else self.rejected
+
+    def doubts(self, modelled: Bools) -> Iterator[str]:
+        for sentence, rows in self.assumed.items():
+            if count := int(np.count_nonzero(rows & modelled)):
+                yield sentence.format(counted(count, "account"))
+
+
+def read_performance(population: Population, roles: Roles, spec: Spec) -> PerformanceOutcomes:
+    if isinstance(population, PanelPopulation):
+        if roles.target is None:
+            return _by_horizon(population)
+        if not population.is_derived(roles.target):
+            return _with_reasons(_by_account(population, roles.target, str(roles.id), spec))
+    target, context = str(roles.target), population.sheet.context(population.rows)
+    cells = population.cells(target)
+    decided = {} if spec.rejects is None else _decisions(population, roles, spec.rejects)
+    if decided:
+        unbooked = np.logical_or.reduce(list(decided.values()))
+        cells = picked(cells, np.where(unbooked, -1, np.arange(len(cells))))
+    outcomes = read_outcomes(cells, spec.data, lambda at: context.place(at, target))
+    fates = _with_reasons(outcomes)
+    return replace(fates, left_out=decided | fates.left_out, rejected=decided.get("rejected"))
+
+
+def _with_reasons(outcomes: Outcomes) -> PerformanceOutcomes:
+    left_out = {
+        "no outcome": ~(outcomes.good | outcomes.bad | outcomes.indeterminate),
+        f"indeterminate ({listing(outcomes.indeterminate_values)})": outcomes.indeterminate,
+    }
+    return PerformanceOutcomes(outcomes, left_out)
+
+
+def _by_horizon(population: PanelPopulation) -> PerformanceOutcomes:
+    after = population.horizon()
+    open_end = after.closed & (population.panel.closed == "indeterminate")
+    left_out = {
+        "indeterminate": after.indeterminate & ~after.bad,
+        "a month is absent from the horizon": after.gap & ~after.bad,
+        "closed within the horizon": open_end & ~after.bad,
+    }
+    good = ~after.bad & ~np.logical_or.reduce(list(left_out.values()))
+    assumed = {
+        "{} closed within the horizon without going bad, and are taken as good. "
+        'panel.closed = "indeterminate" leaves them out.': good & after.closed,
+        "{} are taken as good though panel.bad is null in some month of their horizon. Check that "
+        "every status is mapped.": good & after.unknown,
+    }
+    outcomes = Outcomes(good, after.bad, left_out["indeterminate"], (), (), ())
+    return PerformanceOutcomes(outcomes, left_out, assumed=assumed)
+
+
+def _by_account(population: PanelPopulation, target: str, id: str, spec: Spec) -> Outcomes:
+    """An outcome that is given for the account, in any or all of its rows."""
+    sheet, line = population.sheet, population.line
+    place = sheet.context(line.order).place
+    rows = read_outcomes(sheet.cells(target, line.order), spec.data, lambda at: place(at, target))
+    good, bad, grey = (
+        np.logical_or.reduceat(each, line.firsts)
+        for each in (rows.good, rows.bad, rows.indeterminate)
+    )
+    for account in np.flatnonzero(good.astype(np.int8) + bad + grey > 1)[:1].tolist():
+        at = int(line.firsts[account])
+        name = sheet.cells(id, line.rows(np.array([at])))[0]
+        raise DataError(
+            f"{place(at, target)}: account {quote(str(name))} has more than one outcome. For a "
+            "status that changes from month to month, use panel.bad in place of a target."
+        )
+    own = line.account[population.at]
+    return replace(rows, good=good[own], bad=bad[own], indeterminate=grey[own])
+
+
+def _decisions(population: Population, roles: Roles, spec: Rejects) -> dict[str, Bools]:
+    rejected = np.arange(population.size) >= population.sheet.booked
+    if roles.decision is None:
+        return {"rejected": rejected}
+    cells, name = population.cells(roles.decision), quote(roles.decision)
+    codes, texts, _ = to_categories(cells)
+    keys = [fold(text) for text in texts]
+    held = sorted({tidy(texts[code]) for code in np.unique(codes).tolist()} - {""})
+
+    def among(values: tuple[Value, ...], key: str) -> Bools:
+        for text in map(as_text, values):
+            if fold(text) not in keys:
+                raise DataError(
+                    f"{name} has no value {quote(text)}, which rejects.{key} names. It holds "
+                    f"{listing(held)}.{nearest(text, held)}"
+                )
+        return np.isin(keys, [fold(as_text(value)) for value in values]).astype(np.bool_)[codes]
+
+    refusals = spec.rejected or tuple(text for text in held if fold(text) in _REFUSALS)
+    if not refusals and not rejected.any():
+        raise DataError(f"{name} holds {listing(held)}. Say which are rejects, with --rejected.")
+    return {
+        "rejected": rejected | among(refusals, "rejected"),
+        "accepted but not taken up": among(spec.not_taken_up, "not_taken_up"),
+    }

@@ -1,0 +1,101 @@
+"""Telling what kind of card a file holds, and reading it."""
+
+import shutil
+import sys
+import tempfile
+import zipfile
+from collections.abc import Iterator
+from contextlib import ExitStack, nullcontext
+from pathlib import Path
+
+from tallycard.errors import DataError, listing
+from tallycard.parsing.text import fold
+from tallycard.tables import archives, excel
+from tallycard.tables.options import Expected, ReadOptions
+from tallycard.tables.source import STANDARD_INPUT, open_table
+from tallycard.tables.table import Wanted
+from tallycard_builder.exchange import other_tools, points_table
+from tallycard_builder.exchange.parsed import rows
+from tallycard_builder.exchange.parsed.parsed_card import ParsedCard, Setting
+from tallycard_builder.exchange.pmml import reading as pmml
+from tallycard_builder.exchange.pmml.elements import is_xml
+
+_OURS, _THEIRS = {"characteristic", "bin", "points"}, {"variable", "bin", "points"}
+#: A workbook's further sheets, each with its columns and what reads them.
+_SHEETS = {
+    "settings": (("setting", "name", "value"), points_table.settings_in),
+    "buckets": (("bucket", "worst score", "action"), points_table.buckets_in),
+}
+
+
+def read(
+    path: Path, options: ReadOptions, special: other_tools.Special, own_reasons: bool
+) -> ParsedCard:
+    name = "standard input" if path == STANDARD_INPUT else str(path)
+    with tempfile.TemporaryDirectory(prefix="tallycard-") as scratch:
+        plain = _unpacked(_spooled(path, Path(scratch)), name, Path(scratch))
+        if not is_xml(_head(plain)):
+            return _read_table(plain, name, options, special)
+        other_tools.refuse_codes(special)
+        return pmml.read(plain, name, own_reasons)
+
+
+def _spooled(path: Path, scratch: Path) -> Path:
+    """A pipe is copied, since a card's file is read more than once."""
+    if path != STANDARD_INPUT and not path.is_fifo():
+        return path
+    piped = nullcontext(sys.stdin.buffer) if path == STANDARD_INPUT else path.open("rb")
+    with piped as stream, (scratch / "spooled").open("wb") as copy:
+        shutil.copyfileobj(stream, copy)
+    return scratch / "spooled"
+
+
+def _unpacked(path: Path, name: str, scratch: Path) -> Path:
+    head, inner = _head(path), scratch / "unpacked"
+    if head.startswith(b"\x1f\x8b"):
+        archives.gunzip(path, name, inner)
+        return inner
+    return inner if head.startswith(b"PK\x03\x04") and archives.unzip(path, name, inner) else path
+
+
+def _read_table(
+    path: Path, name: str, options: ReadOptions, special: other_tools.Special
+) -> ParsedCard:
+    with open_table(path, options, Expected(tuple(sorted(_OURS | _THEIRS))), name=name) as opened:
+        headings = set(map(rows.heading, opened.columns))
+        if not (headings >= _OURS or headings >= _THEIRS):
+            raise DataError(
+                f"{opened.name} is not a points table, which has the columns characteristic (or "
+                f"variable), bin and points. Its columns are {listing(opened.columns)}."
+            )
+        found = list(rows.read(opened, ("points", "baseline")))
+    if not headings >= _OURS:
+        return other_tools.read(opened.name, found, special)
+    other_tools.refuse_codes(special)
+    further = _further_settings(path, name) if isinstance(opened, excel.SheetTable) else ()
+    return points_table.read(opened.name, found, further)
+
+
+def _head(path: Path) -> bytes:
+    """Nothing where the file cannot be read: the table reader says why."""
+    try:
+        if not path.is_file():
+            return b""
+        with path.open("rb") as file:
+            return file.read(1024)
+    except OSError:
+        return b""
+
+
+def _further_settings(path: Path, name: str) -> Iterator[Setting]:
+    with ExitStack() as stack:
+        is_zip = zipfile.is_zipfile(path)
+        sheets = excel.xlsx_sheets(path, name, stack) if is_zip else excel.xls_sheets(path, name)
+        for title in sheets:
+            if fold(title) in _SHEETS:
+                columns, settings_in = _SHEETS[fold(title)]
+                sheet = excel.SheetTable({title: sheets[title]}, name, ReadOptions(), columns)
+                for column in columns:
+                    sheet.require(column, f" on its sheet {title}")
+                if any(sheet.batches(Wanted(sheet.columns))):
+                    yield from settings_in(rows.read(sheet, ()))

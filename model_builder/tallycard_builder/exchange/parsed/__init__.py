@@ -1,0 +1,1 @@
+"""A card as a file states it, and its assembly into a sound card."""

@@ -1,0 +1,119 @@
+"""All of a card that is not a bin, as named settings: written, and read back."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any, get_args
+
+from tallycard import labels
+from tallycard.card import Card, DateOrder, Direction, Number, UnseenRule
+from tallycard.errors import BadValueError, DataError, listing, nearest, quote
+from tallycard.parsing import numbers
+from tallycard.parsing.text import fold
+from tallycard_builder.exchange.parsed import definitions, development
+from tallycard_builder.exchange.parsed.parsed_card import Setting
+
+_OF_CARD = ("higher_is", "unseen", "decimals", "offset", "factor", "id", "date_order", "panel")
+_OF_SEGMENT = ("cutoff", "refer_from")
+_NAMED = ("bucket", "action", "field", "derived", "not_scored", "segment")
+_KEYS = (*_OF_CARD, *_OF_SEGMENT, *_NAMED, development.KEY)
+_CHOICES = {
+    "higher_is": get_args(Direction),
+    "unseen": get_args(UnseenRule),
+    "date_order": get_args(DateOrder),
+    "decimals": tuple("0123456789"),
+}
+NUMBERS = ("offset", "factor", "cutoff", "refer_from", "bucket")
+
+
+def of_card(card: Card) -> Iterator[Setting]:
+    """A limit that the card lacks is listed with no value, for an analyst to fill in."""
+    for segment in card.segments:
+        yield Setting("cutoff", _printed(segment.cutoff), segment=segment.name or "")
+        yield Setting("refer_from", _printed(segment.refer_from), segment=segment.name or "")
+    for bucket in card.buckets:
+        yield Setting("bucket", _printed(bucket.worst_score), bucket.name)
+    yield from (Setting("action", each.action, each.name) for each in card.buckets if each.action)
+    yield Setting("higher_is", card.higher_is)
+    yield Setting("offset", _printed(card.scale.offset if card.scale else None))
+    yield Setting("factor", _printed(card.scale.factor if card.scale else None))
+    yield Setting("unseen", card.unseen)
+    yield Setting("decimals", str(card.decimals))
+    for key, value in (("id", card.id), ("date_order", card.date_order)):
+        if value:
+            yield Setting(key, value)
+    yield from definitions.of_card(card)
+    yield from development.records(card)
+
+
+def _printed(value: Number | None) -> str:
+    return "" if value is None else labels.number(value)
+
+
+class CardSettings:
+    """A file's settings, each known and given once."""
+
+    def __init__(self, given: Sequence[Setting], segments: Sequence[str]) -> None:
+        self._given: dict[tuple[str, str, str], Setting] = {}
+        for each in given:
+            _check(each, segments)
+            if self._given.setdefault((each.key, each.name, each.segment), each) is not each:
+                raise DataError(f"{each.place}: this setting is given twice.")
+
+    def all(self, key: str) -> list[Setting]:
+        return [each for each in self._given.values() if each.key == key]
+
+    def find(self, key: str, name: str = "", segment: str = "") -> Setting | None:
+        """A segment's own, or else the whole card's. One with no value is not given."""
+        found = (self._given.get((key, name, within)) for within in (segment, ""))
+        return next((each for each in found if each and each.value.strip()), None)
+
+    def text(self, key: str, name: str = "") -> str | None:
+        found = self.find(key, name)
+        return found.value if found else None
+
+    def number(self, key: str, name: str = "", segment: str = "") -> float | None:
+        found = self.find(key, name, segment)
+        return finite(found.value, found.place) if found else None
+
+    @property
+    def higher_is(self) -> Direction:
+        return "worse" if fold(self.text("higher_is") or "") == "worse" else "better"
+
+    @property
+    def unseen(self) -> UnseenRule | None:
+        rule: UnseenRule | None = self._choice("unseen")
+        return rule
+
+    @property
+    def date_order(self) -> DateOrder | None:
+        order: DateOrder | None = self._choice("date_order")
+        return order
+
+    def _choice(self, key: str) -> Any:
+        return next((each for each in _CHOICES[key] if each == fold(self.text(key) or "")), None)
+
+
+def finite(text: str, place: str, mark: numbers.Mark | None = None) -> float:
+    try:
+        value = numbers.parse(text, mark, percent=False)
+    except BadValueError as error:
+        raise DataError(f"{place}: {error}") from None
+    if not math.isfinite(value):
+        raise DataError(f"{place}: a number is needed, not {quote(text)}.")
+    return value
+
+
+def _check(each: Setting, segments: Sequence[str]) -> None:
+    key = each.key
+    if key not in _KEYS:
+        raise DataError(f"{each.place}: there is no setting {quote(key)}.{nearest(key, _KEYS)}")
+    if key == development.KEY:
+        return
+    if bool(each.name) != (key in _NAMED):
+        raise DataError(f"{each.place}: {key} {'takes no' if each.name else 'needs a'} name.")
+    if each.segment and key not in _OF_SEGMENT:
+        raise DataError(f"{each.place}: {key} is for the whole card, and takes no segment.")
+    if each.segment and each.segment not in segments:
+        raise DataError(f"{each.place}: no bin is in the segment {quote(each.segment)}.")
+    if key in _CHOICES and each.value.strip() and fold(each.value) not in _CHOICES[key]:
+        raise DataError(f"{each.place}: {key} must be one of {listing(_CHOICES[key], 10)}.")

@@ -1,0 +1,169 @@
+"""Tallycard's own points table: its rows, the CSV that holds them, and reading them back."""
+
+import io
+from collections.abc import Iterable, Iterator, Sequence
+from typing import NamedTuple, TypeVar
+
+import polars as pl
+
+from tallycard import labels, printed
+from tallycard.card import Card, Number, Segment
+from tallycard.errors import BadValueError, DataError, quote
+from tallycard.parsing.text import FLAGS, fold, tidy
+from tallycard.tables import write
+from tallycard_builder.exchange.parsed import bin_text, card_settings, definitions
+from tallycard_builder.exchange.parsed.parsed_card import (
+    ParsedBin,
+    ParsedCard,
+    ParsedCharacteristic,
+    ParsedSegment,
+    Setting,
+)
+from tallycard_builder.exchange.parsed.rows import TextRow, heading
+
+_Value = TypeVar("_Value")
+
+BASE, REFUSED = "Base points", "refused"
+_BASE_NAMES = ("base_points", "basepoints", "base", "intercept")
+
+
+class PointsRow(NamedTuple):
+    """A row of the table. An import passes over its last three figures."""
+
+    segment: str
+    characteristic: str
+    bin: str
+    #: None where such a value gets no score.
+    points: Number | None
+    unseen: bool = False
+    reason: str = ""
+    reason_text: str = ""
+    baseline: Number | None = None
+    share: float | None = None
+    bad_rate: float | None = None
+    woe: float | None = None
+
+
+def lines(card: Card, segment: Segment) -> Iterator[PointsRow]:
+    name = segment.name or ""
+    yield PointsRow(name, BASE, "", segment.base_points)
+    for each in segment.characteristics:
+        for cell, bin in zip(bin_text.written(each), each.bins, strict=True):
+            refused = bin.unseen and card.unseen == "refuse"
+            yield PointsRow(
+                name,
+                each.name,
+                cell,
+                None if refused else bin.points,
+                bin.unseen and not refused,
+                each.reason.code,
+                each.reason.text,
+                each.baseline,
+                bin.share,
+                bin.bad_rate,
+                bin.woe,
+            )
+
+
+def to_csv(card: Card) -> bytes:
+    """The bins, and under them the settings in three columns of their own."""
+    rows = [_printed(card, line) for segment in card.segments for line in lines(card, segment)]
+    rows += [
+        {"segment": each.segment, "setting": each.key, "name": each.name, "value": each.value}
+        for each in card_settings.of_card(card)
+    ]
+    columns = [*PointsRow._fields[not card.is_segmented :], "setting", "name", "value"]
+    frame = pl.DataFrame(
+        [pl.Series(name, [row.get(name) or None for row in rows], pl.String) for name in columns]
+    )
+    file = io.BytesIO()
+    write.write([frame], "csv", file)
+    return file.getvalue()
+
+
+def _printed(card: Card, line: PointsRow) -> dict[str, str]:
+    figures = {"share": line.share, "bad_rate": line.bad_rate, "woe": line.woe}
+    return line._asdict() | {
+        "points": REFUSED if line.points is None else printed.points(card, line.points),
+        "unseen": "yes" if line.unseen else "",
+        "baseline": "" if line.baseline is None else labels.number(line.baseline),
+        **{name: "" if value is None else f"{value:.4f}" for name, value in figures.items()},
+    }
+
+
+def read(source: str, rows: Sequence[TextRow], further: Iterable[Setting] = ()) -> ParsedCard:
+    """`further` are the settings from a workbook's other sheets."""
+    given = [*settings_in(rows), *further]
+    known = definitions.read(given).columns
+    parts: dict[str, ParsedSegment] = {}
+    held: dict[tuple[str, str], list[TextRow]] = {}
+    spellings = {fold(each): each for each in known}
+    segment = name = ""
+    for row in rows:
+        if not any(map(row.text, ("characteristic", "bin", "points"))):
+            continue
+        # A blank name stands for the one above it.
+        segment, name = row.text("segment") or segment, row.text("characteristic") or name
+        part = parts.setdefault(segment, ParsedSegment(segment))
+        if heading(name) in _BASE_NAMES and not row.text("bin"):
+            if part.base is not None:
+                raise DataError(f"{row.place}: the base points are given twice.")
+            part.base = row.number("points")
+        elif not (name and row.text("bin")) or name == BASE:
+            raise DataError(f"{row.place}: a row of points needs a characteristic and a bin.")
+        else:
+            held.setdefault((segment, spellings.setdefault(fold(name), name)), []).append(row)
+    for (segment, name), own in held.items():
+        is_number = any(bin_text.has_interval(row.text("bin")) for row in own)
+        if name in known:
+            is_number = known[name].type == "number"
+        parts[segment].characteristics.append(_listed(name, is_number, own))
+    return ParsedCard(source, "a points table", list(parts.values()), given)
+
+
+def settings_in(rows: Iterable[TextRow]) -> Iterator[Setting]:
+    for row in rows:
+        key, value = heading(row.text("setting")), row.text("value")
+        if key or (value and "setting" in row.cells):
+            yield Setting(key, value, row.text("name"), row.text("segment"), row.place)
+
+
+def buckets_in(rows: Iterable[TextRow]) -> Iterator[Setting]:
+    for row in rows:
+        name = row.text("bucket")
+        yield Setting("bucket", row.text("worst_score"), name, place=row.place)
+        yield Setting("action", row.text("action"), name, place=row.place)
+
+
+def _listed(name: str, is_number: bool, rows: Sequence[TextRow]) -> ParsedCharacteristic:
+    baselines = [(row, row.number("baseline")) for row in rows if row.text("baseline")]
+    code, text = (
+        _agreed(name, column, [(row, row.text(column)) for row in rows if row.text(column)])
+        for column in ("reason", "reason_text")
+    )
+    entries = [_entry(row, is_number) for row in rows]
+    return ParsedCharacteristic(
+        name, is_number, entries, code, text, _agreed(name, "baseline", baselines)
+    )
+
+
+def _entry(row: TextRow, is_number: bool) -> ParsedBin:
+    try:
+        held = bin_text.read(row.text("bin"), is_number)
+    except BadValueError as error:
+        raise DataError(f'{row.place}, column "bin": {error}') from None
+    unseen = FLAGS.get(fold(row.text("unseen") or "no"))
+    if unseen is None:
+        raise DataError(f'{row.place}, column "unseen": write yes, or leave it blank.')
+    points = None if fold(row.text("points")) == REFUSED else row.number("points")
+    return ParsedBin(row.place, held, points, unseen == "yes")
+
+
+def _agreed(name: str, column: str, given: Sequence[tuple[TextRow, _Value]]) -> _Value | None:
+    for row, value in given:
+        if tidy(str(value)) != tidy(str(given[0][1])):
+            raise DataError(
+                f"{row.place}: the rows of {quote(name)} differ in their {column}. A "
+                "characteristic has one: give it in every row, or in only one."
+            )
+    return given[0][1] if given else None

@@ -1,0 +1,1 @@
+"""What the data holds, before a card is built on it."""

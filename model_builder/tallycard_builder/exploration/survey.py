@@ -1,0 +1,97 @@
+"""A table's own columns and rows, before any account is made of them."""
+
+from collections.abc import Mapping
+from pathlib import PurePath
+
+import numpy as np
+import polars as pl
+from msgspec.structs import replace
+
+from tallycard.arrays import Ints
+from tallycard.parsing.text import fold
+from tallycard.tables.columns import as_id, id_keys
+from tallycard_builder.data.columns import Context
+from tallycard_builder.exploration.cached_table import CachedTable
+from tallycard_builder.exploration.profile import read_profile, unusable_profile
+from tallycard_builder.exploration.results import TableProfile
+from tallycard_builder.spec import CharacteristicSpec, Spec, Special, codes
+
+#: Fewer columns than this repeat by chance.
+_TELLING = 8
+
+
+def survey(table: CachedTable, spec: Spec, monthly: bool) -> TableProfile:
+    """Describes the table, and makes its unreadable cells missing."""
+    roles = _roles(spec)
+    id = table.find(spec.data.id) if spec.data.id else None
+    duplicates, twins, copies = _repeats(table.cells, None if monthly else id)
+    context = Context(
+        spec.data.missing,
+        lambda name: table.decimal([name]),
+        lambda at, name: table.place(table.rows[at], name),
+    )
+    profiles = []
+    for name, cells in table.cells.items():
+        role = roles.get(fold(name))
+        if name == id:
+            found = unusable_profile(cells, context)
+        else:
+            own = own_spec(spec, name)
+            found, mended = read_profile(
+                cells, own, codes(special(spec, own)), spec.data.date_order, context
+            )
+            if role not in ("is the target", "is the weight", "is the date", "is the period"):
+                table.cells[name] = mended
+        profiles.append(replace(found, set_aside=role or found.set_aside))
+    ids = id_keys(as_id(table.cells[id])).drop_nulls() if id and not monthly else None
+    informative = {each.name for each in profiles if (each.distinct or 0) > 1}
+    return TableProfile(
+        name=PurePath(table.name).name,
+        reading=table.summary(),
+        rows=len(table.rows),
+        duplicates=duplicates,
+        twins=twins,
+        repeated_ids=None if ids is None else len(ids) - ids.n_unique(),
+        copies=[names for names in copies if names[0] in informative],
+        columns=profiles,
+    )
+
+
+def own_spec(spec: Spec, name: str) -> CharacteristicSpec:
+    named = (each for key, each in spec.named_characteristics() if fold(key) == fold(name))
+    return next(named, CharacteristicSpec())
+
+
+def special(spec: Spec, own: CharacteristicSpec) -> Special:
+    return spec.data.special if own.special is None else own.special
+
+
+def _roles(spec: Spec) -> dict[str, str]:
+    data = spec.data
+    roles = {fold(name): "is excluded" for name in data.exclude}
+    roles |= {fold(name): "is protected" for name in data.protected}
+    named = {key: getattr(data, key) for key in ("target", "id", "weight", "date")}
+    named["period"] = spec.panel and spec.panel.period
+    return roles | {fold(name): f"is the {key}" for key, name in named.items() if name}
+
+
+def _repeats(
+    cells: Mapping[str, pl.Series], id: str | None
+) -> tuple[int, int | None, list[list[str]]]:
+    """Duplicate rows, rows that differ only in their id, and columns that are copies."""
+    rows = len(next(iter(cells.values())))
+    places = pl.int_range(rows, eager=True).hash(1).to_numpy()
+    whole, by_hash = np.zeros(rows, np.uint64), dict[int, list[str]]()
+    without_id = whole
+    for name in sorted(cells, key=lambda name: name == id):
+        hashes = as_id(cells[name]).hash().to_numpy()
+        by_hash.setdefault(int(hashes @ places), []).append(name)
+        without_id, whole = whole, whole * np.uint64(0x9E3779B97F4A7C15) + hashes
+    duplicates = rows - _distinct(whole)
+    twins = rows - _distinct(without_id) - duplicates if id and len(cells) > _TELLING else None
+    return duplicates, twins, [names for names in by_hash.values() if names[1:]]
+
+
+def _distinct(hashes: Ints) -> int:
+    ordered = np.sort(hashes)
+    return 1 + int(np.count_nonzero(ordered[1:] != ordered[:-1]))

@@ -1,1 +1,0 @@
-"""`tallycard explore`: what the data holds, before a card is built on it."""

@@ -1,0 +1,1 @@
+"""Two cards on the same accounts."""

@@ -1,0 +1,253 @@
+"""Recent accounts, from a table or a decision log, with the cards' answers and what followed."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from functools import reduce
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from tallycard.arrays import Bools, Floats, Ints
+from tallycard.artifact import store
+from tallycard.card import NO_SEGMENT
+from tallycard.errors import DataError, counted, listing, quote
+from tallycard.model import Model
+from tallycard.scoring.answers import Job
+from tallycard.tables.dates import Dates
+from tallycard.tables.table import Table
+from tallycard_builder.monitoring.portfolio import cells, groups, join, log, origin, scoring
+from tallycard_builder.monitoring.portfolio.cells import Cells
+from tallycard_builder.monitoring.portfolio.groups import AccountGroups
+from tallycard_builder.monitoring.portfolio.scoring import Answers, Run
+from tallycard_builder.monitoring.portfolio.sources import Opened, Request, open_sources
+from tallycard_builder.monitoring.tracking.results import PopulationWaterfall, WaterfallStep
+from tallycard_builder.spec.monitor_section import Monitor
+from tallycard_builder.validation.metrics import Finding
+
+
+@dataclass(frozen=True)
+class Portfolio:
+    """One entry for each account that every card scored. None is a column that was not named."""
+
+    answers: list[Answers]
+    weight: Floats
+    intake: PopulationWaterfall
+    #: These three hold `cells.NO`, `YES`, `NEITHER` or `BLANK`.
+    outcome: Ints | None = None
+    real_decision: Ints | None = None
+    early: Ints | None = None
+    override_reason: Cells | None = None
+    periods: AccountGroups | None = None
+    by: dict[str, AccountGroups] = field(default_factory=dict)
+
+    def known(self, kinds: Ints | None) -> Bools:
+        return np.zeros(len(self.weight), np.bool_) if kinds is None else kinds <= cells.YES
+
+
+class _Selection(NamedTuple):
+    #: Positions in each run.
+    at: list[Ints]
+    steps: list[WaterfallStep]
+
+    def keep(self, kept: Bools, why: str) -> "_Selection":
+        if kept.all():
+            return self
+        step = WaterfallStep(name=why, rows=int((~kept).sum()))
+        return _Selection([each[kept] for each in self.at], [*self.steps, step])
+
+
+def read_book(versions: Sequence[store.Version], request: Request, bins: bool) -> Portfolio:
+    models = [Model(each) for each in versions]
+    with ExitStack() as stack:
+        opened = open_sources(models, request, stack)
+        table, outcomes = opened.table, opened.outcomes
+        runs: list[Run] = []
+        for model in models:
+            carry = () if runs else tuple(dict.fromkeys(opened.carried.values()))
+            monthly = model.card.panel or not any(each.card.panel for each in models)
+            job = Job(bins=bins, carry=carry, as_of=request.as_of if monthly else None)
+            runs.append(scoring.run(model, table, opened.id, job, bool(outcomes and not runs)))
+        return _PortfolioReader(runs, opened, request).book(versions, bins)
+
+
+class _PortfolioReader:
+    def __init__(self, runs: list[Run], opened: Opened, request: Request) -> None:
+        self._runs, self._opened, self._request = runs, opened, request
+        self._notes: list[Finding] = []
+        table = opened.table
+        damaged = table.damaged if isinstance(table, log.LogTable) else []
+        failed = reduce(np.union1d, [each.rows_in_error for each in runs])
+        self._failed = len(failed) + len(damaged)
+        self._errors = [*dict.fromkeys(text for each in runs for text in each.errors), *damaged]
+        self._chosen = _Selection(_in_common(runs), [])
+        self._read = len(self._chosen.at[0]) + self._failed
+        self._check_some_are_left()
+        self._joined = None
+        if opened.outcomes and (ids := runs[0].ids) is not None:
+            names = list(dict.fromkeys(opened.joined.values()))
+            self._joined = join.join(opened.outcomes, opened.outcomes_id, names, ids, table.name)
+
+    def book(self, versions: Sequence[store.Version], bins: bool) -> Portfolio:
+        settings = self._request.settings
+        self._select(settings)
+        days = self._days(settings)
+        last = self._last_matches(days)
+
+        def followed(name: str | None) -> Cells | None:
+            return self._cells(name, last) if name else None
+
+        outcome = decided = early = None
+        if column := followed(settings.target):
+            kinds = cells.outcomes(column, settings, self._request.values_from_build)
+            outcome = self._noted(column, kinds, ("good", "bad", "indeterminate"))
+        elif settings.later_months:
+            outcome = self._later_outcomes(versions[0])
+        if column := followed(settings.decision):
+            kinds = cells.real_decisions(column, settings)
+            decided = self._noted(column, kinds, ("declined", "approved", "left out"))
+        if column := followed(settings.early):
+            early = cells.early_delinquency(column, settings.early_from)
+        at = self._chosen.at
+        weight = cells.weights(self._cells(settings.weight)) if settings.weight else None
+        return Portfolio(
+            answers=[each.answers(own, bins) for each, own in zip(self._runs, at, strict=True)],
+            weight=np.ones(len(at[0])) if weight is None else weight / weight.mean(),
+            intake=self._intake(versions, outcome),
+            outcome=outcome,
+            real_decision=decided,
+            early=early,
+            override_reason=followed(settings.override_reason),
+            periods=None if days is None else groups.periods(days, settings.period),
+            by={name: groups.by_value(self._cells(name)) for name in settings.by},
+        )
+
+    def _select(self, settings: Monitor) -> None:
+        request = self._request
+        if (request.since or request.before) and (days := self._days(settings)) is not None:
+            self._keep(~np.isnat(days), "left out with no date")
+            days = days[~np.isnat(days)]
+            inside = days >= np.datetime64(request.since or "0001-01-01")
+            inside &= days < np.datetime64(request.before or "9999-12-31")
+            self._keep(inside, "left out by date")
+        for index, each in enumerate(self._runs):
+            whom = f" by {title(each.model)}" if len(self._runs) > 1 else ""
+            reasons = each.frame.get_column("not_scored")
+            for reason in reasons.drop_nulls().unique().sort():
+                scored = reasons.ne_missing(reason).to_numpy()[self._chosen.at[index]]
+                self._keep(scored, f"not scored{whom} ({reason})")
+                if reason == NO_SEGMENT and (lost := int((~scored).sum())):
+                    text = f"No segment of {title(each.model)} fits {counted(lost, 'account')}."
+                    self._notes.append(Finding(text=text, grave=True))
+        if settings.weight:
+            self._keep(cells.weights(self._cells(settings.weight)) > 0, "left out with no weight")
+
+    def _keep(self, kept: Bools, why: str) -> None:
+        self._chosen = self._chosen.keep(kept, why)
+        self._check_some_are_left()
+
+    def _check_some_are_left(self) -> None:
+        if len(self._chosen.at[0]):
+            return
+        table = self._opened.table
+        steps = [f"{each.name}, {each.rows:,}" for each in self._chosen.steps]
+        if self._failed:
+            steps.append(f"in error, {self._failed:,}. The first is {self._errors[0].rstrip('.')}")
+        told = "; ".join(steps) or "; ".join(["it has no rows", *table.summary()])
+        raise DataError(f"{table.name} has no account to measure ({told}).")
+
+    def _cells(self, name: str, match: Ints | None = None) -> Cells:
+        at, first = self._chosen.at[0], self._runs[0]
+        if self._joined and name in self._opened.joined:
+            column = self._joined.columns[self._opened.joined[name]]
+            return column.take(self._joined.match[at] if match is None else match)
+        column = Cells(first.carried[self._opened.carried[name]], self._opened.table, first.rows)
+        return column if np.array_equal(at, np.arange(len(first.rows))) else column.take(at)
+
+    def _days(self, settings: Monitor) -> Dates | None:
+        order = settings.date_order or self._runs[0].model.card.date_order
+        return self._cells(self._opened.date).days(order) if self._opened.date else None
+
+    def _last_matches(self, days: Dates | None) -> Ints | None:
+        if not (self._joined and self._opened.outcomes):
+            return None
+        match = self._joined.match[self._chosen.at[0]]
+        last = join.last_only(match, days)
+        self._notes.append(
+            Finding(text=join.summary(self._opened.outcomes, self._joined, match, last))
+        )
+        return last
+
+    def _later_outcomes(self, version: store.Version) -> Ints:
+        from tallycard_builder.monitoring.portfolio.horizon import later_outcomes
+
+        rows = self._runs[0].rows[self._chosen.at[0]]
+        codes, notes = later_outcomes(version, self._request, self._opened.id, rows)
+        self._notes += [Finding(text=text) for text in notes]
+        return codes
+
+    def _noted(self, column: Cells, kinds: cells.OutcomeCodes, words: Sequence[str]) -> Ints:
+        held = [f"{w} {listing(own)}" for w, own in zip(words, kinds.spelled, strict=True) if own]
+        text = f"In {quote(column.values.name)}: {'; '.join(held) or 'no values'}."
+        self._notes.append(Finding(text=text))
+        return kinds.codes
+
+    def _intake(
+        self, versions: Sequence[store.Version], outcome: Ints | None
+    ) -> PopulationWaterfall:
+        table, at = self._opened.table, self._chosen.at
+        flow = [
+            WaterfallStep(name="accounts read", rows=self._read),
+            *[WaterfallStep(name="in error", rows=self._failed)] * bool(self._failed),
+            *self._chosen.steps,
+            WaterfallStep(name="scored", rows=len(at[0])),
+        ]
+        if outcome is not None:
+            words = ("goods", "bads", "indeterminate", "with no outcome")
+            counts = zip(words, np.bincount(outcome, minlength=4).tolist(), strict=True)
+            flow += [WaterfallStep(name=word, rows=n) for word, n in counts if n]
+        findings = [*self._notes, *_built_on_it(versions, self._request.data, table)]
+        warnings = _warnings(self._runs[0].frame.get_column("warnings"), at[0])
+        return PopulationWaterfall(
+            name=table.name,
+            reading=table.summary(),
+            flow=flow,
+            rows_in_error=self._failed,
+            errors=self._errors[: scoring.ERRORS_SHOWN],
+            warnings=warnings,
+            findings=findings,
+        )
+
+
+def title(model: Model) -> str:
+    return f"{model.name}/{model.version}"
+
+
+def _in_common(runs: Sequence[Run]) -> list[Ints]:
+    """Of monthly rows, a card without history scores each, and one with it only the latest."""
+    if len(runs) == 1:
+        return [np.arange(len(runs[0].rows))]
+    first, second = runs
+    return list(np.intersect1d(first.rows, second.rows, True, return_indices=True)[1:])
+
+
+def _warnings(texts: pl.Series, at: Ints) -> dict[str, int]:
+    found: Counter[str] = Counter()
+    if texts.null_count() < len(texts):
+        for text, count in texts.gather(at).drop_nulls().value_counts().iter_rows():
+            found.update(dict.fromkeys(text.split("; "), count))
+    return dict(sorted(found.items(), key=lambda each: (-each[1], each[0])))
+
+
+def _built_on_it(
+    versions: Sequence[store.Version], path: Path | None, table: Table
+) -> Iterator[Finding]:
+    for each in versions:
+        if origin.was_built_on(each, path):
+            yield Finding(
+                text=f"{each.model}/{each.number} was built on {table.name}, which flatters it.",
+                grave=True,
+            )

@@ -1,0 +1,62 @@
+"""What a version's folder tells of how its card was made."""
+
+import hashlib
+from pathlib import Path
+
+import msgspec
+
+from tallycard.artifact import store
+from tallycard.errors import SpecError
+from tallycard_builder.spec import spec_file
+from tallycard_builder.spec.monitor_section import Values
+
+#: In a recalibrated version: its record, and the spec of the card that it came from.
+RECORD, DEVELOPMENT_SPEC = "recalibration.json", "development.toml"
+
+
+class TargetDefinition(msgspec.Struct, frozen=True):
+    target: str | None = None
+    bad: Values = ()
+    good: Values = ()
+    indeterminate: Values = ()
+    missing: Values = ()
+
+
+class _Fit(msgspec.Struct):
+    effective: float
+
+
+def spec_path(version: store.Version) -> Path | None:
+    paths = (version.folder / name for name in (store.SPEC, DEVELOPMENT_SPEC))
+    return next((path for path in paths if path.is_file()), None)
+
+
+def target(version: store.Version) -> TargetDefinition:
+    """The build's outcome column and its values. An imported card has none."""
+    if (path := spec_path(version)) is None:
+        return TargetDefinition()
+    try:
+        return msgspec.convert(spec_file.read(path).get("data", {}), TargetDefinition)
+    except (SpecError, msgspec.ValidationError):
+        return TargetDefinition()
+
+
+def development_accounts(version: store.Version) -> float | None:
+    return sum(each.accounts or 0 for each in version.card.segments) or None
+
+
+def fitted_accounts(version: store.Version) -> float | None:
+    """The effective number of accounts that the card's odds were last fitted on."""
+    try:
+        return msgspec.json.decode((version.folder / RECORD).read_bytes(), type=_Fit).effective
+    except (OSError, msgspec.DecodeError):
+        return development_accounts(version)
+
+
+def was_built_on(version: store.Version, path: Path | None) -> bool:
+    """Only a file of the same name is hashed, since that takes as long as reading it."""
+    data = version.manifest.data
+    if data is None or path is None or path.name != data.name or not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest() == data.sha256

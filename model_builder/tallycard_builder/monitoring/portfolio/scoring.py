@@ -1,0 +1,177 @@
+"""One pass over the data with a card, keeping only what the statistics need."""
+
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+import polars as pl
+
+from tallycard.arrays import Floats, Ints
+from tallycard.errors import SpecError
+from tallycard.model import Model
+from tallycard.parsing.numbers import Mark
+from tallycard.scoring.answers import Job
+from tallycard.scoring.counters import DECISIONS
+from tallycard.scoring.grades import bucket_of, decision_of
+from tallycard.scoring.tables import ScoredBatch
+from tallycard.tables.columns import as_id, concat
+from tallycard.tables.table import Batch, Table, Wanted
+from tallycard_builder.monitoring.portfolio import log
+
+#: Positions in `DECISIONS`, and what a card without a cutoff gives.
+APPROVE, REFER, DECLINE, UNDECIDED = range(4)
+ERRORS_SHOWN = 5
+
+
+@dataclass(frozen=True)
+class Answers:
+    """A card's answers for accounts that it scored. Names are held as positions in the card."""
+
+    model: Model
+    score: Floats
+    #: None for a card without a scale.
+    pd: Floats | None
+    segment: Ints
+    bucket: Ints
+    decision: Ints
+    #: By characteristic. An account whose segment lacks it has 0.
+    bins: dict[str, Ints]
+
+    @property
+    def merit(self) -> Floats:
+        """The score, turned so that higher is better."""
+        return self.model.card.sign * self.score
+
+
+class Run(NamedTuple):
+    """The rows of the data that are not in error."""
+
+    model: Model
+    frame: pl.DataFrame
+    #: Each one's number in its file.
+    rows: Ints
+    ids: pl.Series | None
+    carried: dict[str, pl.Series]
+    rows_in_error: Ints
+    #: The first few, each with its place.
+    errors: list[str]
+
+    def answers(self, at: Ints, bins: bool) -> Answers:
+        def column(name: str) -> Ints:
+            values = self.frame.get_column(name).fill_null(0).to_numpy()
+            return values if len(at) == len(values) and in_order else values[at]
+
+        in_order = bool((np.diff(at) > 0).all())
+        card = self.model.card
+        return Answers(
+            model=self.model,
+            score=column("score").astype(np.float64),
+            pd=column("pd").astype(np.float64) if card.scale else None,
+            segment=column("segment"),
+            bucket=column("bucket"),
+            decision=column("decision"),
+            bins={name: column(f"bin_{name}") for name in card.characteristic_names if bins},
+        )
+
+
+class Kept(Table):
+    """Rows of a table that are held in memory, so that they can be read again."""
+
+    def __init__(self, table: Table, batches: Iterable[Batch]) -> None:
+        super().__init__(table.name, table.columns, table.options)
+        self._table, self._batches = table, list(batches)
+
+    def batches(self, wanted: Wanted) -> Iterator[Batch]:
+        for each in self._batches:
+            columns = [each.frame.get_column(name) for name in wanted.columns]
+            yield Batch(pl.DataFrame(columns), each.rows, each.faults)
+
+    def place(self, row: int, column: str | None = None) -> str:
+        return self._table.place(row, column)
+
+    def decimal(self, numeric: Collection[str]) -> Mark | None:
+        return self._table.decimal(numeric)
+
+    def summary(self) -> list[str]:
+        return self._table.summary()
+
+
+def run(model: Model, table: Table, id: str | None, job: Job, keep_ids: bool) -> Run:
+    frames, rows, failed, ids = [], [], [], []
+    carried: dict[str, list[pl.Series]] = {name: [] for name in job.carry}
+    errors: list[str] = []
+    for each in _scored(model, table, id, job, keep_ids):
+        answer = each.scored.frame
+        sound = answer.get_column("error").is_null()
+        errors += each.errors(table, ERRORS_SHOWN - len(errors))
+        frames.append(_compact(model, answer).filter(sound))
+        rows.append(each.batch.rows[sound.to_numpy()])
+        failed.append(each.batch.rows[~sound.to_numpy()])
+        for name, parts in carried.items():
+            parts.append(as_id(each.batch.frame.get_column(name)).filter(sound))
+        if keep_ids:
+            from_log = isinstance(table, log.LogTable)
+            own = each.batch.frame.get_column(log.ID) if from_log else answer.get_column("id")
+            ids.append(as_id(own).cast(pl.String).filter(sound))
+    return Run(
+        model,
+        pl.concat(frames, rechunk=False),
+        np.concatenate(rows),
+        pl.concat(ids) if ids else None,
+        {name: as_id(concat(parts)) for name, parts in carried.items()},
+        np.concatenate(failed),
+        errors,
+    )
+
+
+def answers_of(model: Model, old: Answers, scores: Floats) -> Answers:
+    """The answers of a card that has the same segments and bins, and gives these scores."""
+    card = model.card
+    distinct, which = np.unique(scores, return_inverse=True)
+    listed = distinct.tolist()
+    decided = [[decision_of(card, own, score) for score in listed] for own in card.segments]
+    decisions = np.array([[(*DECISIONS, None).index(each) for each in own] for own in decided])
+    buckets = np.array([(*card.buckets, None).index(bucket_of(card, score)) for score in listed])
+    return Answers(
+        model=model,
+        score=scores,
+        pd=np.array([card.scale.pd(score) for score in listed])[which] if card.scale else None,
+        segment=old.segment,
+        bucket=buckets[which],
+        decision=decisions[old.segment, which],
+        bins=old.bins,
+    )
+
+
+def _scored(
+    model: Model, table: Table, id: str | None, job: Job, keep_ids: bool
+) -> Iterator[ScoredBatch]:
+    if not isinstance(table, log.LogTable):
+        yield from model.score_batches(table, id, job)
+        return
+    if job.as_of is not None:
+        raise SpecError("--as-of is for monthly rows. Each line of a log has its own month.")
+    carry = tuple(dict.fromkeys([*job.carry, *[log.ID] * keep_ids]))
+    for batch, as_of in table.for_card(model.card, carry):
+        own = job._replace(carry=carry, as_of=as_of)
+        yield from model.score_batches(Kept(table, [batch]), log.LINE, own)
+
+
+def _compact(model: Model, answer: pl.DataFrame) -> pl.DataFrame:
+    card = model.card
+    most = max(len(each.bins) for own in card.segments for each in own.characteristics)
+    narrow = pl.UInt8 if most < 2**8 else pl.UInt32
+    return pl.DataFrame(
+        [
+            *answer.select("score", "pd", "not_scored", "warnings"),
+            _positions(answer["segment"], [each.name for each in card.segments if each.name]),
+            _positions(answer["bucket"], [each.name for each in card.buckets]),
+            _positions(answer["decision"], DECISIONS).fill_null(UNDECIDED),
+            *(each.cast(narrow) for each in answer if each.name.startswith("bin_")),
+        ]
+    )
+
+
+def _positions(names: pl.Series, known: Sequence[str]) -> pl.Series:
+    return names.cast(pl.Enum(known)).to_physical()

@@ -1,0 +1,1 @@
+"""A card's odds, refitted on recent outcomes in the same bins."""

@@ -1,0 +1,1 @@
+"""The stability, performance and override reports of one card."""

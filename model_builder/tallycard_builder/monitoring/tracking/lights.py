@@ -1,0 +1,171 @@
+"""Monitoring's traffic lights, each with the rule that set it. Grey means that it cannot say."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from scipy.special import ndtri
+
+from tallycard.artifact.checks import MIX, SCORE
+from tallycard_builder.monitoring.tracking.results import (
+    CharacteristicShift,
+    GiniComparison,
+    PopulationWaterfall,
+    Summary,
+    worst,
+)
+from tallycard_builder.spec.monitor_section import Limits, Monitor
+from tallycard_builder.validation.metrics import Colour, Light
+
+ALL = "all accounts"
+BAD_RATE, ERRORS = "Bad rate against expected", "Rows in error"
+#: Several lights are read at once, each quarter, so each allows chance one time in a hundred.
+_CHANCE = 0.01
+
+
+def verdict(lights: Sequence[Light]) -> Colour:
+    """Few errors are no evidence that a card works."""
+    seen = {each.colour for each in lights if each.name != ERRORS or each.colour != "green"}
+    order: tuple[Colour, ...] = ("red", "amber", "green")
+    return next((colour for colour in order if colour in seen), "grey")
+
+
+def stability(
+    shifts: Sequence[CharacteristicShift], sample: str, settings: Monitor
+) -> Iterator[Light]:
+    scores: list[CharacteristicShift | None] = [
+        each for each in shifts if each.characteristic == SCORE
+    ]
+    characteristics = [each for each in shifts if each.is_characteristic]
+    rule = "PSI against development: green under {:g}, amber to {:g}".format(*settings.psi)
+    for name, found in (
+        *(("Mix of segments", each) for each in shifts if each.characteristic == MIX),
+        *(("Score stability", each) for each in scores or [None]),
+        ("Characteristic stability", worst(characteristics)),
+    ):
+        colour = psi_colour(found.psi if found else None, settings.psi)
+        value = "too few accounts" if found and found.status == "too few" else "no reference"
+        if found and found.psi is not None:
+            value = f"PSI {found.psi:.3f}"
+            if found.is_characteristic:
+                value = f"highest {value}, {found.title}"
+        if found and found.characteristic == SCORE and found.segment:
+            name = f"{name} ({found.segment})"
+        yield Light(name=name, sample=sample, colour=colour, value=value, rule=rule)
+
+
+def psi_colour(psi: float | None, limits: Limits) -> Colour:
+    if psi is None:
+        return "grey"
+    return "green" if psi < limits[0] else "amber" if psi <= limits[1] else "red"
+
+
+def gini(
+    ranking: GiniComparison | None,
+    total: Summary,
+    built_on: float | None,
+    gap: str,
+    settings: Monitor,
+) -> Light:
+    """`built_on` is the size of development, whose Gini had noise of its own."""
+    colour: Colour = "grey"
+    value = gap
+    if ranking:
+        recent = ranking.recent
+        value = f"{recent.gini:.1f}, with no Gini from the build"
+        if ranking.at_build:
+            # Development flatters a card, and a small holdout may be lucky.
+            sample = min(ranking.at_build, key=ranking.at_build.__getitem__)
+            before = ranking.at_build[sample]
+            error = 200 * (recent.auc_error or 0) * _both_samples(total.effective, built_on)
+            fall = before - recent.gini
+            colour = _colour(fall / before if before > 0 else 0, settings.gini_fall)
+            colour = colour if fall > _z(1) * error else "green"
+            value = f"{recent.gini:.1f}, from {before:.1f} on {sample}"
+    rule = "A fall from the build: green to {:.0%} or within noise, amber to {:.0%}"
+    return Light(
+        name="Gini", sample=ALL, colour=colour, value=value, rule=rule.format(*settings.gini_fall)
+    )
+
+
+def calibration(
+    total: Summary,
+    buckets: Sequence[Summary],
+    fitted_on: float | None,
+    gap: str | None,
+    settings: Monitor,
+) -> Iterator[Light]:
+    limits = settings.bad_rate_gap
+    rule = "green to {:.0%} or within noise, amber to {:.0%}".format(*limits)
+    noise = _both_samples(total.effective, fitted_on)
+    colour: Colour = "grey"
+    if gap is None:
+        excess = _excess(total, _z(1) * noise)
+        colour = _colour(abs(excess), limits)
+        colour = "amber" if excess < 0 and colour == "red" else colour
+    yield Light(
+        name=BAD_RATE,
+        sample=ALL,
+        colour=colour,
+        value=gap or _against(total),
+        rule=f"The gap, as a share of the expected rate: {rule}. A lower rate is amber at most",
+    )
+    tested = [each for each in buckets if each.bads >= settings.min_bads]
+    if gap is None and tested:
+        margin = _z(len(tested)) * noise
+        found = max(tested, key=lambda b: (max(_excess(b, margin), 0), -(b.jeffreys or 0)))
+        yield Light(
+            name="Worst bucket",
+            sample=ALL,
+            colour=_colour(_excess(found, margin), limits),
+            value=f"{found.name}: {_against(found)}",
+            rule=f"Its bad rate above the expected one: {rule}",
+        )
+
+
+def overrides(total: Summary, gap: str | None, settings: Monitor) -> Light:
+    rate = total.override_rate
+    return Light(
+        name="Overrides",
+        sample=ALL,
+        colour="grey" if rate is None or gap else _colour(rate, settings.override_rate),
+        value=gap or f"{rate or 0:.1%}",
+        rule="Decisions against the card: green to {:.0%}, amber to {:.0%}".format(
+            *settings.override_rate
+        ),
+    )
+
+
+def errors(intake: PopulationWaterfall, settings: Monitor) -> Light:
+    green, amber = (100 * each for each in settings.error_rate)
+    return Light(
+        name=ERRORS,
+        sample=ALL,
+        colour=_colour(intake.error_rate, settings.error_rate),
+        value=f"{intake.rows_in_error:,} of {intake.flow[0].rows:,}",
+        rule=f"They are in no figure: green to {green:g}%, amber to {amber:g}%",
+    )
+
+
+def _colour(value: float, limits: Limits) -> Colour:
+    return "green" if value <= limits[0] else "amber" if value <= limits[1] else "red"
+
+
+def _z(tests: int) -> float:
+    return float(ndtri(1 - _CHANCE / 2 / tests))
+
+
+def _both_samples(recent: float, earlier: float | None) -> float:
+    """From the recent sample's standard error to that of its difference from an earlier one."""
+    return math.sqrt(1 + recent / earlier) if earlier else 1.0
+
+
+def _excess(group: Summary, errors: float) -> float:
+    """Actual less expected as a share of expected, or 0 if it is within this many errors."""
+    expected = min(max(group.expected_bad_rate or 0, 1e-12), 1)
+    gap = (group.bad_rate or 0) - expected
+    noise = errors * math.sqrt(expected * (1 - expected) / group.effective)
+    return gap / expected if abs(gap) > noise else 0.0
+
+
+def _against(group: Summary) -> str:
+    return f"{group.bad_rate or 0:.2%} against {group.expected_bad_rate or 0:.2%}"

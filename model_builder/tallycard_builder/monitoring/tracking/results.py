@@ -1,0 +1,190 @@
+"""The figures of `tallycard monitor`: what its JSON holds and its page draws.
+
+None marks a gap, and `gaps` says why a whole part is absent. Counts are rows. Shares, rates and
+means are weighted. No figure is ever NaN.
+"""
+
+from typing import Literal
+
+from tallycard.artifact.checks import MIX, SCORE
+from tallycard.card import Number
+from tallycard.stability import Status
+from tallycard_builder.spec.monitor_section import Monitor
+from tallycard_builder.stats import Metrics
+from tallycard_builder.stats.discrimination import Discrimination
+from tallycard_builder.validation.metrics import Colour, Finding, Light
+
+
+class Identity(Metrics, frozen=True, kw_only=True):
+    model: str
+    version: int
+    checksum: str
+
+
+class WaterfallStep(Metrics, frozen=True, kw_only=True):
+    name: str
+    rows: int
+
+
+class PopulationWaterfall(Metrics, frozen=True, kw_only=True):
+    """What was read, and what became of it."""
+
+    name: str
+    reading: list[str]
+    flow: list[WaterfallStep]
+    rows_in_error: int
+    #: The first few.
+    errors: list[str]
+    #: Accounts by `characteristic: kind`.
+    warnings: dict[str, int]
+    findings: list[Finding]
+
+    @property
+    def error_rate(self) -> float:
+        return self.rows_in_error / self.flow[0].rows
+
+
+class BinShift(Metrics, frozen=True, kw_only=True):
+    bin: str
+    accounts: int
+    expected: float | None
+    actual: float | None
+    points: Number | None
+
+
+class CharacteristicShift(Metrics, frozen=True, kw_only=True):
+    """A characteristic, the score (`_score`) or the mix of segments (`_segment`)."""
+
+    characteristic: str
+    segment: str | None
+    accounts: int
+    psi: float | None
+    #: The PSI that chance alone passes one time in twenty.
+    chance: float | None
+    status: Status
+    #: How far it moved the mean score of its segment. For the mix, that of all accounts.
+    points: float | None
+    bins: list[BinShift]
+
+    @property
+    def is_characteristic(self) -> bool:
+        return self.characteristic not in (SCORE, MIX)
+
+    @property
+    def title(self) -> str:
+        name = {SCORE: "score", MIX: "mix of segments"}.get(
+            self.characteristic, self.characteristic
+        )
+        return f"{name} ({self.segment})" if self.segment else name
+
+
+class Summary(Metrics, frozen=True, kw_only=True):
+    """Any group of accounts."""
+
+    name: str
+    accounts: int
+    share: float
+    mean_score: float | None
+    #: By the card's cutoff, and by the real decisions.
+    approval_rate: float | None
+    refer_rate: float | None
+    real_approval_rate: float | None
+    #: Approved though the card declines, and declined though it approves.
+    low_side: int | None
+    high_side: int | None
+    override_rate: float | None
+    #: The accounts that are good or bad, and their effective number.
+    outcomes: int
+    effective: float
+    bads: int
+    #: Their mean PD.
+    expected_bad_rate: float | None
+    bad_rate: float | None
+    #: A small value says that the PD is too low.
+    jeffreys: float | None
+    early_rate: float | None
+
+
+class GroupReview(Summary, frozen=True, kw_only=True):
+    gini: float | None
+    shifts: list[CharacteristicShift]
+
+    @property
+    def score(self) -> CharacteristicShift | None:
+        """Of a card with segments, that of the segment that moved most."""
+        return worst([each for each in self.shifts if each.characteristic == SCORE])
+
+    @property
+    def most_shifted(self) -> CharacteristicShift | None:
+        return worst([each for each in self.shifts if each.characteristic != SCORE])
+
+
+class Breakdown(Metrics, frozen=True, kw_only=True):
+    column: str
+    groups: list[GroupReview]
+
+
+class DecisionBand(Summary, frozen=True, kw_only=True):
+    decision: str | None
+    #: In line with the periods.
+    early_by_period: list[float | None]
+
+
+class FinalScore(Metrics, frozen=True, kw_only=True):
+    """One segment's score bands, from the best to the worst, split at its cutoffs."""
+
+    segment: str | None
+    cutoff: Number | None
+    bands: list[DecisionBand]
+
+
+class Overrides(Metrics, frozen=True, kw_only=True):
+    side: Literal["low", "high"]
+    #: The accounts on that side of the cutoff that have a real decision.
+    decided: int
+    rate: float | None
+    total: Summary
+    reasons: list[Summary]
+
+
+class GiniComparison(Metrics, frozen=True, kw_only=True):
+    recent: Discrimination
+    #: Gini by sample. A card that was built elsewhere may have none.
+    at_build: dict[str, float]
+
+
+class Monitoring(Metrics, frozen=True, kw_only=True):
+    card: Identity
+    verdict: Colour
+    lights: list[Light]
+    findings: list[Finding]
+    gaps: dict[str, str]
+    data: PopulationWaterfall
+    total: Summary
+    development_mean_score: float | None
+    stability: list[CharacteristicShift]
+    periods: list[GroupReview]
+    segments: list[GroupReview]
+    breakdowns: list[Breakdown]
+    final_score: list[FinalScore]
+    overrides: list[Overrides]
+    ranking: GiniComparison | None
+    buckets: list[Summary]
+    early_gini: float | None
+    settings: Monitor
+
+    @property
+    def sentence(self) -> str:
+        colours = [light.colour for light in self.lights]
+        others = [f"{colours.count(c)} {c}" for c in ("red", "amber", "grey") if c in colours]
+        if self.verdict == "grey":
+            return "These accounts cannot show whether the card still works."
+        if not others:
+            return f"The card passes all {len(colours)} checks."
+        passed = f"The card passes {colours.count('green')} of {len(colours)} checks"
+        return f"{passed}, with {' and '.join(others)}."
+
+
+def worst(shifts: list[CharacteristicShift]) -> CharacteristicShift | None:
+    """The highest PSI, or else any, for its status."""
+    return max(shifts, key=lambda each: -1 if each.psi is None else each.psi, default=None)

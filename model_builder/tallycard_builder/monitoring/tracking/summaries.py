@@ -1,0 +1,125 @@
+"""What happened to each group of accounts: its scores, decisions and outcomes."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from tallycard.arrays import Bools, Floats, Ints
+from tallycard_builder.monitoring.portfolio.accounts import Portfolio
+from tallycard_builder.monitoring.portfolio.cells import BLANK, NO, YES
+from tallycard_builder.monitoring.portfolio.groups import AccountGroups
+from tallycard_builder.monitoring.portfolio.scoring import (
+    APPROVE,
+    DECLINE,
+    REFER,
+    UNDECIDED,
+    Answers,
+)
+from tallycard_builder.monitoring.tracking.results import Summary
+from tallycard_builder.stats.calibration import jeffreys
+from tallycard_builder.stats.discrimination import Discrimination, discrimination
+from tallycard_builder.stats.score_distribution import score_distribution
+
+#: An account's state has four parts of four values each. These are the axes of a group's sums.
+_STATES = (4, 4, 4, 4)
+_DECISION, _REAL, _OUTCOME, _EARLY = range(4)
+
+
+class Summariser:
+    """Codes each account once, by all that is known of it, so that a grouping takes few passes."""
+
+    def __init__(self, book: Portfolio, answers: Answers) -> None:
+        self._book, self._answers = book, answers
+        state: Ints = np.zeros(len(book.weight), np.uint8)
+        for part in (answers.decision, book.real_decision, book.outcome, book.early):
+            state = 4 * state + (BLANK if part is None else part.astype(np.uint8))
+        self._state, self._is_weighted = state, bool(np.ptp(book.weight))
+        known = book.weight * book.known(book.outcome)
+        pd = 0 if answers.pd is None else answers.pd
+        self._terms = [book.weight * answers.score, known * book.weight, known * pd]
+
+    def of(self, groups: AccountGroups) -> list[Summary]:
+        """A code past the last name is of an account that is in no group."""
+        count, weight = len(groups.names), self._book.weight
+        cells = groups.codes * np.prod(_STATES) + self._state
+
+        def by_state(weights: Floats | None) -> Floats:
+            size = count * int(np.prod(_STATES))
+            return np.bincount(cells, weights, size)[:size].reshape(count, *_STATES).astype(float)
+
+        rows = by_state(None)
+        sums = by_state(weight) if self._is_weighted else rows
+        terms = np.array([np.bincount(groups.codes, each, count)[:count] for each in self._terms])
+        whole = float(weight.sum())
+        return [
+            self._summary(name, rows[at], sums[at], terms[:, at].tolist(), whole)
+            for at, name in enumerate(groups.names)
+        ]
+
+    def _summary(
+        self, name: str, rows: Floats, sums: Floats, terms: list[float], whole: float
+    ) -> Summary:
+        scores, squares, pds = terms
+        total = float(sums.sum())
+        card, real, outcome, early = (_along(sums, axis) for axis in range(4))
+        with_cutoff, known = sum(card[:UNDECIDED]), outcome[NO] + outcome[YES]
+        pairs, paired_rows = sums.sum(axis=(_OUTCOME, _EARLY)), rows.sum(axis=(_OUTCOME, _EARLY))
+        clear = float(pairs[[APPROVE, DECLINE], : YES + 1].sum())
+        compared = self._book.real_decision is not None and with_cutoff > 0
+        expected = ratio(pds, known) if self._answers.pd is not None else None
+        evidence = known / squares if squares else 0.0
+        counts = _along(rows, _OUTCOME)
+        return Summary(
+            name=name,
+            accounts=int(rows.sum()),
+            share=total / whole,
+            mean_score=ratio(scores, total),
+            approval_rate=ratio(card[APPROVE], with_cutoff),
+            refer_rate=ratio(card[REFER], with_cutoff),
+            real_approval_rate=ratio(real[YES], real[YES] + real[NO]),
+            low_side=int(paired_rows[DECLINE, YES]) if compared else None,
+            high_side=int(paired_rows[APPROVE, NO]) if compared else None,
+            override_rate=ratio(float(pairs[DECLINE, YES] + pairs[APPROVE, NO]), clear),
+            outcomes=int(counts[NO] + counts[YES]),
+            effective=known * evidence,
+            bads=int(counts[YES]),
+            expected_bad_rate=expected,
+            bad_rate=ratio(outcome[YES], known),
+            jeffreys=(
+                None
+                if expected is None
+                else jeffreys(min(expected, 1), evidence * outcome[NO], evidence * outcome[YES])
+            ),
+            early_rate=ratio(early[YES], early[YES] + early[NO]),
+        )
+
+
+def ratio(top: float, bottom: float) -> float | None:
+    return float(top / bottom) if bottom > 0 else None
+
+
+def ranking(merit: Floats, bad: Bools, weight: Floats, fewest: int) -> Discrimination | None:
+    """None with fewer goods, or fewer bads, than `fewest`."""
+    if min(bads := int(bad.sum()), len(bad) - bads) < fewest:
+        return None
+    return discrimination(score_distribution(merit, bad, weight))
+
+
+def rankings(
+    book: Portfolio, kinds: Ints | None, groups: AccountGroups, fewest: int
+) -> Iterator[Discrimination | None]:
+    """How well the first card's score ranks an outcome, in each group."""
+    known = np.flatnonzero(book.known(kinds))
+    codes = groups.codes[known].astype(np.int16)
+    ends = np.cumsum(np.bincount(codes, minlength=len(groups.names)))
+    merit = book.answers[0].merit
+    for own in np.split(known[np.argsort(codes, kind="stable")], ends[:-1]):
+        if kinds is None:
+            yield None
+        else:
+            yield ranking(merit[own], kinds[own] == YES, book.weight[own], fewest)
+
+
+def _along(sums: Floats, axis: int) -> list[float]:
+    totals: list[float] = np.moveaxis(sums, axis, 0).reshape(4, -1).sum(axis=1).tolist()
+    return totals

@@ -1,0 +1,1 @@
+"""What monthly rows say of themselves: roll rates, vintages and monthly statistics."""

@@ -1,0 +1,1 @@
+"""`model.onnx`: a card as a standard graph."""

@@ -1,0 +1,74 @@
+"""From a card to a version on disk, however the card was made."""
+
+from collections.abc import Callable, Mapping, Sequence
+from importlib import metadata
+from pathlib import Path
+
+from msgspec.structs import replace
+
+from tallycard import __version__
+from tallycard.artifact import checks, store
+from tallycard.card import Card, encode
+from tallycard.errors import ArtifactError
+from tallycard.model import check_engines
+from tallycard_builder.publish.onnx.compiler import compile_graph
+
+_LIBRARIES = ("numpy", "scipy", "polars", "onnx", "onnxruntime")
+
+
+def freeze(
+    card: Card,
+    *,
+    spellings: Mapping[str, Sequence[str]] | None = None,
+    data: store.Fingerprint | None = None,
+    gini: Mapping[str, float] | None = None,
+) -> store.Version:
+    """Version 0, which scores but has no place yet. Its graph agrees with its table."""
+    if fault := next(checks.faults(card), None):
+        raise ArtifactError(f"The card is not sound: {fault}.")
+    graph = compile_graph(card, spellings)
+    manifest = store.Manifest(
+        format=card.format,
+        files={store.CARD: store.sha256(encode(card)), store.GRAPH: store.sha256(graph)},
+        data=data,
+        gini=dict(gini or {}),
+        libraries=libraries(),
+    )
+    frozen = store.Version(
+        folder=Path(), model="unpublished", number=0, manifest=manifest, card=card, graph=graph
+    )
+    check_engines(frozen, per_account=False)
+    return frozen
+
+
+def publish(
+    frozen: store.Version, folder: Path, documents: Callable[[], Mapping[str, bytes]] = dict
+) -> store.Version:
+    """Add a version to a model folder, unless its newest has this very card."""
+    check_destination(folder)
+    newest = newest_version(folder)
+    if newest and newest.checksum == frozen.checksum:
+        return newest
+    files = {store.CARD: encode(frozen.card), store.GRAPH: frozen.graph, **documents()}
+    sums = {name: store.sha256(content) for name, content in files.items()}
+    return store.read(store.publish(folder, files, replace(frozen.manifest, files=sums)))
+
+
+def check_destination(folder: Path) -> None:
+    if store.is_version(folder):
+        raise ArtifactError(f"{folder} is a version. Give --out the model's folder, above it.")
+    if folder.exists() and not folder.is_dir():
+        raise ArtifactError(f"{folder} is a file. Give --out a folder for the model.")
+
+
+def newest_version(folder: Path) -> store.Version | None:
+    """None if there is none, or if it is damaged: the new version then takes its place."""
+    numbers = store.version_numbers(folder)
+    try:
+        return store.read(folder / str(numbers[-1])) if numbers else None
+    except ArtifactError:
+        return None
+
+
+def libraries() -> dict[str, str]:
+    return {"tallycard": __version__} | {name: metadata.version(name) for name in _LIBRARIES}

@@ -1,0 +1,1 @@
+"""From fitted models to a card: points, cutoffs, buckets and input fields."""

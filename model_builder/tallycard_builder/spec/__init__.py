@@ -1,0 +1,294 @@
+"""The spec: every choice that a build makes, with its default."""
+
+from typing import Annotated, Literal, TypeAlias
+
+import msgspec
+from msgspec import Meta
+
+from tallycard.card import Codes, DateOrder, Direction, Frozen, Number, UnseenRule
+from tallycard.tables.options import ReadOptions
+from tallycard_builder.spec.monitor_section import Monitor
+
+Share: TypeAlias = Annotated[float, Meta(ge=0, le=1)]
+Rate: TypeAlias = Annotated[float, Meta(gt=0, lt=1)]
+Positive: TypeAlias = Annotated[float, Meta(gt=0, le=1e12)]
+NotNegative: TypeAlias = Annotated[float, Meta(ge=0, le=1e12)]
+Count: TypeAlias = Annotated[int, Meta(ge=1)]
+Words: TypeAlias = Annotated[str, Meta(min_length=1)]
+Value: TypeAlias = str | bool | int | float
+#: A code, or a range of codes as `[low, high]`.
+Special: TypeAlias = tuple[float | tuple[float, float], ...]
+TrendChoice: TypeAlias = Literal["auto", "monotone", "rising", "falling", "peak", "valley", "none"]
+Coding: TypeAlias = Literal["woe", "refined", "dummy"]
+Criterion: TypeAlias = Literal["aic", "bic", "p-value"]
+CutoffRule: TypeAlias = Literal["roc", "f1", "ks", "profit"]
+Baseline: TypeAlias = Literal["cutoff", "mean", "max"]
+
+#: The default scale: 600 points at good odds of 50 to 1, and 20 points to double the odds.
+SCORE, ODDS, PDO = 600, 50.0, 20.0
+
+
+class Data(ReadOptions, frozen=True, kw_only=True):
+    path: str | None = None
+    #: A second table, with one row an account.
+    join: str | None = None
+    target: Words | None = None
+    bad: tuple[Value, ...] = ()
+    good: tuple[Value, ...] = ()
+    indeterminate: tuple[Value, ...] = ()
+    id: str | None = None
+    weight: str | None = None
+    date: str | None = None
+    date_order: DateOrder | None = None
+    exclude: tuple[str, ...] = ()
+    protected: tuple[str, ...] = ()
+    special: Special = ()
+    missing: tuple[str, ...] = ()
+
+
+class Split(Frozen, frozen=True, kw_only=True):
+    holdout: Annotated[float, Meta(ge=0, lt=1)] = 0.3
+    seed: Annotated[int, Meta(ge=0, le=2**32)] = 1
+    out_of_time_from: str | int | None = None
+    #: Rows that agree in these columns stay on one side.
+    group: tuple[str, ...] = ()
+
+
+class Binning(Frozen, frozen=True, kw_only=True):
+    trend: Literal["auto", "monotone"] = "auto"
+    fine_classes: Annotated[int, Meta(ge=2, le=120)] = 64
+    max_bins: Annotated[int, Meta(ge=2, le=50)] = 10
+    min_share: Annotated[float, Meta(ge=0, le=0.5)] = 0.01
+    min_rows: Count = 25
+    #: The log-likelihood that each further bin must gain.
+    penalty: NotNegative = 0.3
+    #: Accounts at the population's odds that are added to each bin's WOE.
+    shrinkage: NotNegative = 5.0
+    #: Move each characteristic's cuts to where it adds most to the others.
+    recut: bool = True
+
+
+class Selection(Frozen, frozen=True, kw_only=True):
+    profile: Literal["default", "strict"] = "default"
+    method: Literal["forward", "backward", "stepwise", "none"] = "backward"
+    criterion: Criterion | None = None
+    p_value: Rate | None = None
+    min_iv: NotNegative = 0.002
+    #: A candidate goes if pure noise would give bins as good as its own more often than this.
+    max_chance: Share = 0.1
+    max_missing: Share = 0.99
+    max_psi: Positive = 0.25
+    max_correlation: Share | None = None
+    max_vif: Annotated[float, Meta(ge=1, le=1e12)] | None = None
+    max_characteristics: Annotated[int, Meta(ge=1, le=500)] = 20
+    keep: tuple[str, ...] = ()
+    #: These characteristics and no others, in this order, with no selection.
+    only: tuple[str, ...] = ()
+
+    def filled(self) -> "Selection":
+        """With the profile's value for each limit that was not given."""
+        strict = self.profile == "strict"
+        correlation = 0.55 if strict else 0.9
+        return msgspec.structs.replace(
+            self,
+            criterion=self.criterion or "p-value",
+            p_value=self.p_value or (0.05 if strict or self.criterion else 0.5),
+            max_correlation=correlation if self.max_correlation is None else self.max_correlation,
+            max_vif=self.max_vif or (2.5 if strict else 10.0),
+        )
+
+
+class Fitting(Frozen, frozen=True, kw_only=True):
+    coding: Coding = "woe"
+    ridge: NotNegative = 10.0
+    #: How firmly the `refined` coding holds each bin to the WOE fit.
+    anchor: Positive = 40.0
+
+
+class ReasonSpec(Frozen, frozen=True, kw_only=True):
+    code: Words | None = None
+    text: Words | None = None
+
+
+class CharacteristicSpec(Frozen, frozen=True, kw_only=True):
+    type: Literal["number", "text", "date"] | None = None
+    trend: TrendChoice | None = None
+    cuts: tuple[float, ...] | None = None
+    groups: tuple[tuple[Value, ...], ...] | None = None
+    special: Special | None = None
+    reason: ReasonSpec = ReasonSpec()
+    keep: bool = False
+    stage: Literal[1, 2] = 1
+
+    @property
+    def given_type(self) -> Literal["number", "text", "date"] | None:
+        """As it is stated, or as groups or cuts imply it."""
+        return self.type or ("text" if self.groups else "number" if self.cuts is not None else None)
+
+    def over(self, other: "CharacteristicSpec") -> "CharacteristicSpec":
+        """These settings, with the other's wherever none is given."""
+        keys = ("type", "trend", "cuts", "groups", "special")
+        mine, theirs = self.reason, other.reason
+        return msgspec.structs.replace(
+            self,
+            **{key: getattr(other, key) for key in keys if getattr(self, key) is None},
+            reason=ReasonSpec(code=mine.code or theirs.code, text=mine.text or theirs.text),
+            keep=self.keep or other.keep,
+            stage=max(self.stage, other.stage),
+        )
+
+
+class ScaleSpec(Frozen, frozen=True, kw_only=True):
+    score: Number | None = None
+    odds: Positive | None = None
+    pdo: Positive | None = None
+    range: tuple[Number, Number] | None = None
+    higher_is: Direction = "better"
+    decimals: Annotated[int, Meta(ge=0, le=9)] = 0
+
+
+class BucketSpec(Frozen, frozen=True, kw_only=True):
+    name: Words
+    max_pd: Annotated[float, Meta(gt=0, le=1)] = 1.0
+    action: str | None = None
+
+
+class Policy(Frozen, frozen=True, kw_only=True):
+    cutoff: Number | CutoffRule | None = None
+    max_bad_rate: Rate | None = None
+    approval_rate: Rate | None = None
+    gain_per_good: Positive | None = None
+    loss_per_bad: Positive | None = None
+    refer_from: Number | None = None
+    buckets: Annotated[int, Meta(ge=1, le=26)] | tuple[BucketSpec, ...] = 7
+    baseline: Baseline | None = None
+    unseen: UnseenRule = "neutral"
+
+
+class PanelSpec(Frozen, frozen=True, kw_only=True):
+    period: Words
+    #: By default the latest month that has a whole horizon after it.
+    observation: tuple[str | int, ...] = ()
+    history: Annotated[int, Meta(ge=1, le=60)] = 6
+    horizon: Annotated[int, Meta(ge=1, le=120)] = 12
+    delinquency: str | None = None
+    bad: Words | None = None
+    indeterminate: Words | None = None
+    #: The outcome of an account whose rows end within the horizon without its going bad.
+    closed: Literal["good", "indeterminate"] = "good"
+    #: For roll rates: the share that must stay or worsen for a level of arrears to count as bad.
+    roll_threshold: Rate = 0.5
+
+
+class Duplicates(Frozen, frozen=True, kw_only=True):
+    """Of the rows that agree in `by`, the first in `order` is kept."""
+
+    by: tuple[str, ...] = ()
+    order: tuple[Words, ...] = ()
+
+
+class Rejects(Frozen, frozen=True, kw_only=True):
+    path: str | None = None
+    #: A column of the data with the old decision, and its values of each kind.
+    decision: str | None = None
+    rejected: tuple[Value, ...] = ()
+    not_taken_up: tuple[Value, ...] = ()
+    method: Literal["fuzzy", "parcel", "cutoff", "reweight"] = "fuzzy"
+    #: A reject's odds of going bad, over those of an accept with the same score.
+    severity: Annotated[float, Meta(ge=0.1, le=100)] = 2.0
+
+
+class Segmentation(Frozen, frozen=True, kw_only=True):
+    by: str | None = None
+    #: Find the cutoff in each segment, and not once for all.
+    own_cutoffs: bool = False
+
+
+class SegmentSpec(Frozen, frozen=True, kw_only=True):
+    """What differs for one segment."""
+
+    cutoff: Number | None = None
+    refer_from: Number | None = None
+    keep: tuple[str, ...] = ()
+    only: tuple[str, ...] = ()
+    characteristics: dict[str, CharacteristicSpec] = msgspec.field(default_factory=dict)
+
+
+class Lights(Frozen, frozen=True, kw_only=True):
+    """Each pair is the limit of green, and then the limit of amber."""
+
+    gini: tuple[float, float] = (40.0, 25.0)
+    capture: tuple[Share, Share] = (0.4, 0.3)
+    calibration: tuple[Share, Share] = (0.05, 0.01)
+    psi: tuple[Positive, Positive] = (0.10, 0.25)
+    overfit: NotNegative = 2.0
+    p_value: Rate = 0.05
+    min_accounts: Count = 500
+
+
+class ChallengerSpec(Frozen, frozen=True, kw_only=True):
+    enabled: bool = True
+    prune: Literal["min-error", "one-se"] = "min-error"
+    folds: Annotated[int, Meta(ge=2, le=20)] = 5
+    max_depth: Annotated[int, Meta(ge=1, le=12)] = 8
+    #: The smallest leaf, as a share of development.
+    min_leaf: Annotated[float, Meta(ge=0.001, le=0.5)] = 0.01
+    #: A larger development sample is thinned to this many rows to grow the tree.
+    max_rows: Annotated[int, Meta(ge=1000)] = 50_000
+
+
+class FairnessSpec(Frozen, frozen=True, kw_only=True):
+    #: A group with fewer effective accounts is counted, and not measured.
+    min_group: Annotated[int, Meta(ge=2)] = 50
+    #: An approval-rate ratio under this is marked.
+    min_ratio: Annotated[float, Meta(ge=0, le=1)] = 0.8
+    #: By column: the cuts between a number's bands, and the group that the others are set against.
+    bands: dict[str, tuple[float, ...]] = msgspec.field(default_factory=dict)
+    reference: dict[str, str | bool | int | float] = msgspec.field(default_factory=dict)
+
+
+class Spec(Frozen, frozen=True, kw_only=True):
+    data: Data
+    panel: PanelSpec | None = None
+    #: Each of these four is a SQL expression by its name.
+    derive: dict[str, Words] = msgspec.field(default_factory=dict)
+    not_scored: dict[str, Words] = msgspec.field(default_factory=dict)
+    exclusions: dict[str, Words] = msgspec.field(default_factory=dict)
+    segments: dict[str, Words] = msgspec.field(default_factory=dict)
+    segmentation: Segmentation = Segmentation()
+    duplicates: Duplicates | None = None
+    rejects: Rejects | None = None
+    split: Split = Split()
+    binning: Binning = Binning()
+    selection: Selection = Selection()
+    fit: Fitting = Fitting()
+    scale: ScaleSpec = ScaleSpec()
+    policy: Policy = Policy()
+    lights: Lights = Lights()
+    challenger: ChallengerSpec = ChallengerSpec()
+    fairness: FairnessSpec = msgspec.field(default_factory=FairnessSpec)
+    monitor: Monitor | None = None
+    characteristics: dict[str, CharacteristicSpec] = msgspec.field(default_factory=dict)
+    segment: dict[str, SegmentSpec] = msgspec.field(default_factory=dict)
+
+    def named_characteristics(self) -> list[tuple[str, CharacteristicSpec]]:
+        """Those for all the segments, and then each one's own."""
+        tables = [self.characteristics, *(each.characteristics for each in self.segment.values())]
+        return [pair for table in tables for pair in table.items()]
+
+    def mentions(self) -> list[str]:
+        """Every text that may name a column, besides those under [data]."""
+        panel, repeats = self.panel, self.duplicates or Duplicates()
+        texts = [self.segmentation.by, *self.split.group, *repeats.by, *repeats.order]
+        texts += [panel.delinquency, panel.bad, panel.indeterminate] if panel else []
+        for table in (self.derive, self.not_scored, self.exclusions, self.segments):
+            texts += table.values()
+        texts += [*self.selection.keep, *self.selection.only]
+        for each in self.segment.values():
+            texts += [*each.keep, *each.only]
+        return [*filter(None, texts), *(name for name, _ in self.named_characteristics())]
+
+
+def codes(special: Special) -> tuple[Codes, ...]:
+    pairs = sorted({each if isinstance(each, tuple) else (each, each) for each in special})
+    return tuple(Codes(low=low + 0.0, high=high + 0.0) for low, high in pairs)

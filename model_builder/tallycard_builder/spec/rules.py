@@ -1,0 +1,150 @@
+"""The rules that tie one key of a spec to another."""
+
+from collections import Counter
+from itertools import pairwise
+
+from tallycard import labels
+from tallycard.card import DELINQUENT, NO_HISTORY, NO_SEGMENT
+from tallycard.errors import SpecError, listing, quote
+from tallycard.parsing.numbers import is_number
+from tallycard.parsing.text import fold
+from tallycard_builder.spec import CharacteristicSpec, Policy, ScaleSpec, Spec, Special, codes
+
+
+def check(spec: Spec) -> None:
+    _special(spec.data.special, "data.special")
+    if number := next(filter(is_number, spec.data.missing), None):
+        raise SpecError(
+            f"data.missing holds the number {quote(number)}. Name it with --special, which gives "
+            "it a bin of its own."
+        )
+    if spec.split.out_of_time_from is not None and not (spec.data.date or spec.panel):
+        raise SpecError("split.out_of_time_from needs data.date, the column with each row's date.")
+    _scale(spec.scale)
+    _policy(spec.policy, spec.scale, any(e.cutoff is not None for e in spec.segment.values()))
+    _population(spec)
+    _segments(spec)
+    for key, names in (
+        ("characteristics", spec.characteristics),
+        ("only", spec.selection.only),
+        ("derive", spec.derive),
+    ):
+        if twice := [name for name, n in Counter(map(fold, names)).items() if n > 1]:
+            raise SpecError(f"{key} names {listing(twice)} twice.")
+    types: dict[str, str] = {}
+    for name, each in spec.named_characteristics():
+        _characteristic(each, f"characteristics.{name}")
+        if (own := each.given_type) and (other := types.setdefault(fold(name), own)) != own:
+            raise SpecError(
+                f"characteristics.{name} is set as {other} in one place and as {own} in another. "
+                "A column has one type in all the segments."
+            )
+    lights = spec.lights
+    falling = (lights.gini, lights.capture, lights.calibration, lights.psi[::-1])
+    if any(green < amber for green, amber in falling):
+        raise SpecError("each pair under [lights] gives the limit of green first, then of amber.")
+
+
+def _population(spec: Spec) -> None:
+    if (spec.panel or spec.data.join) and spec.data.id is None:
+        what = "[panel]" if spec.panel else "data.join"
+        raise SpecError(f"{what} needs data.id, the column that identifies an account.")
+    if spec.panel and spec.rejects:
+        raise SpecError("[rejects] is for applications, and cannot go with [panel].")
+    if spec.panel and spec.panel.indeterminate and spec.data.target:
+        raise SpecError("with data.target no horizon applies. Use data.indeterminate, not panel's.")
+    if spec.rejects and not (spec.rejects.path or spec.rejects.decision):
+        raise SpecError("[rejects] needs a path, or the column with the old decision.")
+    if (
+        spec.rejects
+        and (spec.rejects.rejected or spec.rejects.not_taken_up)
+        and not spec.rejects.decision
+    ):
+        raise SpecError(
+            "rejects.rejected and not_taken_up are values of rejects.decision. Name it."
+        )
+    reserved = {NO_HISTORY, NO_SEGMENT, *([DELINQUENT] if spec.panel and spec.panel.bad else [])}
+    if taken := reserved.intersection(spec.not_scored):
+        raise SpecError(f"not_scored cannot name {listing(taken)}, which the card gives by itself.")
+    for key in ("derive", "not_scored", "exclusions", "segments"):
+        if not all(name.strip() for name in getattr(spec, key)):
+            raise SpecError(f"each key under [{key}] needs a name.")
+
+
+def _segments(spec: Spec) -> None:
+    if spec.segments and spec.segmentation.by:
+        raise SpecError("give either [segments] or segmentation.by.")
+    policy = spec.policy
+    common = (policy.cutoff, policy.max_bad_rate, policy.approval_rate) != (None, None, None)
+    if spec.segmentation.own_cutoffs and not (common and (spec.segments or spec.segmentation.by)):
+        raise SpecError(
+            "own_cutoffs needs segments, and a rule under [policy] to find a cutoff by."
+        )
+    for name, each in spec.segment.items():
+        if each.refer_from is not None and each.cutoff is None and not common:
+            raise SpecError(f"segment.{name}.refer_from needs a cutoff.")
+        for score in (each.cutoff, each.refer_from):
+            if score is not None and round(score, spec.scale.decimals) != score:
+                raise SpecError(f"segment.{name} has {score}, with more decimals than a score.")
+
+
+def _special(special: Special, key: str) -> None:
+    found = codes(special)
+    if any(each.low > each.high for each in found):
+        raise SpecError(f"{key}: a range of codes is [low, high].")
+    for first, second in pairwise(found):
+        if first.high >= second.low:
+            raise SpecError(f"{key}: {labels.special(first)} overlaps {labels.special(second)}.")
+
+
+def _scale(scale: ScaleSpec) -> None:
+    if scale.range is None:
+        return
+    if (scale.score, scale.odds, scale.pdo) != (None, None, None):
+        raise SpecError("scale takes either a range, or score, odds and pdo.")
+    if not -1e12 < scale.range[0] < scale.range[1] < 1e12:
+        raise SpecError("scale.range must be [lowest, highest]. Use higher_is to turn it round.")
+
+
+def _policy(policy: Policy, scale: ScaleSpec, by_segment: bool) -> None:
+    ways = [
+        k for k in ("cutoff", "max_bad_rate", "approval_rate") if getattr(policy, k) is not None
+    ]
+    if len(ways) > 1:
+        raise SpecError(f"there is one cutoff, so give only one of {' and '.join(ways)}.")
+    if not (ways or by_segment) and policy.refer_from is not None:
+        raise SpecError("policy.refer_from needs a cutoff.")
+    if not (ways or by_segment) and policy.baseline == "cutoff":
+        raise SpecError('policy.baseline = "cutoff" needs a cutoff.')
+    if policy.cutoff == "profit" and None in (policy.gain_per_good, policy.loss_per_bad):
+        raise SpecError('policy.cutoff = "profit" needs gain_per_good and loss_per_bad.')
+    for key, score in (("cutoff", policy.cutoff), ("refer_from", policy.refer_from)):
+        if isinstance(score, int | float) and round(score, scale.decimals) != score:
+            raise SpecError(
+                f"policy.{key} is {score}, and scores have {scale.decimals} decimal places."
+            )
+    if isinstance(policy.buckets, tuple):
+        limits = [bucket.max_pd for bucket in policy.buckets]
+        if not limits or limits[-1] != 1 or any(a >= b for a, b in pairwise(limits)):
+            raise SpecError(
+                "policy.buckets must have rising values of max_pd, and the last must have none "
+                "or 1, so that every account has a bucket."
+            )
+        if len({bucket.name for bucket in policy.buckets}) < len(limits):
+            raise SpecError("policy.buckets has two buckets with the same name.")
+
+
+def _characteristic(each: CharacteristicSpec, key: str) -> None:
+    as_number = each.type == "number" or each.cuts is not None or bool(each.special)
+    if as_number and (each.type == "text" or each.groups is not None):
+        raise SpecError(f"{key}: cuts and special codes are for a number, and groups are for text.")
+    for low, high in pairwise(each.cuts or ()):
+        if low >= high:
+            raise SpecError(
+                f"{key}.cuts must rise, and {labels.number(high)} follows {labels.number(low)}."
+            )
+    if each.groups is not None and not (each.groups and all(each.groups)):
+        raise SpecError(f"{key}.groups has an empty group.")
+    if each.trend == "none" and each.cuts is None and each.groups is None:
+        raise SpecError(f"{key}.trend can be {quote('none')} only with given cuts or groups.")
+    _special(each.special or (), f"{key}.special")

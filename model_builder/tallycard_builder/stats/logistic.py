@@ -1,0 +1,182 @@
+"""Logistic regression on binned columns, by Newton's method, with a penalty and lower bounds.
+
+The response is the log of the good odds. The first parameter is the intercept.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import NamedTuple
+
+import numpy as np
+
+from tallycard.arrays import Bools, Floats, Ints
+from tallycard.parallel import parallel_map
+
+_BLOCK_ROWS = 2**14
+_SPAN_ROWS = 2**17
+_THINNING = 13
+_MOST_STEPS = 60
+#: Newton's method stops once a step could gain no more than this much log-likelihood.
+_TOLERANCE = 1e-9
+#: A step that gains under this share of Σ PD × (1 − PD) is taken on trust. It moves the log-odds by
+#: about 0.002 in a rough fit, and else by about 4e-7.
+_ROUGH, _FINE = 2e-6, 1e-13
+
+
+class Term(NamedTuple):
+    """One characteristic's columns: row `i` holds `basis[:, codes[i]]`."""
+
+    codes: Ints
+    basis: Floats
+
+
+class Response(NamedTuple):
+    bad: Bools
+    weight: Floats
+    #: A fixed part of each row's log-odds.
+    offset: Floats | None = None
+
+
+class Penalty(NamedTuple):
+    """½ (θ − centre)ᵀ matrix (θ − centre) is taken from the log-likelihood, and θ >= lower."""
+
+    matrix: Floats
+    centre: Floats
+    lower: Floats
+
+    def of(self, parameters: Floats) -> float:
+        away = parameters - self.centre
+        return float(away @ self.matrix @ away) / 2
+
+
+@dataclass(frozen=True)
+class Fit:
+    parameters: Floats
+    log_likelihood: float
+    #: The log-likelihood less the penalty, which is what the fit maximises.
+    objective: float
+    #: The log-likelihood's gradient, and its negative Hessian.
+    gradient: Floats
+    information: Floats
+    log_odds: Floats
+
+
+def no_penalty(size: int) -> Penalty:
+    return Penalty(np.zeros((size, size)), np.zeros(size), np.full(size, -np.inf))
+
+
+def fit(
+    terms: Sequence[Term],
+    response: Response,
+    penalty: Penalty,
+    start: Floats | None = None,
+    rough: bool = False,
+) -> Fit:
+    """The information and the log-odds may lag by the last step, which is larger if `rough`."""
+    if start is None:
+        start = _first_guess(terms, response, penalty)
+    best = evaluate(terms, response, penalty, np.maximum(start, penalty.lower))
+    for _ in range(_MOST_STEPS):
+        step, promise = newton_step(best.parameters, best.gradient, best.information, penalty)
+        if promise < (_ROUGH if rough else _FINE) * best.information[0, 0]:
+            return replace(
+                best, parameters=best.parameters + step, objective=best.objective + promise
+            )
+        for halvings in range(30):
+            trial = evaluate(terms, response, penalty, best.parameters + step / 2**halvings)
+            if trial.objective >= best.objective - _TOLERANCE * (1 + abs(best.objective)):
+                best = trial
+                break
+        # The step just taken leaves an error of about the square of its own.
+        if promise < _TOLERANCE**0.5 or best is not trial:
+            break
+    return best
+
+
+def newton_step(
+    parameters: Floats, gradient: Floats, information: Floats, penalty: Penalty
+) -> tuple[Floats, float]:
+    """The best step within the bounds on the quadratic approximation, and what it would gain."""
+    slope = gradient - penalty.matrix @ (parameters - penalty.centre)
+    curvature = information + penalty.matrix
+    # A trace of damping keeps collinear columns solvable, and does not move the optimum.
+    curvature = curvature + np.diag(1e-10 * np.diag(curvature) + 1e-12)
+    step: Floats = np.linalg.solve(curvature, slope).astype(np.float64)
+    room = penalty.lower - parameters
+    if np.any(step < room):
+        from scipy.optimize import lsq_linear  # Slow to import, and often not needed.
+
+        root = np.linalg.cholesky(curvature)
+        target = np.linalg.solve(root, slope)
+        step = np.maximum(lsq_linear(root.T, target, (room, np.inf), method="bvls").x, room)
+    return step, float(slope @ step - step @ curvature @ step / 2)
+
+
+def evaluate(
+    terms: Sequence[Term], response: Response, penalty: Penalty, parameters: Floats
+) -> Fit:
+    size = len(parameters)
+    log_odds = np.zeros(len(response.bad)) if response.offset is None else response.offset.copy()
+
+    def sums(rows: slice, design: Floats) -> Floats:
+        """The information, with the gradient and the log-likelihood in a last row."""
+        own, bad, weight = log_odds[rows], response.bad[rows], response.weight[rows]
+        own += parameters @ design
+        small = np.exp(-np.abs(own))
+        likelier = 1 / (1 + small)
+        risk = likelier * np.where(own > 0, small, 1)
+        found = np.zeros((size + 1, size + 1))
+        found[size, :size] = design @ (weight * (risk - bad))
+        found[size, size] = -weight @ (np.maximum(np.where(bad, own, -own), 0) + np.log1p(small))
+        design *= likelier * np.sqrt(weight * small)
+        found[:size, :size] = design @ design.T
+        return found
+
+    total = summed(terms, len(log_odds), sums)
+    likelihood = float(total[size, size])
+    objective = likelihood - penalty.of(parameters)
+    return Fit(parameters, likelihood, objective, total[size, :size], total[:size, :size], log_odds)
+
+
+def summed(terms: Sequence[Term], rows: int, work: Callable[[slice, Floats], Floats]) -> Floats:
+    """Adds up `work` on the design matrix, transposed, in pieces that fit the processor's cache.
+
+    The pieces are added in one order, so the sum does not depend on the number of cores.
+    """
+    size = 1 + sum(len(term.basis) for term in terms)
+
+    def piece(start: int) -> Floats:
+        part = slice(start, min(start + _BLOCK_ROWS, rows))
+        design = np.empty((size, part.stop - start))
+        design[0], at = 1.0, 1
+        for codes, basis in terms:
+            basis.take(codes[part], axis=1, out=design[at : at + len(basis)], mode="clip")
+            at += len(basis)
+        return work(part, design)
+
+    def span(start: int) -> Floats:
+        starts = range(start, min(start + _SPAN_ROWS, rows), _BLOCK_ROWS)
+        return reduce(np.add, map(piece, starts))
+
+    return reduce(np.add, parallel_map(span, range(0, rows, _SPAN_ROWS)))
+
+
+def _first_guess(terms: Sequence[Term], response: Response, penalty: Penalty) -> Floats:
+    """On many rows, a fit to some of them saves half of the steps."""
+    bad, weight, offset = response
+    some = slice(None, None, _THINNING)
+    if (
+        min(np.count_nonzero(bad[some]), np.count_nonzero(~bad[some])) > 50 * len(penalty.centre)
+        and len(bad) > _SPAN_ROWS
+    ):
+        thinned = Response(
+            bad[some], weight[some] * _THINNING, None if offset is None else offset[some]
+        )
+        return fit(
+            [Term(codes[some], basis) for codes, basis in terms], thinned, penalty, rough=True
+        ).parameters
+    start, bads = np.zeros(len(penalty.centre)), weight @ bad
+    if offset is None:
+        start[0] = np.log((weight.sum() - bads) / bads)
+    return start

@@ -1,0 +1,22 @@
+"""How much evidence a weighted sample holds."""
+
+from typing import overload
+
+import numpy as np
+
+from tallycard.arrays import Floats
+
+
+def effective_size(weight: Floats) -> float:
+    """Kish's effective number of accounts, (Σw)² / Σw². It is 0 for no accounts."""
+    return effective_size_of_sums(float(weight.sum()), float(weight @ weight))
+
+
+@overload
+def effective_size_of_sums(total: float, squares: float) -> float: ...
+@overload
+def effective_size_of_sums(total: Floats, squares: Floats) -> Floats: ...
+def effective_size_of_sums(total: Floats | float, squares: Floats | float) -> Floats | float:
+    """The same from Σw and Σw², of one group or of many."""
+    size = total**2 / np.where(squares > 0, squares, 1.0)
+    return size if np.ndim(size) else float(size)

@@ -1,0 +1,1 @@
+"""A finished card's metrics, traffic lights and findings."""

@@ -1,0 +1,1 @@
+"""The CART challenger: a classification tree, measured beside the card."""

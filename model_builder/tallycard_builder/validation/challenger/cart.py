@@ -1,0 +1,195 @@
+"""A classification tree, grown by scikit-learn and pruned by cross-validated cost complexity.
+
+The error is the squared error of the PD, which is half the Gini impurity. With rare bads, counting
+wrong classes would prune nearly every tree to its root.
+"""
+
+import os
+from collections.abc import Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from tallycard.arrays import Bools, Floats, Ints
+from tallycard_builder.binning.classes import Groups, Layout
+from tallycard_builder.spec import ChallengerSpec
+
+_FEWEST_ROWS = 10
+_SMOOTHING = 20
+
+
+class Coded(NamedTuple):
+    """Rows with each column coded as its fine class."""
+
+    codes: Mapping[int, Ints]
+    bad: Bools
+    weight: Floats
+
+    def take(self, rows: Bools) -> "Coded":
+        codes = {column: each[rows] for column, each in self.codes.items()}
+        return Coded(codes, self.bad[rows], self.weight[rows])
+
+
+class NodeSplit(NamedTuple):
+    column: int
+    #: For each of the column's classes.
+    goes_left: Bools
+    left: int
+    right: int
+
+
+class NodeCounts(NamedTuple):
+    """For each node."""
+
+    goods: Floats
+    bads: Floats
+
+    @property
+    def accounts(self) -> Floats:
+        return self.goods + self.bads
+
+    def errors(self, pd: Floats, power: int = 2) -> Floats:
+        errors: Floats = self.goods * pd**power + self.bads * (1 - pd) ** power
+        return errors
+
+
+@dataclass(frozen=True)
+class Tree:
+    #: By node, in order. Node 0 is the root, and a node comes before its children.
+    splits: dict[int, NodeSplit]
+    #: Those of the rows on which it grew.
+    counts: NodeCounts
+
+    @property
+    def pd(self) -> Floats:
+        return self.counts.bads / self.counts.accounts
+
+    def gains(self, errors: Floats) -> Floats:
+        """How much of its error each node's split removes."""
+        gains = np.zeros(len(errors))
+        for node, split in self.splits.items():
+            gains[node] = errors[node] - errors[split.left] - errors[split.right]
+        return gains
+
+    def pruned_errors(self, errors: Floats, costs: Floats) -> Floats:
+        """The error of the tree that each cost leaves."""
+        total: Floats = errors[0] - (self.prices > costs[:, None]) @ self.gains(errors)
+        return total
+
+    @cached_property
+    def prices(self) -> Floats:
+        """The cost of a leaf at which each split is pruned, by Breiman's weakest link."""
+        size = len(self.pd)
+        gains = self.gains(self.counts.errors(self.pd)) / self.counts.accounts[0]
+        below = np.eye(size)
+        for node, split in reversed(self.splits.items()):
+            below[node] += below[split.left] + below[split.right]
+        standing = np.isin(np.arange(size), list(self.splits))
+        prices, price = np.full(size, -np.inf), 0.0
+        while len(nodes := np.flatnonzero(standing)):
+            each = (below @ (gains * standing))[nodes] / (below @ standing)[nodes]
+            price = max(price, round(float(each.min()), 14))
+            cut = standing & (below[nodes[each.argmin()]] > 0)
+            prices[cut], standing[cut] = price, False
+        return prices
+
+    @property
+    def costs(self) -> Floats:
+        """One cost for each subtree, from the largest to the root: the middle of its range."""
+        steps = np.unique(np.append(self.prices.clip(0), 0))
+        return np.append(np.sqrt(steps[:-1] * steps[1:]), np.inf)
+
+
+class Validated(NamedTuple):
+    tree: Tree
+    #: For each of the tree's costs.
+    errors: Floats
+    standard_errors: Floats
+    chosen: int
+
+
+def grow(rows: Coded, layouts: Sequence[Layout], settings: ChallengerSpec) -> Tree:
+    from sklearn.tree import DecisionTreeClassifier
+
+    ranks = [_ranks(layout, rows, column) for column, layout in enumerate(layouts)]
+    table = np.zeros((len(rows.bad), max(len(ranks), 1)), np.float32, order="F")
+    for column, each in enumerate(ranks):
+        table[:, column] = each[rows.codes[column]]
+    model = DecisionTreeClassifier(
+        max_depth=settings.max_depth,
+        min_samples_leaf=_FEWEST_ROWS,
+        min_weight_fraction_leaf=settings.min_leaf,
+        random_state=0,
+    )
+    grown = model.fit(table, rows.bad, rows.weight).tree_
+    splits = {}
+    for node in np.flatnonzero(grown.children_left >= 0).tolist():
+        own = ranks[column := int(grown.feature[node])]
+        left = np.where(np.isnan(own), grown.missing_go_to_left[node], own <= grown.threshold[node])
+        children = int(grown.children_left[node]), int(grown.children_right[node])
+        splits[node] = NodeSplit(column, left.astype(np.bool_), *children)
+    return Tree(splits, count(splits, leaves_of(splits, rows), rows))
+
+
+def leaves_of(splits: Mapping[int, NodeSplit], rows: Coded) -> Ints:
+    leaves = np.zeros(len(rows.bad), np.intp)
+    waiting = [(0, np.arange(len(leaves)))]
+    while waiting:
+        node, at = waiting.pop()
+        if split := splits.get(node):
+            left = split.goes_left[rows.codes[split.column][at]]
+            waiting += [(split.left, at[left]), (split.right, at[~left])]
+        else:
+            leaves[at] = node
+    return leaves
+
+
+def count(splits: Mapping[int, NodeSplit], leaves: Ints, rows: Coded) -> NodeCounts:
+    nodes = 2 * len(splits) + 1
+    cells = np.bincount(2 * leaves + rows.bad, rows.weight, 2 * nodes).reshape(nodes, 2)
+    for node in sorted(splits, reverse=True):
+        cells[node] = cells[splits[node].left] + cells[splits[node].right]
+    return NodeCounts(*cells.astype(np.float64).T)
+
+
+def _ranks(layout: Layout, rows: Coded, column: int) -> Floats:
+    """Each class's place in the order that a split cuts. Missing, as NaN, may go either way.
+
+    Categories are put in order by these rows' outcomes alone, so that a fold sees none of its own.
+    """
+    ranks = np.full(layout.size, np.nan)
+    order = np.arange(layout.ordered)
+    if isinstance(layout, Groups):
+        weight = rows.weight / rows.weight.mean()
+        accounts, bads = (
+            np.bincount(rows.codes[column], each, layout.size)
+            for each in (weight, weight * rows.bad)
+        )
+        risk = (bads + _SMOOTHING * bads.sum() / accounts.sum()) / (accounts + _SMOOTHING)
+        order = np.argsort(risk[: layout.ordered], kind="stable")
+    ranks[order] = np.arange(layout.ordered)
+    return ranks
+
+
+def cross_validated(
+    rows: Coded, fold: Ints, layouts: Sequence[Layout], settings: ChallengerSpec
+) -> Validated:
+    held = [fold == each for each in np.unique(fold)]
+    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
+        whole = pool.submit(grow, rows, layouts, settings)
+        trees = list(pool.map(lambda out: grow(rows.take(~out), layouts, settings), held))
+    tree = whole.result()
+    moments = np.zeros((2, len(tree.costs)))
+    for own, out in zip(trees, held, strict=True):
+        tested = rows.take(out)
+        counts = count(own.splits, leaves_of(own.splits, tested), tested)
+        moments += [own.pruned_errors(counts.errors(own.pd, n), tree.costs) for n in (2, 4)]
+    errors, fourth = moments / rows.weight.sum()
+    effective = rows.weight.sum() ** 2 / (rows.weight @ rows.weight)
+    standard = np.sqrt((fourth - errors**2).clip(0) / effective)
+    best = errors.argmin()
+    limit = errors[best] + (standard[best] if settings.prune == "one-se" else 0)
+    return Validated(tree, errors, standard, int(np.flatnonzero(errors <= limit)[-1]))

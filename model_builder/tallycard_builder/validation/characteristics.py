@@ -1,0 +1,156 @@
+"""Each characteristic on each sample, and how the candidates rank."""
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Literal
+
+import numpy as np
+
+from tallycard.arrays import Floats, Ints
+from tallycard_builder.binning.classes import TrainingTarget
+from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.data.columns import Dropped
+from tallycard_builder.data.samples import Sample
+from tallycard_builder.fit.screening import correlations, vifs
+from tallycard_builder.fit.segment_model import SegmentModel
+from tallycard_builder.stats import association
+from tallycard_builder.stats.discrimination import Z95
+from tallycard_builder.stats.periods import Periods, by_period
+from tallycard_builder.validation.metrics import (
+    BinSample,
+    CandidateMetrics,
+    CharacteristicMetrics,
+    PeriodMetrics,
+    PopulationShift,
+)
+from tallycard_builder.validation.sample_metrics import shift
+from tallycard_builder.validation.scored import ScoredSample
+
+#: Cramér's V between every pair of columns settles well within this many rows.
+_PAIRED_ROWS = 50_000
+_COLLINEAR = 1e6
+
+#: The shift from development of these shares, over this many accounts.
+_Against = Callable[[Floats, float], PopulationShift]
+
+
+def characteristic_metrics(
+    table: SegmentModel,
+    scored: Sequence[ScoredSample],
+    dated: tuple[ScoredSample, Periods] | None,
+    fewest: int,
+) -> list[CharacteristicMetrics]:
+    evidences = [TrainingTarget(each.sample) for each in scored]
+    inflation = vifs(correlations(table.chosen, table.evidence)).tolist()
+    figures = []
+    for at, each in enumerate(table.chosen):
+        counts = [
+            e.count(s.codes[at], each.bins.layout.size)
+            for s, e in zip(scored, evidences, strict=True)
+        ]
+        accounts = counts[0][0] + counts[0][1]
+        against = partial(
+            shift, accounts / accounts.sum(), reference=scored[0].sample.effective, fewest=fewest
+        )
+        figures.append(
+            CharacteristicMetrics(
+                name=each.name,
+                trend=each.trend,
+                given=each.fine is None,
+                stage=each.spec.stage,
+                iv=each.iv,
+                vif=inflation[at] if 0 < inflation[at] < _COLLINEAR else None,
+                fitted_woe=each.fitted_woe.tolist(),
+                samples=[
+                    _in_sample(each, own.sample, goods, bads, against)
+                    for own, (goods, bads, _) in zip(scored, counts, strict=True)
+                ],
+                periods=_by_period(each, dated[0].codes[at], dated, against) if dated else [],
+            )
+        )
+    return figures
+
+
+def candidate_metrics(
+    candidates: Sequence[Binned],
+    chosen: Sequence[Binned],
+    dropped: Sequence[Dropped],
+    evidence: TrainingTarget,
+    paired: bool,
+) -> list[CandidateMetrics]:
+    """From the highest IV down, and then the columns that were never candidates.
+
+    With `paired`, each is also measured against the card's characteristics.
+    """
+    reasons = dict(dropped)
+    final = {each.name: each for each in (*candidates, *chosen)}
+    some = slice(None, None, len(evidence.bad) // _PAIRED_ROWS + 1)
+
+    def cramers_v(first: Binned, second: Binned) -> float:
+        codes = first.bins.codes[some], second.bins.codes[some]
+        return association.independence(association.cross_table(*codes, evidence.weight[some]))[1]
+
+    figures = []
+    for each in sorted(final.values(), key=lambda each: -each.iv):
+        bins = each.bins
+        test, strength = association.independence(np.column_stack([bins.goods, bins.bads]))
+        others = [other for other in chosen if paired and other is not each and each.is_split]
+        pairs = [(other.name, cramers_v(each, other)) for other in others]
+        figures.append(
+            CandidateMetrics(
+                name=each.name,
+                dropped=reasons.get(each.name),
+                iv=each.iv,
+                gini=association.binned_gini(bins.goods, bins.bads),
+                chi_square=test,
+                cramers_v=strength,
+                missing=float(bins.accounts[bins.missing] / bins.accounts.sum()),
+                closest=max(pairs, key=lambda pair: pair[1], default=None),
+            )
+        )
+    never = [CandidateMetrics(name=n, dropped=reason) for n, reason in dropped if n not in final]
+    return figures + never
+
+
+def _in_sample(
+    each: Binned, sample: Sample, goods: Floats, bads: Floats, against: _Against
+) -> BinSample:
+    accounts = goods + bads
+    shares = accounts / accounts.sum()
+    fitted = sample.name == "development"
+    return BinSample(
+        name=sample.name,
+        shares=shares.tolist(),
+        bad_rates=[float(b / n) if n else None for b, n in zip(bads, accounts, strict=True)],
+        shift=None if fitted else against(shares, sample.effective),
+        trend=trend_check(each.steps, accounts, bads),
+    )
+
+
+def trend_check(
+    steps: Floats, accounts: Floats, bads: Floats
+) -> Literal["holds", "holds within noise", "breaks"] | None:
+    """Neighbours whose bad rates run the wrong way break the trend if a two-sample test at 5%
+    tells them apart."""
+    verdicts = []
+    for at in np.flatnonzero(steps):
+        sizes, rate = accounts[at : at + 2], bads[at : at + 2].sum()
+        if sizes.all():
+            rate /= sizes.sum()
+            against = -steps[at] * np.diff(bads[at : at + 2] / sizes)[0]
+            error = np.sqrt(rate * (1 - rate) * (1 / sizes).sum())
+            verdicts.append(0 if against <= 1e-12 else 1 if against <= Z95 * error else 2)
+    if not verdicts or not 0 < bads.sum() < accounts.sum():
+        return None
+    return "breaks" if 2 in verdicts else "holds within noise" if 1 in verdicts else "holds"
+
+
+def _by_period(
+    each: Binned, codes: Ints, dated: tuple[ScoredSample, Periods], against: _Against
+) -> list[PeriodMetrics]:
+    every, when = dated
+    shares, sizes = by_period(codes, each.bins.layout.size, every.sample.weight, when)
+    return [
+        PeriodMetrics(name=name, shares=own.tolist(), shift=against(own, size))
+        for name, own, size in zip(when.names, shares, sizes.tolist(), strict=True)
+    ]

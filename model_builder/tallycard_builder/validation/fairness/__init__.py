@@ -1,0 +1,1 @@
+"""How a card treats the groups of each protected column."""

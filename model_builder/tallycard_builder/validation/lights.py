@@ -1,0 +1,108 @@
+"""Traffic lights, each with the rule that set it. Grey means that the sample cannot say."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from tallycard_builder.spec import Lights
+from tallycard_builder.stats.coefficients import Coefficient, ModelMetrics
+from tallycard_builder.stats.discrimination import Z95
+from tallycard_builder.validation.metrics import Colour, Light, SampleMetrics
+
+_GAP = "too few accounts"
+
+
+def traffic_lights(
+    samples: Sequence[SampleMetrics], models: Sequence[ModelMetrics], limits: Lights
+) -> list[Light]:
+    lights = [light for sample in samples for light in _of_sample(sample, limits)]
+    lights += [_overfit(samples[0], each, limits) for each in samples if each.name == "holdout"]
+    return [*lights, _coefficients([c for each in models for c in each.coefficients], limits)]
+
+
+def gini_word(gini: float) -> str:
+    bands = ((40, "mild"), (60, "moderate"), (70, "good"), (80, "very good"))
+    return next((word for limit, word in bands if gini < limit), "excellent")
+
+
+def is_significant(each: Coefficient, limits: Lights) -> bool:
+    if each.p_value is None or each.interval is None:
+        return False
+    return each.p_value < limits.p_value and not each.interval[0] <= 1 <= each.interval[1]
+
+
+def p_text(p_value: float) -> str:
+    return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
+
+
+def _colour(value: float | None, green: float, amber: float) -> Colour:
+    """For a value of which more is better."""
+    if value is None:
+        return "grey"
+    return "green" if value >= green else "amber" if value >= amber else "red"
+
+
+def _of_sample(sample: SampleMetrics, limits: Lights) -> Iterator[Light]:
+    def light(name: str, colour: Colour, value: str | None, rule: str) -> Light:
+        return Light(name=name, sample=sample.name, colour=colour, value=value or _GAP, rule=rule)
+
+    ranking = sample.discrimination
+    ranking = ranking if ranking and ranking.auc_error is not None else None
+    yield light(
+        "Gini",
+        _colour(ranking.gini if ranking else None, *limits.gini),
+        f"{ranking.gini:.1f}, {gini_word(ranking.gini)}" if ranking else None,
+        "Green from {:g}, amber from {:g}".format(*limits.gini),
+    )
+    yield light(
+        "Bads in the worst 20%",
+        _colour(ranking.capture if ranking else None, *limits.capture),
+        f"{ranking.capture:.1%}" if ranking else None,
+        "Green from {:.0%}, amber from {:.0%}".format(*limits.capture),
+    )
+    test = sample.calibration.hosmer_lemeshow
+    yield light(
+        "Calibration",
+        _colour(test.p_value if test else None, *limits.calibration),
+        p_text(test.p_value) if test else None,
+        "Hosmer-Lemeshow: green from p = {:g}, amber from {:g}".format(*limits.calibration),
+    )
+    if shift := sample.shift:
+        enough = shift.status != "too few"
+        yield light(
+            "Score stability",
+            _colour(-shift.psi if enough else None, -limits.psi[0], -limits.psi[1]),
+            f"PSI {shift.psi:.3f}" if enough else None,
+            "Against development: green to {:g}, amber to {:g}".format(*limits.psi),
+        )
+
+
+def _overfit(development: SampleMetrics, holdout: SampleMetrics, limits: Lights) -> Light:
+    first, second = development.discrimination, holdout.discrimination
+    colour: Colour = "grey"
+    value = _GAP
+    if first and second and first.auc_error is not None and second.auc_error is not None:
+        gap, noise = (
+            first.gini - second.gini,
+            200 * Z95 * math.hypot(first.auc_error, second.auc_error),
+        )
+        colour = "green" if gap <= limits.overfit else "amber" if gap <= noise else "red"
+        value = f"{gap:.1f} ± {noise:.1f}"
+    return Light(
+        name="Overfit",
+        sample=holdout.name,
+        colour=colour,
+        value=value,
+        rule=f"Development Gini less holdout: green to {limits.overfit:g}, amber within noise",
+    )
+
+
+def _coefficients(coefficients: Sequence[Coefficient], limits: Lights) -> Light:
+    passed = sum(is_significant(each, limits) for each in coefficients)
+    return Light(
+        name="Coefficients",
+        sample="development",
+        colour=_colour(passed / len(coefficients), 1, 0.5),
+        value=f"{passed} of {len(coefficients)} pass",
+        rule=f"p under {limits.p_value:g} and an odds-ratio interval without 1: green for all, "
+        "amber for half",
+    )

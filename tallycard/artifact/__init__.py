@@ -1,0 +1,1 @@
+"""What a release stores: model versions and decision logs."""

@@ -1,0 +1,159 @@
+"""What a card must satisfy, beyond its types, before any engine may score with it."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import pairwise
+
+from tallycard.card import Card, Characteristic, Field, Number, Segment, from_units, to_units
+from tallycard.derive import faults as expressions
+from tallycard.errors import quote
+from tallycard.parsing.numbers import is_number
+from tallycard.parsing.text import fold
+from tallycard.parsing.values import category_key
+
+#: What stands for a characteristic where the score, or the mix of segments, is counted.
+SCORE, MIX = "_score", "_segment"
+#: Sums stay exact in float64, and reason keys fit in int64, while totals stay under this.
+_LARGEST_UNITS = 2**48
+
+
+def faults(card: Card) -> Iterator[str]:
+    """What is wrong with a card. Stop at the first: later checks rely on earlier ones."""
+    if not 0 <= card.decimals <= 9:
+        yield "decimals must be from 0 to 9"
+    if card.scale and (
+        not _finite([card.scale.offset, card.scale.factor]) or card.scale.factor * card.sign <= 0
+    ):
+        yield "the scale runs against higher_is"
+    if not _distinct(fold(field.name) for field in (*card.fields, *card.derived)):
+        yield "two fields have the same name"
+    for field in card.columns.values():
+        if field.low is not None and field.high is not None and field.low > field.high:
+            yield f"the range of field {quote(field.name)} is upside down"
+        if any(map(is_number, field.missing)):
+            yield f"field {quote(field.name)} has a number among its spellings of missing"
+    yield from expressions.faults(card)
+    yield from _mix_faults(card.segments)
+    for segment in card.segments:
+        yield from _segment_faults(card, segment)
+    yield from _bucket_faults(card)
+
+
+def _mix_faults(segments: Sequence[Segment]) -> Iterator[str]:
+    if len(segments) == 1 and segments[0].name is None and segments[0].when is None:
+        return
+    if not segments or not all(each.name and each.when for each in segments):
+        yield "a card has one points table, or else segments that each have a name and a condition"
+    if not _distinct(each.name or "" for each in segments):
+        yield "two segments have the same name"
+    shares = [each.share for each in segments if each.share is not None]
+    if shares and (len(shares) != len(segments) or not _are_shares(shares)):
+        yield "the segments' shares must add up to 1"
+
+
+def _segment_faults(card: Card, segment: Segment) -> Iterator[str]:
+    names = [each.name for each in segment.characteristics]
+    if not 0 < len(names) <= 1000:
+        yield "a points table must have from 1 to 1,000 characteristics"
+    if not _distinct([*names, SCORE, MIX]):
+        yield f"characteristics must have distinct names, other than {SCORE} and {MIX}"
+    fields = card.columns
+    for each in segment.characteristics:
+        for fault in _characteristic_faults(card, each, fields.get(each.name)):
+            yield f"characteristic {quote(each.name)}: {fault}"
+    limits = [limit for limit in (segment.refer_from, segment.cutoff) if limit is not None]
+    if not _rounded([segment.base_points, *limits], card.decimals):
+        yield f"the base points and the cutoffs must have at most {card.decimals} decimal places"
+    if segment.refer_from is not None and (
+        segment.cutoff is None or not _rising([card.sign * limit for limit in limits])
+    ):
+        yield "refer_from must be a worse score than the cutoff"
+    reach = abs(segment.base_points) + sum(
+        max(abs(each.baseline), *(abs(bin.points) for bin in each.bins))
+        for each in segment.characteristics
+    )
+    if card.units(reach) >= _LARGEST_UNITS:
+        yield "the points are too large to be added exactly"
+    if (bands := segment.bands) and not (
+        _rising(bands.cuts)
+        and _rounded(bands.cuts, card.decimals)
+        and len(bands.shares) == len(bands.cuts) + 1
+        and _are_shares(bands.shares)
+    ):
+        yield "the score bands must have rising cuts, and shares that add up to 1"
+
+
+def _characteristic_faults(card: Card, each: Characteristic, field: Field | None) -> Iterator[str]:
+    if field is None:
+        yield "the card has no such field"
+        return
+    if field.monthly or field.date:
+        yield "a monthly column or a date cannot have bins"
+    if (field.type == "number") != (each.cuts is not None):
+        yield "a number needs cuts, and text must have none"
+    if each.groups if field.type == "number" else each.special:
+        yield "only text has groups, and only a number has special codes"
+    if each.cuts and not _rising(each.cuts):
+        yield "its cuts must be finite and in rising order"
+    codes = sorted((code.low, code.high) for code in each.special)
+    if not all(_finite(pair) and pair[0] <= pair[1] for pair in codes) or any(
+        first[1] >= second[0] for first, second in pairwise(codes)
+    ):
+        yield "its special codes must be finite, and must not overlap"
+    keys = [category_key(category, field) for group in each.groups for category in group]
+    if not all(each.groups) or not _distinct([*keys, ""]):
+        yield "each category must be in one group, and no group or category may be empty"
+    if len(each.bins) != len(each.kinds):
+        yield f"it needs {len(each.kinds)} bins with their points, and has {len(each.bins)}"
+    if not _distinct(bin.label for bin in each.bins):
+        yield "two of its bins have the same label"
+    if all(bin.unseen for bin in each.bins):
+        yield "all of its bins are marked unseen"
+    if not _rounded([bin.points for bin in each.bins], card.decimals):
+        yield f"its points must have at most {card.decimals} decimal places"
+    if not _rounded([each.baseline], card.decimals + 1):
+        yield f"its baseline must have at most {card.decimals + 1} decimal places"
+    shares = [bin.share for bin in each.bins if bin.share is not None]
+    if shares and (len(shares) != len(each.bins) or not _are_shares(shares)):
+        yield "its bins' shares must add up to 1"
+    if not each.reason.code:
+        yield "its reason has no code"
+
+
+def _bucket_faults(card: Card) -> Iterator[str]:
+    if not card.buckets:
+        return
+    limits = [bucket.worst_score for bucket in card.buckets[:-1] if bucket.worst_score is not None]
+    if (
+        len(limits) != len(card.buckets) - 1
+        or card.buckets[-1].worst_score is not None
+        or not _rounded(limits, card.decimals)
+        or not _rising([-card.sign * limit for limit in limits])
+    ):
+        yield "the buckets must run from the best scores to the worst, the last with no limit"
+    if not _distinct(bucket.name for bucket in card.buckets):
+        yield "two buckets have the same name"
+
+
+def _finite(values: Iterable[Number]) -> bool:
+    return all(abs(value) < math.inf for value in values)
+
+
+def _rising(values: Sequence[Number]) -> bool:
+    return _finite(values) and all(low < high for low, high in pairwise(values))
+
+
+def _distinct(names: Iterable[str]) -> bool:
+    every = list(names)
+    return len(set(every)) == len(every)
+
+
+def _rounded(values: Iterable[Number], decimals: int) -> bool:
+    return all(
+        abs(value) < _LARGEST_UNITS and from_units(to_units(value, decimals), decimals) == value
+        for value in values
+    )
+
+
+def _are_shares(shares: Sequence[float]) -> bool:
+    return min(shares) >= 0 and math.isclose(sum(shares), 1, abs_tol=1e-4)

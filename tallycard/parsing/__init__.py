@@ -1,0 +1,1 @@
+"""Text, numbers and single values, read as people write them."""
