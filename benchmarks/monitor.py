@@ -9,7 +9,7 @@ import tallycard
 from benchmarks.harness import FIELDS, MODEL, TALLYCARD, demo_rows, quickest, row
 from tallycard.scoring.answers import Job
 from tallycard.tables.frames import FrameTable
-from tallycard_service import decision_log
+from tallycard_service.runtime import decision_log
 
 ACCOUNTS = 1_000_000
 EVERYTHING = [

@@ -17,7 +17,7 @@ __all__ = ["Settings", "create_app"]
 def create_app(settings: Settings | Mapping[str, Any] | None = None) -> "Litestar":
     """An ASGI application. With no settings, they come from the `TALLYCARD_*` variables."""
     from tallycard_service.app import App
-    from tallycard_service.service import Service
+    from tallycard_service.runtime.service import Service
     from tallycard_service.settings import from_environment
 
     if not isinstance(settings, Settings):

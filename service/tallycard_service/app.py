@@ -8,12 +8,13 @@ from typing import Any
 from litestar import Litestar, Request, Response
 from litestar.exceptions import HTTPException
 
-from tallycard_service import logs, problems
-from tallycard_service.exchange import Exchange
-from tallycard_service.problems import Gone, Refusal
+from tallycard_service import logs
+from tallycard_service.http import problems
+from tallycard_service.http.context import RequestContext
+from tallycard_service.http.problems import ClientDisconnected, HTTPProblem
 from tallycard_service.routes import bulk, inference, models, operations, score
 from tallycard_service.routes.base import EXCHANGE, SERVICE
-from tallycard_service.service import Service
+from tallycard_service.runtime.service import Service
 
 _OPEN_PATHS = {*operations.OPEN_PATHS, *inference.OPEN_PATHS}
 _METHODS = ("GET", "POST", "HEAD", "PUT", "PATCH", "DELETE", "OPTIONS")
@@ -43,43 +44,43 @@ class App(Litestar):
             await super().__call__(scope, receive, send)
             return
         service, path = self._service, scope["path"]
-        exchange = Exchange(scope, receive, send, service.deadlines)
+        context = RequestContext(scope, receive, send, service.deadlines)
         route = None
         try:
             if self._digests and path not in self._open_paths:
-                self._check_key(exchange)
+                self._check_key(context)
             # Routing would cost more than scoring, so a known score path goes straight to the
             # function that its Litestar handler calls.
             if scope["method"] == "POST" and (target := service.by_path.get(path)):
                 route = score.LIVE if path.count("/") == 4 else score.PINNED
-                await score.answer(service, exchange, target)
+                await score.answer(service, context, target)
             else:
-                scope[SERVICE], scope[EXCHANGE] = service, exchange
-                await super().__call__(scope, receive, exchange.relay)
-        except Gone:
-            exchange.status = _CALLER_LEFT
+                scope[SERVICE], scope[EXCHANGE] = service, context
+                await super().__call__(scope, receive, context.relay)
+        except ClientDisconnected:
+            context.status = _CALLER_LEFT
         except Exception as error:
-            await _refuse(exchange, error)
+            await _refuse(context, error)
         finally:
-            self._count(exchange, route or scope.get("path_template") or "other")
+            self._count(context, route or scope.get("path_template") or "other")
 
-    def _check_key(self, exchange: Exchange) -> None:
-        scheme, _, key = exchange.headers.get(b"authorization", b"").partition(b" ")
+    def _check_key(self, context: RequestContext) -> None:
+        scheme, _, key = context.headers.get(b"authorization", b"").partition(b" ")
         # Digests have one length, and every key is compared, so the time taken tells nothing.
         given = _digest(key.strip())
         matches = [hmac.compare_digest(given, digest) for digest in self._digests]
         if not (any(matches) and scheme.lower() == b"bearer"):
             detail = "Send an API key, as the header Authorization: Bearer KEY."
-            raise Refusal(401, detail, headers=[(b"www-authenticate", b"Bearer")])
+            raise HTTPProblem(401, detail, headers=[(b"www-authenticate", b"Bearer")])
 
-    def _count(self, exchange: Exchange, route: str) -> None:
-        method = exchange.scope["method"] if exchange.scope["method"] in _METHODS else "other"
-        status, seconds = exchange.status or _CALLER_LEFT, monotonic() - exchange.start
-        self._service.ledger.request(route, method, status, seconds)
+    def _count(self, context: RequestContext, route: str) -> None:
+        method = context.scope["method"] if context.scope["method"] in _METHODS else "other"
+        status, seconds = context.status or _CALLER_LEFT, monotonic() - context.start
+        self._service.metrics_store.request(route, method, status, seconds)
         if self._service.settings.access_log:
             logs.info(
                 "Request",
-                request_id=exchange.id,
+                request_id=context.id,
                 method=method,
                 route=route,
                 status=status,
@@ -96,9 +97,9 @@ def _reraise(_: Request[Any, Any, Any], error: Exception) -> Response[Any]:
     raise error
 
 
-async def _refuse(exchange: Exchange, error: Exception) -> None:
-    if isinstance(error, Refusal):
-        refusal = error
+async def _refuse(context: RequestContext, error: Exception) -> None:
+    if isinstance(error, HTTPProblem):
+        problem = error
     elif isinstance(error, HTTPException) and error.status_code < 500:
         headers = [(k.lower().encode(), v.encode()) for k, v in (error.headers or {}).items()]
         detail = (
@@ -106,11 +107,13 @@ async def _refuse(exchange: Exchange, error: Exception) -> None:
             if error.status_code == 404
             else error.detail
         )
-        refusal = Refusal(error.status_code, detail, headers=headers)
+        problem = HTTPProblem(error.status_code, detail, headers=headers)
     else:
-        logs.error("A request failed", request_id=exchange.id, **logs.where(error))
-        refusal = Refusal(500, "The service failed. Its log has the cause, under this request id.")
+        logs.error("A request failed", request_id=context.id, **logs.where(error))
+        problem = HTTPProblem(
+            500, "The service failed. Its log has the cause, under this request id."
+        )
     # An answer that has begun is left short of its stated length, and the server hangs up.
-    if not exchange.status:
-        body = refusal.body(exchange.id, exchange.scope["path"])
-        await exchange.reply(body, problems.MEDIA_TYPE, refusal.status, refusal.headers)
+    if not context.status:
+        body = problem.body(context.id, context.scope["path"])
+        await context.reply(body, problems.MEDIA_TYPE, problem.status, problem.headers)

@@ -18,9 +18,9 @@ from tallycard.commands.output import printable
 from tallycard.errors import SpecError
 from tallycard_service import logs
 from tallycard_service.app import App
-from tallycard_service.protocol import Protocol
+from tallycard_service.http.protocol import LimitedProtocol
 from tallycard_service.routes.models import example
-from tallycard_service.service import Service
+from tallycard_service.runtime.service import Service
 from tallycard_service.settings import Settings
 
 #: Longer than a load balancer's usual 60, so that it never reuses a connection as this closes it.
@@ -41,7 +41,7 @@ def run(settings: Settings) -> None:
                 else partial(App, service),
                 factory=True,
                 workers=settings.workers,
-                http=partial(Protocol, patience=settings.read_timeout),  # type: ignore[arg-type]
+                http=partial(LimitedProtocol, read_timeout=settings.read_timeout),  # type: ignore[arg-type]
                 ws="none",
                 lifespan="on",
                 log_config=logs.CONFIG,

@@ -9,7 +9,7 @@ from tallycard.card import ScoreBands
 from tallycard.scoring.answers import Job
 from tallycard.tables.frames import FrameTable
 from tallycard_builder import build
-from tallycard_service import decision_log
+from tallycard_service.runtime import decision_log
 from tests.support.data import accounts, outcomes
 
 

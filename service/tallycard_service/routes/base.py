@@ -8,13 +8,13 @@ from litestar import route
 from litestar.handlers import HTTPRouteHandler
 from litestar.types import ASGIApp
 
-from tallycard_service.exchange import Exchange
-from tallycard_service.service import Service, Target
+from tallycard_service.http.context import RequestContext
+from tallycard_service.runtime.service import Service, Target
 
 #: The keys under which the gate leaves these in the ASGI scope.
-SERVICE, EXCHANGE = "tallycard.service", "tallycard.exchange"
+SERVICE, EXCHANGE = "tallycard.service", "tallycard.context"
 
-Answer = Callable[[Service, Exchange], Awaitable[None]]
+Answer = Callable[[Service, RequestContext], Awaitable[None]]
 
 
 def handler(method: Literal["GET", "POST"], answer: Answer, *paths: str) -> HTTPRouteHandler:
@@ -30,14 +30,14 @@ def handler(method: Literal["GET", "POST"], answer: Answer, *paths: str) -> HTTP
 
 def of_model(
     method: Literal["GET", "POST"],
-    answer: Callable[[Service, Exchange, Target], Awaitable[None]],
+    answer: Callable[[Service, RequestContext, Target], Awaitable[None]],
     prefix: str,
     suffix: str = "",
 ) -> HTTPRouteHandler:
     """A route of a model's live version, and its twin for a pinned one."""
 
-    async def with_target(service: Service, exchange: Exchange) -> None:
-        await answer(service, exchange, service.target(**exchange.scope["path_params"]))
+    async def with_target(service: Service, context: RequestContext) -> None:
+        await answer(service, context, service.target(**context.scope["path_params"]))
 
     return handler(method, with_target, *model_paths(prefix, suffix))
 

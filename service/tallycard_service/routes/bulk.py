@@ -16,13 +16,14 @@ import numpy as np
 from tallycard.errors import quote
 from tallycard.tables.options import Kind, ReadOptions
 from tallycard.tables.write import OutputKind
-from tallycard_service import bulk_job, decision_log, logs
-from tallycard_service.bulk_job import Order, Outcome
-from tallycard_service.exchange import Exchange
-from tallycard_service.problems import CLOSE, RETRY_AFTER, Gone, Refusal
-from tallycard_service.registry import encode
+from tallycard_service import logs
+from tallycard_service.http.context import RequestContext
+from tallycard_service.http.problems import CLOSE, RETRY_AFTER, ClientDisconnected, HTTPProblem
 from tallycard_service.routes.base import of_model
-from tallycard_service.service import Service, Target
+from tallycard_service.runtime import bulk_job, decision_log
+from tallycard_service.runtime.bulk_job import BulkJobResult, BulkJobSpec
+from tallycard_service.runtime.registry import encode
+from tallycard_service.runtime.service import Service, Target
 
 MEDIA_TYPES: dict[str, tuple[Kind, OutputKind]] = {
     "text/csv": ("csv", "csv"),
@@ -50,25 +51,25 @@ _BLOCK, _MOST_CHUNKS = 2**22, 256
 #: Lowered before anything is imported, so that every thread of the job inherits it.
 _START_JOB = (
     "import os; hasattr(os, 'nice') and os.nice(19); "
-    "from tallycard_service.bulk_job import main; main()"
+    "from tallycard_service.runtime.bulk_job import main; main()"
 )
 
 
-async def answer(service: Service, exchange: Exchange, target: Target) -> None:
-    given = _known(exchange.media_type())
+async def answer(service: Service, context: RequestContext, target: Target) -> None:
+    given = _known(context.media_type())
     if given is None:
         detail = f"Content-Type must be one of {', '.join(MEDIA_TYPES)}."
-        raise Refusal(415, detail, headers=CLOSE)
-    wanted = _accepted(exchange.header(b"accept"), given)
-    id, points, as_of, options = _parameters(exchange)
+        raise HTTPProblem(415, detail, headers=CLOSE)
+    wanted = _accepted(context.header(b"accept"), given)
+    id, points, as_of, options = _parameters(context)
     settings = service.settings
     if service.bulk_jobs >= settings.max_bulk_jobs:
         detail = f"This worker already has {settings.max_bulk_jobs} bulk jobs, its limit."
-        raise Refusal(503, detail, headers=(*RETRY_AFTER, *CLOSE))
+        raise HTTPProblem(503, detail, headers=(*RETRY_AFTER, *CLOSE))
     service.bulk_jobs += 1
     try:
         with service.spool() as spool:
-            order = Order(
+            spec = BulkJobSpec(
                 version=target.loaded.stored,
                 engine=settings.engine,
                 spool=Path(spool),
@@ -79,13 +80,13 @@ async def answer(service: Service, exchange: Exchange, target: Target) -> None:
                 points=points,
                 as_of=as_of,
                 max_rows=settings.max_bulk_rows,
-                request_id=exchange.id,
+                request_id=context.id,
                 decision_log=settings.decision_log,
                 log_file_bytes=settings.decision_log_file_bytes,
             )
-            counts = np.array(await _carry_out(service, exchange, target, order))
-            file = (order.spool / bulk_job.ANSWER).open("rb")
-        service.ledger.tally(target.model, "bulk").add(counts)
+            counts = np.array(await _carry_out(service, context, target, spec))
+            file = (spec.spool / bulk_job.ANSWER).open("rb")
+        service.metrics_store.tally(target.model, "bulk").add(counts)
         status = {key.value: count for key, count in target.model.counters.of("status", counts)}
         headers = [
             (b"x-tallycard-version", b"%d" % target.model.version),
@@ -94,32 +95,32 @@ async def answer(service: Service, exchange: Exchange, target: Target) -> None:
         ]
         charset = "; charset=utf-8" * wanted.startswith("text/")
         with file:
-            await exchange.reply_with_file(file, (wanted + charset).encode(), headers)
+            await context.reply_with_file(file, (wanted + charset).encode(), headers)
     except OSError as error:
-        logs.error("The spool cannot be written", request_id=exchange.id, cause=error.strerror)
+        logs.error("The spool cannot be written", request_id=context.id, cause=error.strerror)
         raise _no_room() from None
     finally:
         service.bulk_jobs -= 1
 
 
 async def _carry_out(
-    service: Service, exchange: Exchange, target: Target, order: Order
+    service: Service, context: RequestContext, target: Target, spec: BulkJobSpec
 ) -> list[int]:
-    log, job = order.decision_log, order.spool.name
+    log, job = spec.decision_log, spec.spool.name
     try:
         async with AsyncExitStack() as stack:
             # A process takes a moment to start, which a large upload gives it.
-            large = int(exchange.header(b"content-length") or 0) > _SMALL
+            large = int(context.header(b"content-length") or 0) > _SMALL
             process = await stack.enter_async_context(_job_process()) if large else None
-            upload = order.spool / bulk_job.UPLOAD
-            small = await _spool(exchange, upload, service.settings.max_bulk_bytes)
-            if small and order.wanted != "xlsx":
-                outcome = await asyncio.to_thread(bulk_job.run, order, target.model)
+            upload = spec.spool / bulk_job.UPLOAD
+            small = await _spool(context, upload, service.settings.max_bulk_bytes)
+            if small and spec.wanted != "xlsx":
+                result = await asyncio.to_thread(bulk_job.run, spec, target.model)
             else:
                 process = process or await stack.enter_async_context(_job_process())
-                outcome = await _in_process(process, order, exchange)
-        if outcome.status != 200:
-            raise _refusal(service, exchange, outcome)
+                result = await _in_process(process, spec, context)
+        if result.status != 200:
+            raise _problem(service, context, result)
         if log:
             try:
                 await asyncio.to_thread(decision_log.publish_job, log, job)
@@ -129,14 +130,14 @@ async def _carry_out(
         if log:
             decision_log.discard_job(log, job)
         raise
-    return outcome.counts
+    return result.counts
 
 
-async def _spool(exchange: Exchange, path: Path, limit: int) -> bool:
+async def _spool(context: RequestContext, path: Path, limit: int) -> bool:
     """Says whether the upload is small, and not packed in a way that could hide a large one."""
     waiting: list[bytes] = []
     with path.open("wb") as file:
-        async for chunk in exchange.chunks(limit):
+        async for chunk in context.chunks(limit):
             waiting.append(chunk)
             if len(waiting) >= _MOST_CHUNKS or sum(map(len, waiting)) >= _BLOCK:
                 await asyncio.to_thread(file.writelines, waiting)
@@ -167,34 +168,36 @@ async def _job_process() -> AsyncIterator[Process]:
         await process.wait()
 
 
-async def _in_process(process: Process, order: Order, exchange: Exchange) -> Outcome:
-    work = asyncio.create_task(process.communicate(encode(order)))
-    left = asyncio.create_task(exchange.disconnected())
+async def _in_process(
+    process: Process, spec: BulkJobSpec, context: RequestContext
+) -> BulkJobResult:
+    work = asyncio.create_task(process.communicate(encode(spec)))
+    left = asyncio.create_task(context.disconnected())
     try:
         await asyncio.wait([work, left], return_when=asyncio.FIRST_COMPLETED)
         if not work.done():
-            raise Gone
+            raise ClientDisconnected
     finally:
         left.cancel()
         work.cancel()
     if process.returncode:
-        return Outcome(status=503, failure={"exit_status": process.returncode})
-    return msgspec.json.decode(work.result()[0], type=Outcome)
+        return BulkJobResult(status=503, failure={"exit_status": process.returncode})
+    return msgspec.json.decode(work.result()[0], type=BulkJobResult)
 
 
-def _refusal(service: Service, exchange: Exchange, outcome: Outcome) -> Refusal:
-    if outcome.log_failed:
-        return service.log_failure(outcome.detail)
-    if outcome.failure:
-        logs.error("A bulk job failed", request_id=exchange.id, **outcome.failure)
-        return _no_room() if outcome.status == 503 else Refusal(500, "The bulk job failed.")
-    errors = [(column, "The upload has no such column.") for column in outcome.absent]
-    return Refusal(outcome.status, outcome.detail, errors)
+def _problem(service: Service, context: RequestContext, result: BulkJobResult) -> HTTPProblem:
+    if result.log_failed:
+        return service.log_failure(result.detail)
+    if result.failure:
+        logs.error("A bulk job failed", request_id=context.id, **result.failure)
+        return _no_room() if result.status == 503 else HTTPProblem(500, "The bulk job failed.")
+    errors = [(column, "The upload has no such column.") for column in result.absent]
+    return HTTPProblem(result.status, result.detail, errors)
 
 
-def _no_room() -> Refusal:
+def _no_room() -> HTTPProblem:
     detail = "The bulk job was stopped or ran out of room. No part of it was answered."
-    return Refusal(503, detail, headers=(*RETRY_AFTER, *CLOSE))
+    return HTTPProblem(503, detail, headers=(*RETRY_AFTER, *CLOSE))
 
 
 def _known(media_type: str) -> str | None:
@@ -213,13 +216,13 @@ def _accepted(accept: str, given: str) -> str:
         if found and (liking := float(weight[1]) if weight else 1.0):
             offers.append((liking, not name.endswith("/*"), -len(offers), found))
     if not offers:
-        raise Refusal(406, f"Accept must name one of {', '.join(MEDIA_TYPES)}.", headers=CLOSE)
+        raise HTTPProblem(406, f"Accept must name one of {', '.join(MEDIA_TYPES)}.", headers=CLOSE)
     return max(offers)[-1]
 
 
-def _parameters(exchange: Exchange) -> tuple[str | None, bool, str | None, ReadOptions]:
-    query = dict(parse_qsl(exchange.scope["query_string"].decode("utf-8", "replace")))
-    if charset := re.search(r'charset="?([\w-]+)', exchange.header(b"content-type"), re.IGNORECASE):
+def _parameters(context: RequestContext) -> tuple[str | None, bool, str | None, ReadOptions]:
+    query = dict(parse_qsl(context.scope["query_string"].decode("utf-8", "replace")))
+    if charset := re.search(r'charset="?([\w-]+)', context.header(b"content-type"), re.IGNORECASE):
         query.setdefault("encoding", charset[1])
     errors = []
     points = query.get("points", "false").lower()
@@ -233,7 +236,7 @@ def _parameters(exchange: Exchange) -> tuple[str | None, bool, str | None, ReadO
             errors.append((name, f"It cannot be {quote(value)}."))
     if errors:
         detail = " ".join(f"Parameter {name}: {message}" for name, message in errors)
-        raise Refusal(422, detail, errors, CLOSE)
+        raise HTTPProblem(422, detail, errors, CLOSE)
     read = msgspec.convert(options, ReadOptions, strict=False)
     return query.get("id"), points in ("true", "1"), query.get("as_of"), read
 

@@ -17,13 +17,15 @@ from tallycard.scoring.answers import Job
 from tallycard.scoring.counters import Key
 from tallycard.scoring.tables import ScoredBatch
 from tallycard.tables.frames import FrameTable
-from tallycard_service import bodies, decision_log, logs, tensors
-from tallycard_service.exchange import JSON, Exchange
-from tallycard_service.problems import Refusal
+from tallycard_service import logs
+from tallycard_service.http import bodies, tensors
+from tallycard_service.http.context import JSON, RequestContext
+from tallycard_service.http.problems import HTTPProblem
+from tallycard_service.http.tensors import InferRequest, InferResponse
 from tallycard_service.routes.base import handler, of_model
 from tallycard_service.routes.models import input_fields
-from tallycard_service.service import Service, Target
-from tallycard_service.tensors import InferRequest, InferResponse
+from tallycard_service.runtime import decision_log
+from tallycard_service.runtime.service import Service, Target
 
 OPEN_PATHS = ("/v2/health/live", "/v2/health/ready")
 HEADER_LENGTH = b"inference-header-content-length"
@@ -62,29 +64,29 @@ class _Inferred(NamedTuple):
 def _require_ready(service: Service) -> None:
     """This protocol says "not ready" with a 4xx status."""
     if not service.ready:
-        raise Refusal(400, "The service is stopping.")
+        raise HTTPProblem(400, "The service is stopping.")
 
 
-async def _server(_: Service, exchange: Exchange) -> None:
+async def _server(_: Service, context: RequestContext) -> None:
     metadata = ServerMetadata("tallycard", __version__, ["binary_tensor_data"])
-    await exchange.reply(msgspec.json.encode(metadata))
+    await context.reply(msgspec.json.encode(metadata))
 
 
-async def _live(_: Service, exchange: Exchange) -> None:
-    await exchange.reply(b'{"live":true}')
+async def _live(_: Service, context: RequestContext) -> None:
+    await context.reply(b'{"live":true}')
 
 
-async def _ready(service: Service, exchange: Exchange) -> None:
+async def _ready(service: Service, context: RequestContext) -> None:
     _require_ready(service)
-    await exchange.reply(b'{"ready":true}')
+    await context.reply(b'{"ready":true}')
 
 
-async def _model_ready(service: Service, exchange: Exchange, target: Target) -> None:
+async def _model_ready(service: Service, context: RequestContext, target: Target) -> None:
     _require_ready(service)
-    await exchange.reply(msgspec.json.encode({"name": target.model.name, "ready": True}))
+    await context.reply(msgspec.json.encode({"name": target.model.name, "ready": True}))
 
 
-async def _metadata(service: Service, exchange: Exchange, target: Target) -> None:
+async def _metadata(service: Service, context: RequestContext, target: Target) -> None:
     model = target.model
     fields = input_fields(model.card)
     empty = pl.DataFrame(schema={field.name: pl.String for field in fields})
@@ -96,24 +98,24 @@ async def _metadata(service: Service, exchange: Exchange, target: Target) -> Non
         [TensorMetadata(f.name, "FP64" if f.type == "number" else "BYTES", [-1]) for f in fields],
         [TensorMetadata(each.name, each.datatype, [-1]) for each in outputs],
     )
-    await exchange.reply(msgspec.json.encode(metadata))
+    await context.reply(msgspec.json.encode(metadata))
 
 
-async def _infer(service: Service, exchange: Exchange, target: Target) -> None:
-    if exchange.header(b"content-encoding") not in ("", "identity"):
-        raise Refusal(415, "Send the request without compression.")
-    if exchange.media_type() != "application/octet-stream":
-        bodies.require_json(exchange)
-    body = await exchange.body(service.settings.max_infer_bytes)
-    done = await asyncio.to_thread(_work, body, exchange, target.model, service.log is not None)
+async def _infer(service: Service, context: RequestContext, target: Target) -> None:
+    if context.header(b"content-encoding") not in ("", "identity"):
+        raise HTTPProblem(415, "Send the request without compression.")
+    if context.media_type() != "application/octet-stream":
+        bodies.require_json(context)
+    body = await context.body(service.settings.max_infer_bytes)
+    done = await asyncio.to_thread(_work, body, context, target.model, service.log is not None)
     if done.lines:
         await service.record(done.lines)
     target.tally.add(_counts(done.batches))
     if done.binary is None:
-        await exchange.reply(done.head, JSON)
+        await context.reply(done.head, JSON)
     else:
         headers = [(HEADER_LENGTH, b"%d" % len(done.head))]
-        await exchange.reply(done.head + done.binary, b"application/octet-stream", headers=headers)
+        await context.reply(done.head + done.binary, b"application/octet-stream", headers=headers)
     if shadow := target.shadow:
         counts = shadow.model.counters.zeros()
         accounts = sum(each.scored.frame.height for each in done.batches)
@@ -124,16 +126,16 @@ async def _infer(service: Service, exchange: Exchange, target: Target) -> None:
                     await asyncio.to_thread(_score, shadow.model, done.frame, done.as_of)
                 )
         except Exception as error:
-            logs.error("The shadow version failed", request_id=exchange.id, **logs.where(error))
+            logs.error("The shadow version failed", request_id=context.id, **logs.where(error))
         shadow.tally.add(counts)
 
 
-def _work(body: bytes, exchange: Exchange, model: Model, logged: bool) -> _Inferred:
-    stated = exchange.header(HEADER_LENGTH) or str(len(body))
+def _work(body: bytes, context: RequestContext, model: Model, logged: bool) -> _Inferred:
+    stated = context.header(HEADER_LENGTH) or str(len(body))
     if not (
         stated.isascii() and stated.isdigit() and len(stated) < 12 and int(stated) <= len(body)
     ):
-        raise Refusal(400, "Inference-Header-Content-Length must be a length within the body.")
+        raise HTTPProblem(400, "Inference-Header-Content-Length must be a length within the body.")
     try:
         request = msgspec.convert(bodies.decode(body[: int(stated)]), InferRequest)
         frame = tensors.to_frame(request.inputs, body[int(stated) :])
@@ -141,17 +143,17 @@ def _work(body: bytes, exchange: Exchange, model: Model, logged: bool) -> _Infer
         as_of = None if asked is None else str(asked)
         batches = _score(model, frame, as_of)
     except msgspec.ValidationError as error:
-        raise Refusal(400, f"This is not an inference request: {error}.") from None
+        raise HTTPProblem(400, f"This is not an inference request: {error}.") from None
     except DataError as error:
         absent = error.columns if isinstance(error, AbsentColumnsError) else ()
-        raise Refusal(
+        raise HTTPProblem(
             400, str(error), [(name, "No input has this name.") for name in absent]
         ) from None
     answer = pl.concat(each.scored.frame for each in batches)
     usual = request.parameters.get("binary_data_output") is True
     wanted = {o.name: o.parameters.get("binary_data", usual) is True for o in request.outputs}
     if (unknown := next((n for n in wanted if n not in answer.columns), None)) is not None:
-        raise Refusal(
+        raise HTTPProblem(
             400, f"There is no output {quote(unknown)}. Try {listing(answer.columns, 14)}."
         )
     wanted = wanted or dict.fromkeys(answer.columns, usual)
@@ -159,7 +161,7 @@ def _work(body: bytes, exchange: Exchange, model: Model, logged: bool) -> _Infer
     response = InferResponse(
         model.name, str(model.version), [part[0] for part in parts], request.id
     )
-    lines = (decision_log.lines(model, exchange.id, "online", each, as_of) for each in batches)
+    lines = (decision_log.lines(model, context.id, "online", each, as_of) for each in batches)
     return _Inferred(
         frame,
         as_of,

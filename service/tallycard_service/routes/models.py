@@ -10,11 +10,11 @@ from tallycard.artifact.checks import SCORE
 from tallycard.card import Bucket, Card, Direction, Field, Number, Panel, Reason, Scale
 from tallycard.derive.months import Month
 from tallycard.scoring.drift import Drift, drift
-from tallycard_service.exchange import Exchange
-from tallycard_service.ledger import SOURCES, Source
-from tallycard_service.problems import Refusal
+from tallycard_service.http.context import RequestContext
+from tallycard_service.http.problems import HTTPProblem
 from tallycard_service.routes.base import handler, of_model
-from tallycard_service.service import Service, Target
+from tallycard_service.runtime.metrics_store import SOURCES, Source
+from tallycard_service.runtime.service import Service, Target
 
 _EXAMPLE_ID = "A-1001"
 _EXAMPLE_START = 12 * 2024 - 1
@@ -154,15 +154,15 @@ def _plain(value: float | str | None) -> float | str | None:
     return int(value) if value is not None and whole else value
 
 
-async def _list(service: Service, exchange: Exchange) -> None:
+async def _list(service: Service, context: RequestContext) -> None:
     models = [
         ModelSummary(name, entry.live, entry.shadow, sorted(entry.versions))
         for name, entry in service.entries.items()
     ]
-    await exchange.reply(msgspec.json.encode(ModelList(models)))
+    await context.reply(msgspec.json.encode(ModelList(models)))
 
 
-async def _details(service: Service, exchange: Exchange, target: Target) -> None:
+async def _details(service: Service, context: RequestContext, target: Target) -> None:
     model, card = target.model, target.model.card
     only = None if card.is_segmented else card.segments[0]
     details = ModelDetails(
@@ -190,7 +190,7 @@ async def _details(service: Service, exchange: Exchange, target: Target) -> None
         buckets=list(card.buckets),
         example=example(card),
     )
-    await exchange.reply(msgspec.json.encode(details))
+    await context.reply(msgspec.json.encode(details))
 
 
 def _table(card: Card) -> list[TableCharacteristic]:
@@ -218,12 +218,12 @@ def _table(card: Card) -> list[TableCharacteristic]:
     ]
 
 
-async def _stability(service: Service, exchange: Exchange, target: Target) -> None:
-    asked = dict(parse_qsl(exchange.scope["query_string"].decode("latin-1"))).get("source")
+async def _stability(service: Service, context: RequestContext, target: Target) -> None:
+    asked = dict(parse_qsl(context.scope["query_string"].decode("latin-1"))).get("source")
     source = next((each for each in SOURCES if each == asked), None)
     if asked != source:
         message = f"It must be one of {', '.join(SOURCES)}."
-        raise Refusal(422, f"Parameter source: {message}", [("source", message)])
+        raise HTTPProblem(422, f"Parameter source: {message}", [("source", message)])
     model, settings, sums = target.model, service.settings, await service.sums()
     counts = sums.recent(model, source or "online") + (0 if source else sums.recent(model, "bulk"))
     found = drift(model.card, model.counters, counts, settings.psi_min_accounts)
@@ -238,7 +238,7 @@ async def _stability(service: Service, exchange: Exchange, target: Target) -> No
         score=score,
         characteristics=found,
     )
-    await exchange.reply(msgspec.json.encode(stability))
+    await context.reply(msgspec.json.encode(stability))
 
 
 HANDLERS = [

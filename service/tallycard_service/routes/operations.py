@@ -6,11 +6,12 @@ from importlib import resources
 
 import msgspec
 
-from tallycard_service import metrics, openapi
-from tallycard_service.exchange import Exchange
-from tallycard_service.problems import RETRY_AFTER, Refusal
+from tallycard_service.http.context import RequestContext
+from tallycard_service.http.problems import RETRY_AFTER, HTTPProblem
+from tallycard_service.routes import openapi
 from tallycard_service.routes.base import handler
-from tallycard_service.service import Service
+from tallycard_service.runtime import metrics
+from tallycard_service.runtime.service import Service
 
 _ASSETS = ("console.css", "shared.js", "console.js", "drift.js", "form.js", "docs.js")
 _STATIC = {"/": "index.html", "/docs": "docs.html", **{f"/console/{n}": n for n in _ASSETS}}
@@ -24,31 +25,31 @@ _STATIC_HEADERS = [
 OPEN_PATHS = ("/health/live", "/health/ready", *_STATIC)
 
 
-async def _live(_: Service, exchange: Exchange) -> None:
-    await exchange.reply(b'{"status":"ok"}')
+async def _live(_: Service, context: RequestContext) -> None:
+    await context.reply(b'{"status":"ok"}')
 
 
-async def _ready(service: Service, exchange: Exchange) -> None:
+async def _ready(service: Service, context: RequestContext) -> None:
     if not service.ready:
-        raise Refusal(503, "The service is stopping.", headers=RETRY_AFTER)
-    await _live(service, exchange)
+        raise HTTPProblem(503, "The service is stopping.", headers=RETRY_AFTER)
+    await _live(service, context)
 
 
-async def _metrics(service: Service, exchange: Exchange) -> None:
+async def _metrics(service: Service, context: RequestContext) -> None:
     faults = [model for model, _ in service.registry.faults]
-    fewest = service.settings.psi_min_accounts
-    scrape = metrics.Scrape(service.entries, await service.sums(), faults, fewest)
-    await exchange.reply(await asyncio.to_thread(scrape.text), metrics.MEDIA_TYPE)
+    min_accounts = service.settings.psi_min_accounts
+    scrape = metrics.MetricsCollector(service.entries, await service.sums(), faults, min_accounts)
+    await context.reply(await asyncio.to_thread(scrape.text), metrics.MEDIA_TYPE)
 
 
-async def _openapi(service: Service, exchange: Exchange) -> None:
-    await exchange.reply(msgspec.json.encode(openapi.document(service)))
+async def _openapi(service: Service, context: RequestContext) -> None:
+    await context.reply(msgspec.json.encode(openapi.document(service)))
 
 
-async def _static(_: Service, exchange: Exchange) -> None:
-    name = _STATIC[exchange.scope["path"]]
+async def _static(_: Service, context: RequestContext) -> None:
+    name = _STATIC[context.scope["path"]]
     media_type = _STATIC_TYPES[name.rpartition(".")[2]] + b"; charset=utf-8"
-    await exchange.reply(_file(name), media_type, headers=_STATIC_HEADERS)
+    await context.reply(_file(name), media_type, headers=_STATIC_HEADERS)
 
 
 @cache

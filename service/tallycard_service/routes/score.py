@@ -9,11 +9,13 @@ from tallycard.model import Model
 from tallycard.scoring.account import Note
 from tallycard.scoring.result import Result
 from tallycard.tables.options import MAX_NESTING
-from tallycard_service import bodies, decision_log, logs
-from tallycard_service.exchange import JSON, Exchange
-from tallycard_service.problems import Refusal
+from tallycard_service import logs
+from tallycard_service.http import bodies
+from tallycard_service.http.context import JSON, RequestContext
+from tallycard_service.http.problems import HTTPProblem
 from tallycard_service.routes.base import model_paths, of_model
-from tallycard_service.service import Service, Target
+from tallycard_service.runtime import decision_log
+from tallycard_service.runtime.service import Service, Target
 
 LIVE, PINNED = model_paths("/v1", "/score")
 
@@ -35,34 +37,34 @@ _decode = msgspec.json.Decoder(ScoreRequest).decode
 _encode = msgspec.json.Encoder().encode
 
 
-async def answer(service: Service, exchange: Exchange, target: Target) -> None:
-    if exchange.headers.get(b"content-type") != JSON:
-        bodies.require_json(exchange)
-    body = await exchange.body(service.settings.max_body_bytes)
+async def answer(service: Service, context: RequestContext, target: Target) -> None:
+    if context.headers.get(b"content-type") != JSON:
+        bodies.require_json(context)
+    body = await context.body(service.settings.max_body_bytes)
     model, tally = target.model, target.tally
     try:
-        request = _quickly(body) or _carefully(body, target)
+        request = _decode_fast(body) or _decode_validated(body, target)
         if service.log is None:
             result = _score(model, request, tally.note)
         else:
             counted: list[int] = []
             result = _score(model, request, counted.extend)
             given = (request.features, request.history, request.as_of)
-            await service.record(decision_log.line(model, exchange.id, *given, result))
+            await service.record(decision_log.line(model, context.id, *given, result))
             tally.note(counted)
     except AccountError as error:
         tally.note_error()
-        raise Refusal(422, str(error), error.problems) from None
-    await exchange.reply(_encode(result))
+        raise HTTPProblem(422, str(error), error.problems) from None
+    await context.reply(_encode(result))
     if shadow := target.shadow:
-        _score_in_shadow(shadow, request, exchange.id)
+        _score_in_shadow(shadow, request, context.id)
 
 
 def _score(model: Model, request: ScoreRequest, note: Note | None) -> Result:
     return model.accounts.score(request.features, request.id, note, request.history, request.as_of)
 
 
-def _quickly(body: bytes) -> ScoreRequest | None:
+def _decode_fast(body: bytes) -> ScoreRequest | None:
     try:
         request = _decode(body)
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
@@ -74,7 +76,7 @@ def _quickly(body: bytes) -> ScoreRequest | None:
     return request if body.count(b":") == keys and body.count(b"[") < MAX_NESTING - 1 else None
 
 
-def _carefully(body: bytes, target: Target) -> ScoreRequest:
+def _decode_validated(body: bytes, target: Target) -> ScoreRequest:
     document = bodies.decode(body)
     given = document if isinstance(document, dict) else {}
     panel = target.model.card.panel

@@ -6,7 +6,7 @@ import pytest
 import tallycard
 from tallycard.errors import AccountError
 from tallycard_builder import build
-from tallycard_service import decision_log
+from tallycard_service.runtime import decision_log
 from tests.support import behaviour, cards
 from tests.support.data import SPEC, accounts
 from tests.support.recent import bulk_lines, recent, with_reference

@@ -6,7 +6,7 @@ from typing import Any
 
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
-from tallycard_service.problems import MEDIA_TYPE, Refusal
+from tallycard_service.http.problems import MEDIA_TYPE, HTTPProblem
 
 MAX_HEAD_BYTES = 64 * 1024
 
@@ -39,12 +39,12 @@ class _Joining:
         return getattr(self._transport, name)
 
 
-class Protocol(HttpToolsProtocol):
+class LimitedProtocol(HttpToolsProtocol):
     """It limits the size of a request's head, and the time that it takes."""
 
-    def __init__(self, *, patience: float, **others: Any) -> None:
+    def __init__(self, *, read_timeout: float, **others: Any) -> None:
         super().__init__(**others)
-        self._patience = patience
+        self._read_timeout = read_timeout
         self._head_bytes = 0
         self._stalled: tuple[object, float] | None = None
 
@@ -66,7 +66,7 @@ class Protocol(HttpToolsProtocol):
         elif self._in_head():
             self._head_bytes += len(data)
             if self._head_bytes > MAX_HEAD_BYTES:
-                self._hang_up(Refusal(431, f"The headers are over {MAX_HEAD_BYTES:,} bytes."))
+                self._hang_up(HTTPProblem(431, f"The headers are over {MAX_HEAD_BYTES:,} bytes."))
 
     def _in_head(self) -> bool:
         return self.cycle is None or self.cycle.scope is not self.scope
@@ -80,18 +80,18 @@ class Protocol(HttpToolsProtocol):
             self._stalled = None
         elif self._stalled is None or self._stalled[0] is not self.cycle:
             self._stalled = self.cycle, monotonic()
-        elif monotonic() - self._stalled[1] >= self._patience:
+        elif monotonic() - self._stalled[1] >= self._read_timeout:
             self._hang_up(
-                Refusal(408, "The request came too slowly.") if self._head_bytes else None
+                HTTPProblem(408, "The request came too slowly.") if self._head_bytes else None
             )
             return
-        self.loop.call_later(self._patience / 4, self._watch)
+        self.loop.call_later(self._read_timeout / 4, self._watch)
 
-    def _hang_up(self, refusal: Refusal | None) -> None:
-        if refusal and not self.transport.is_closing():
-            body = refusal.body("", "")
+    def _hang_up(self, problem: HTTPProblem | None) -> None:
+        if problem and not self.transport.is_closing():
+            body = problem.body("", "")
             self.transport.write(
                 b"HTTP/1.1 %d \r\ncontent-type: %s\r\ncontent-length: %d\r\n"
-                b"connection: close\r\n\r\n%s" % (refusal.status, MEDIA_TYPE, len(body), body)
+                b"connection: close\r\n\r\n%s" % (problem.status, MEDIA_TYPE, len(body), body)
             )
         self.transport.close()

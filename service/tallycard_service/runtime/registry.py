@@ -20,16 +20,16 @@ Stamp = tuple[tuple[int, int, int, int] | None, ...]
 
 
 @dataclass(frozen=True)
-class Loaded:
+class LoadedVersion:
     stored: store.Version
     model: Model
 
 
 @dataclass(frozen=True)
-class Entry:
+class ServedModel:
     """One model. An entry never changes: a reload puts a new one in its place."""
 
-    versions: dict[int, Loaded]
+    versions: dict[int, LoadedVersion]
     live: int
     shadow: int | None = None
 
@@ -47,7 +47,7 @@ class _Saved(msgspec.Struct):
 class Registry:
     folder: Path
     engine: Engine
-    entries: dict[str, Entry] = field(default_factory=dict)
+    entries: dict[str, ServedModel] = field(default_factory=dict)
     #: Attempts to load, by model and by `ok` or `failed`.
     reloads: Counter[tuple[str, str]] = field(default_factory=Counter)
     #: What is wrong on disk now, by model and by place.
@@ -98,11 +98,15 @@ class Registry:
     def restore(self, saved: bytes) -> None:
         decoded = msgspec.json.decode(saved, type=dict[str, _Saved], dec_hook=as_path)
         self.entries = {
-            name: Entry({v.number: self._loaded(v) for v in each.versions}, each.live, each.shadow)
+            name: ServedModel(
+                {v.number: self._loaded(v) for v in each.versions}, each.live, each.shadow
+            )
             for name, each in decoded.items()
         }
 
-    def _entry(self, name: str, folder: Path, faults: dict[tuple[str, Path], str]) -> Entry | None:
+    def _entry(
+        self, name: str, folder: Path, faults: dict[tuple[str, Path], str]
+    ) -> ServedModel | None:
         old = self.entries.get(name)
         held = old.versions if old else {}
         try:
@@ -123,13 +127,17 @@ class Registry:
         live = wanted.live_among(versions) if versions else None
         if live is None or live not in versions:
             return old
-        return Entry(
+        return ServedModel(
             versions, live, wanted.shadow if wanted.shadow in versions.keys() - {live} else None
         )
 
     def _version(
-        self, name: str, place: Path, held: Loaded | None, faults: dict[tuple[str, Path], str]
-    ) -> Loaded | None:
+        self,
+        name: str,
+        place: Path,
+        held: LoadedVersion | None,
+        faults: dict[tuple[str, Path], str],
+    ) -> LoadedVersion | None:
         stamp, key = tuple(_stamp(place / file) for file in _WATCHED), (name, place)
         if self._stamps.get(place) == stamp and (held or key in self.faults):
             if key in self.faults:
@@ -143,8 +151,8 @@ class Registry:
             faults[key] = str(error)
             return held
 
-    def _loaded(self, stored: store.Version) -> Loaded:
-        return Loaded(stored, open_version(stored, self.engine))
+    def _loaded(self, stored: store.Version) -> LoadedVersion:
+        return LoadedVersion(stored, open_version(stored, self.engine))
 
 
 def encode(value: object) -> bytes:

@@ -9,7 +9,7 @@ import polars as pl
 
 from tallycard.errors import quote
 from tallycard.tables.columns import from_cells
-from tallycard_service.problems import Refusal
+from tallycard_service.http.problems import HTTPProblem
 
 _NUMPY = {
     "BOOL": "?",
@@ -71,7 +71,7 @@ def to_frame(tensors: list[Tensor], binary: bytes) -> pl.DataFrame:
             raise _bad(tensor, f"It has {len(column)} values, and the first has {len(columns[0])}.")
         columns.append(column)
     if at != len(binary):
-        raise Refusal(400, "The body has binary data that no input accounts for.")
+        raise HTTPProblem(400, "The body has binary data that no input accounts for.")
     return pl.DataFrame(columns)
 
 
@@ -139,5 +139,5 @@ def _from_numbers(tensor: Tensor, values: Any) -> pl.Series:
     return pl.Series(tensor.name, values.copy())
 
 
-def _bad(tensor: Tensor, message: str) -> Refusal:
-    return Refusal(400, f"Input {quote(tensor.name)}: {message}", [(tensor.name, message)])
+def _bad(tensor: Tensor, message: str) -> HTTPProblem:
+    return HTTPProblem(400, f"Input {quote(tensor.name)}: {message}", [(tensor.name, message)])

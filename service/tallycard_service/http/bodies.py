@@ -10,14 +10,14 @@ import msgspec
 from tallycard.errors import quote
 from tallycard.tables.options import MAX_NESTING
 from tallycard.tables.records import depth
-from tallycard_service.exchange import Exchange
-from tallycard_service.problems import Refusal
+from tallycard_service.http.context import RequestContext
+from tallycard_service.http.problems import HTTPProblem
 
 
-def require_json(exchange: Exchange) -> None:
-    given = exchange.media_type()
+def require_json(context: RequestContext) -> None:
+    given = context.media_type()
     if given not in ("application/json", "") and not given.endswith("+json"):
-        raise Refusal(415, f"Send Content-Type: application/json, not {quote(given)}.")
+        raise HTTPProblem(415, f"Send Content-Type: application/json, not {quote(given)}.")
 
 
 def decode(body: bytes) -> Any:
@@ -31,14 +31,14 @@ def decode(body: bytes) -> Any:
             raise RecursionError
         msgspec.json.encode(value)  # Refuses half of a surrogate pair.
     except RecursionError:
-        raise Refusal(400, f"The body is nested more than {MAX_NESTING} deep.") from None
+        raise HTTPProblem(400, f"The body is nested more than {MAX_NESTING} deep.") from None
     except json.JSONDecodeError as error:
         place = f"line {error.lineno}, character {error.colno}"
-        raise Refusal(400, f"The body is not JSON: {error.msg}, at {place}.") from None
+        raise HTTPProblem(400, f"The body is not JSON: {error.msg}, at {place}.") from None
     except UnicodeError:
-        raise Refusal(400, "The body is not valid Unicode. Send it as UTF-8.") from None
+        raise HTTPProblem(400, "The body is not valid Unicode. Send it as UTF-8.") from None
     except ValueError:
-        raise Refusal(400, "The body has a number with too many digits.") from None
+        raise HTTPProblem(400, "The body has a number with too many digits.") from None
     return value
 
 
@@ -47,7 +47,7 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     if len(found) < len(pairs):
         counts = Counter(key.encode(errors="replace").decode() for key, _ in pairs)
         errors = [(key, "It is given more than once.") for key, n in counts.items() if n > 1]
-        raise Refusal(422, f"The key {quote(errors[0][0])} is given more than once.", errors)
+        raise HTTPProblem(422, f"The key {quote(errors[0][0])} is given more than once.", errors)
     return found
 
 

@@ -15,12 +15,13 @@ from types import FrameType
 from tallycard.errors import SpecError, nearest, quote
 from tallycard.model import Model
 from tallycard.scoring.counters import Tally
-from tallycard_service import logs, metrics
-from tallycard_service.decision_log import DecisionLog
-from tallycard_service.exchange import Deadlines
-from tallycard_service.ledger import Ledger, Sums, replace_file
-from tallycard_service.problems import RETRY_AFTER, Refusal
-from tallycard_service.registry import Entry, Loaded, Registry
+from tallycard_service import logs
+from tallycard_service.http.context import Deadlines
+from tallycard_service.http.problems import RETRY_AFTER, HTTPProblem
+from tallycard_service.runtime import metrics
+from tallycard_service.runtime.decision_log import DecisionLog
+from tallycard_service.runtime.metrics_store import InstanceTotals, MetricsStore, replace_file
+from tallycard_service.runtime.registry import LoadedVersion, Registry, ServedModel
 from tallycard_service.settings import Settings
 
 SAVED_MODELS = "models.json"
@@ -32,7 +33,7 @@ _CHORE_SECONDS = 0.25
 class Target:
     """Where one request goes."""
 
-    loaded: Loaded
+    loaded: LoadedVersion
     model: Model
     tally: Tally
     #: The version that also scores this traffic. A request for a pinned version has none.
@@ -45,7 +46,9 @@ class Service:
         self.settings, self._shared = settings, shared
         self.keys = settings.all_keys()
         self.deadlines = Deadlines(settings.read_timeout)
-        self.ledger = Ledger(settings.psi_window, shared if settings.workers > 1 else None)
+        self.metrics_store = MetricsStore(
+            settings.psi_window, shared if settings.workers > 1 else None
+        )
         self.log = _open_log(settings)
         self.registry = Registry(settings.dir, settings.engine)
         if shared and (shared / SAVED_MODELS).exists():
@@ -62,13 +65,13 @@ class Service:
     def target(self, model: str, version: str | None = None) -> Target:
         self.entry(model)
         if (target := self._targets.get((model, version))) is None:
-            raise Refusal(404, f"Model {quote(model)} has no version {quote(str(version))}.")
+            raise HTTPProblem(404, f"Model {quote(model)} has no version {quote(str(version))}.")
         return target
 
-    def entry(self, model: str) -> Entry:
+    def entry(self, model: str) -> ServedModel:
         if (entry := self.entries.get(model)) is None:
             hint = nearest(model[:200], self.entries)
-            raise Refusal(404, f"There is no model {quote(model)}.{hint}")
+            raise HTTPProblem(404, f"There is no model {quote(model)}.{hint}")
         return entry
 
     async def record(self, content: bytes) -> None:
@@ -83,24 +86,24 @@ class Service:
             raise self.log_failure(error.strerror or str(error)) from None
         self._log_failing = False
 
-    def log_failure(self, cause: str) -> Refusal:
-        self.ledger.events[metrics.LOG_FAILURES] += 1
+    def log_failure(self, cause: str) -> HTTPProblem:
+        self.metrics_store.events[metrics.LOG_FAILURES] += 1
         if not self._log_failing:
             logs.error("The decision log cannot be written", cause=cause)
         self._log_failing = True
         detail = "The decision log cannot be written, so no decision is given."
-        return Refusal(503, detail, headers=RETRY_AFTER)
+        return HTTPProblem(503, detail, headers=RETRY_AFTER)
 
     def spool(self) -> tempfile.TemporaryDirectory[str]:
         """Named after this process, so that what a killed worker leaves can be found."""
         return tempfile.TemporaryDirectory(prefix=f"tallycard-{os.getpid()}-", dir=self._shared)
 
-    async def sums(self) -> Sums:
+    async def sums(self) -> InstanceTotals:
         async with self._sharing:
-            own = self.ledger.totals()
+            own = self.metrics_store.totals()
             with suppress(OSError):  # The chore that shares counts reports it.
-                await asyncio.to_thread(self.ledger.share, own)
-        return await asyncio.to_thread(self.ledger.sums, own)
+                await asyncio.to_thread(self.metrics_store.share, own)
+        return await asyncio.to_thread(self.metrics_store.sums, own)
 
     @asynccontextmanager
     async def running(self, _: object) -> AsyncIterator[None]:
@@ -132,11 +135,11 @@ class Service:
         self._targets: dict[tuple[str, str | None], Target] = {}
         for name, entry in self.entries.items():
             for number, each in entry.versions.items():
-                online = self.ledger.tally(each.model, "online")
+                online = self.metrics_store.tally(each.model, "online")
                 self._targets[name, str(number)] = Target(each, each.model, online)
             live, shadow = self._targets[name, str(entry.live)], None
             if each_shadow := entry.versions.get(entry.shadow or 0):
-                tally = self.ledger.tally(each_shadow.model, "shadow")
+                tally = self.metrics_store.tally(each_shadow.model, "shadow")
                 shadow = Target(each_shadow, each_shadow.model, tally)
             self._targets[name, None] = Target(live.loaded, live.model, live.tally, shadow)
         #: The score route's targets by their whole paths, which need no routing.
@@ -148,7 +151,7 @@ class Service:
 
     def _count_reloads(self) -> None:
         for (model, result), count in self.registry.reloads.items():
-            self.ledger.events[metrics.reload_event(model, result)] = count
+            self.metrics_store.events[metrics.reload_event(model, result)] = count
 
     async def _reload(self) -> None:
         changed = await asyncio.to_thread(self.registry.refresh)
@@ -163,10 +166,10 @@ class Service:
 
     async def _share_counts(self) -> None:
         if self.settings.workers == 1:
-            self.ledger.settle()
+            self.metrics_store.settle()
             return
         async with self._sharing:
-            await asyncio.to_thread(self.ledger.share, self.ledger.totals())
+            await asyncio.to_thread(self.metrics_store.share, self.metrics_store.totals())
 
     async def _sync_log(self) -> None:
         if self.log and self.log.is_due:

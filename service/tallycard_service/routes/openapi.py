@@ -8,13 +8,13 @@ from tallycard import __version__
 from tallycard.card import Card
 from tallycard.model import Model
 from tallycard.scoring.result import Result
-from tallycard_service.ledger import SOURCES
-from tallycard_service.problems import ProblemDetails
+from tallycard_service.http.problems import ProblemDetails
+from tallycard_service.http.tensors import InferRequest, InferResponse
 from tallycard_service.routes import bulk, inference, models
 from tallycard_service.routes.base import model_paths
 from tallycard_service.routes.score import ScoreRequest
-from tallycard_service.service import Service
-from tallycard_service.tensors import InferRequest, InferResponse
+from tallycard_service.runtime.metrics_store import SOURCES
+from tallycard_service.runtime.service import Service
 
 Json = dict[str, Any]
 

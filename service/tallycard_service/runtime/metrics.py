@@ -12,8 +12,8 @@ from prometheus_client.registry import Collector
 from tallycard.model import Model
 from tallycard.scoring.counters import Family
 from tallycard.scoring.drift import drift, references
-from tallycard_service.ledger import LATENCY_BOUNDS, SOURCES, Sums
-from tallycard_service.registry import Entry
+from tallycard_service.runtime.metrics_store import LATENCY_BOUNDS, SOURCES, InstanceTotals
+from tallycard_service.runtime.registry import ServedModel
 
 MEDIA_TYPE = b"text/plain; version=0.0.4; charset=utf-8"
 LOG_FAILURES = "decision log failures"
@@ -31,12 +31,21 @@ _COUNTERS: dict[Family, tuple[str, str, list[str]]] = {
 _VERSION = ["model", "version"]
 
 
-class Scrape(Collector):
+class MetricsCollector(Collector):
     def __init__(
-        self, entries: Mapping[str, Entry], sums: Sums, faults: Iterable[str], fewest: int
+        self,
+        entries: Mapping[str, ServedModel],
+        sums: InstanceTotals,
+        faults: Iterable[str],
+        min_accounts: int,
     ) -> None:
         """`faults` names a model once for each thing that is wrong with it on disk."""
-        self._entries, self._sums, self._faults, self._fewest = entries, sums, list(faults), fewest
+        self._entries, self._sums, self._faults, self._min_accounts = (
+            entries,
+            sums,
+            list(faults),
+            min_accounts,
+        )
 
     def text(self) -> bytes:
         return generate_latest(self)
@@ -87,7 +96,7 @@ class Scrape(Collector):
                         expected.add_metric([*_named(model), segment, name, label], share)
             for source in SOURCES:
                 for each in drift(
-                    model.card, model.counters, self._sums.recent(model, source), self._fewest
+                    model.card, model.counters, self._sums.recent(model, source), self._min_accounts
                 ):
                     if each.psi is not None:
                         labels = [*_named(model), source, each.segment or "", each.characteristic]

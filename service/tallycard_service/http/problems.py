@@ -7,7 +7,7 @@ import msgspec
 
 MEDIA_TYPE = b"application/problem+json"
 RETRY_AFTER = ((b"retry-after", b"5"),)
-#: For a refusal that leaves a body unread, so that the sender cannot keep the connection busy.
+#: For an answer that leaves a body unread, so that the sender cannot keep the connection busy.
 CLOSE = ((b"connection", b"close"),)
 
 Headers = Sequence[tuple[bytes, bytes]]
@@ -29,7 +29,7 @@ class ProblemDetails(msgspec.Struct, kw_only=True):
     error: str | msgspec.UnsetType = msgspec.UNSET
 
 
-class Refusal(Exception):
+class HTTPProblem(Exception):
     def __init__(
         self,
         status: int,
@@ -54,5 +54,5 @@ class Refusal(Exception):
         )
 
 
-class Gone(Exception):
+class ClientDisconnected(Exception):
     """The caller has closed the connection, so there is nobody to answer."""

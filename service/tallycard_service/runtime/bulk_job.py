@@ -23,13 +23,14 @@ from tallycard.tables import write
 from tallycard.tables.options import Kind, ReadOptions
 from tallycard.tables.source import open_table
 from tallycard.tables.table import Table
-from tallycard_service import decision_log, logs
-from tallycard_service.registry import as_path
+from tallycard_service import logs
+from tallycard_service.runtime import decision_log
+from tallycard_service.runtime.registry import as_path
 
 UPLOAD, ANSWER = "upload", "answer"
 
 
-class Order(msgspec.Struct, kw_only=True):
+class BulkJobSpec(msgspec.Struct, kw_only=True):
     version: store.Version
     engine: Engine
     spool: Path
@@ -45,7 +46,7 @@ class Order(msgspec.Struct, kw_only=True):
     log_file_bytes: int
 
 
-class Outcome(msgspec.Struct, kw_only=True):
+class BulkJobResult(msgspec.Struct, kw_only=True):
     status: int = 200
     detail: str = ""
     #: The columns that the upload lacks.
@@ -60,54 +61,58 @@ class _LogError(Exception):
     pass
 
 
-def run(order: Order, model: Model) -> Outcome:
+def run(spec: BulkJobSpec, model: Model) -> BulkJobResult:
     counts = model.counters.zeros()
     try:
         with (
             open_table(
-                order.spool / UPLOAD,
-                order.options,
+                spec.spool / UPLOAD,
+                spec.options,
                 expected(model.card),
                 name="The upload",
-                kind=order.given,
+                kind=spec.given,
             ) as table,
-            (order.spool / ANSWER).open("wb") as file,
+            (spec.spool / ANSWER).open("wb") as file,
         ):
 
             def frames() -> Iterator[pl.DataFrame]:
-                for frame, added in _scored(order, model, table):
+                for frame, added in _scored(spec, model, table):
                     counts[:] += added
                     yield frame
 
-            write.write(frames(), order.wanted, file)
+            write.write(frames(), spec.wanted, file)
     except AbsentColumnsError as error:
-        return Outcome(status=422, detail=str(error), absent=error.columns)
+        return BulkJobResult(status=422, detail=str(error), absent=error.columns)
     except DataError as error:
-        return Outcome(status=413 if isinstance(error, LimitError) else 400, detail=str(error))
+        return BulkJobResult(
+            status=413 if isinstance(error, LimitError) else 400, detail=str(error)
+        )
     except _LogError as error:
-        return Outcome(status=503, detail=str(error), log_failed=True)
+        return BulkJobResult(status=503, detail=str(error), log_failed=True)
     except (Exception, pl.exceptions.PanicException) as error:
-        return Outcome(status=503 if isinstance(error, OSError) else 500, failure=logs.where(error))
-    return Outcome(counts=counts.tolist())
+        return BulkJobResult(
+            status=503 if isinstance(error, OSError) else 500, failure=logs.where(error)
+        )
+    return BulkJobResult(counts=counts.tolist())
 
 
-def _scored(order: Order, model: Model, table: Table) -> Iterator[tuple[pl.DataFrame, Ints]]:
-    folder, rows = order.decision_log, 0
-    job = Job(points=order.points or folder is not None, counted=True, as_of=order.as_of)
-    files = folder and decision_log.job_files(folder, order.log_file_bytes, order.spool.name)
+def _scored(spec: BulkJobSpec, model: Model, table: Table) -> Iterator[tuple[pl.DataFrame, Ints]]:
+    folder, rows = spec.decision_log, 0
+    job = Job(points=spec.points or folder is not None, counted=True, as_of=spec.as_of)
+    files = folder and decision_log.job_files(folder, spec.log_file_bytes, spec.spool.name)
     try:
         with files or nullcontext() as log:
-            for each in model.score_batches(table, order.id, job):
+            for each in model.score_batches(table, spec.id, job):
                 frame, counts = each.scored
-                if (rows := rows + frame.height) > order.max_rows:
-                    raise LimitError(f"The upload has over {order.max_rows:,} rows, the limit.")
+                if (rows := rows + frame.height) > spec.max_rows:
+                    raise LimitError(f"The upload has over {spec.max_rows:,} rows, the limit.")
                 if log:
                     for block in decision_log.lines(
-                        model, order.request_id, "bulk", each, order.as_of
+                        model, spec.request_id, "bulk", each, spec.as_of
                     ):
                         log.append(block)
                 yield (
-                    frame if order.points else frame[:, : frame.columns.index("error") + 1],
+                    frame if spec.points else frame[:, : frame.columns.index("error") + 1],
                     counts,
                 )
     except OSError as error:
@@ -117,7 +122,7 @@ def _scored(order: Order, model: Model, table: Table) -> Iterator[tuple[pl.DataF
 
 
 def main() -> None:
-    order = msgspec.json.decode(sys.stdin.buffer.read(), type=Order, dec_hook=as_path)
-    tempfile.tempdir = str(order.spool)  # Whatever a stopped job leaves goes with its spool.
-    outcome = run(order, Model(order.version, order.engine))
-    sys.stdout.buffer.write(msgspec.json.encode(outcome))
+    spec = msgspec.json.decode(sys.stdin.buffer.read(), type=BulkJobSpec, dec_hook=as_path)
+    tempfile.tempdir = str(spec.spool)  # Whatever a stopped job leaves goes with its spool.
+    result = run(spec, Model(spec.version, spec.engine))
+    sys.stdout.buffer.write(msgspec.json.encode(result))

@@ -8,7 +8,7 @@ from itertools import count
 from time import monotonic
 from typing import Any, BinaryIO, TypeVar
 
-from tallycard_service.problems import CLOSE, Gone, Headers, Refusal
+from tallycard_service.http.problems import CLOSE, ClientDisconnected, Headers, HTTPProblem
 
 Message = MutableMapping[str, Any]
 Receive = Callable[[], Awaitable[Any]]
@@ -49,12 +49,12 @@ class Deadlines:
                 raise
             task.uncancel()
             detail = "The request came too slowly."
-            raise Refusal(408, detail, headers=CLOSE) from None
+            raise HTTPProblem(408, detail, headers=CLOSE) from None
         finally:
             self.waiting.pop(task, None)
 
 
-class Exchange:
+class RequestContext:
     __slots__ = ("_deadlines", "_receive", "_send", "headers", "id", "scope", "start", "status")
 
     def __init__(self, scope: Message, receive: Receive, send: Send, deadlines: Deadlines) -> None:
@@ -91,12 +91,12 @@ class Exchange:
         """The body, from `message` on if its first part has been received."""
         if int(self.headers.get(b"content-length", 0)) > limit:
             raise _too_large(limit)
-        size, patience = 0, self._deadlines.seconds
+        size, read_timeout = 0, self._deadlines.seconds
         while True:
-            deadline = min(self.start + size / _BYTES_A_SECOND, monotonic()) + patience
+            deadline = min(self.start + size / _BYTES_A_SECOND, monotonic()) + read_timeout
             message = message or await self._deadlines.within(deadline, self._receive())
             if message is None or message["type"] != "http.request":
-                raise Gone
+                raise ClientDisconnected
             size += len(chunk := message.get("body", b""))
             if size > limit:
                 raise _too_large(limit)
@@ -149,5 +149,5 @@ class Exchange:
         }
 
 
-def _too_large(limit: int) -> Refusal:
-    return Refusal(413, f"The body is larger than the limit of {limit:,} bytes.", headers=CLOSE)
+def _too_large(limit: int) -> HTTPProblem:
+    return HTTPProblem(413, f"The body is larger than the limit of {limit:,} bytes.", headers=CLOSE)

@@ -45,24 +45,24 @@ LATENCY_BOUNDS = (
 _STEPS = 60
 
 
-class Counts(msgspec.Struct):
+class AccountCounts(msgspec.Struct):
     total: list[int]
     #: What was added in each recent step, by the time at which the step began.
     steps: list[tuple[float, list[int]]]
 
 
-class Totals(msgspec.Struct):
+class WorkerTotals(msgspec.Struct):
     #: By `key_of`.
-    accounts: dict[str, Counts] = msgspec.field(default_factory=dict)
+    accounts: dict[str, AccountCounts] = msgspec.field(default_factory=dict)
     #: By route, method and status: the requests in each latency bucket, and then their seconds.
     requests: dict[str, list[float]] = msgspec.field(default_factory=dict)
     events: dict[str, int] = msgspec.field(default_factory=dict)
 
 
-class Sums:
+class InstanceTotals:
     """The totals of every worker."""
 
-    def __init__(self, workers: Iterable[Totals], since: float) -> None:
+    def __init__(self, workers: Iterable[WorkerTotals], since: float) -> None:
         self._workers, self._since = list(workers), since
         self.events = sum((Counter(each.events) for each in self._workers), Counter[str]())
         self.requests: dict[str, list[float]] = {}
@@ -78,7 +78,7 @@ class Sums:
         steps = (step for counts in self._of(model, source) for step in counts.steps)
         return _sum(model, (added for began, added in steps if began >= self._since))
 
-    def _of(self, model: Model, source: Source) -> list[Counts]:
+    def _of(self, model: Model, source: Source) -> list[AccountCounts]:
         key = key_of(model, source)
         return [each.accounts[key] for each in self._workers if key in each.accounts]
 
@@ -90,7 +90,7 @@ class _Running:
         self.steps: deque[tuple[float, Ints]] = deque(maxlen=_STEPS + 1)
 
 
-class Ledger:
+class MetricsStore:
     """All but `share` and `sums` must be called on the event loop."""
 
     def __init__(self, window: float, folder: Path | None) -> None:
@@ -99,7 +99,7 @@ class Ledger:
         self._running: dict[str, _Running] = {}
         self._requests: dict[tuple[str, str, int], list[float]] = {}
         self.events: Counter[str] = Counter()
-        self._shared = Totals()
+        self._shared = WorkerTotals()
 
     def tally(self, model: Model, source: Source) -> Tally:
         if (key := key_of(model, source)) not in self._running:
@@ -124,11 +124,13 @@ class Ledger:
                 each.steps.append((began, added))
                 each.settled = counts
 
-    def totals(self) -> Totals:
+    def totals(self) -> WorkerTotals:
         self.settle()
-        return Totals(
+        return WorkerTotals(
             {
-                key: Counts(each.settled.tolist(), [(t, added.tolist()) for t, added in each.steps])
+                key: AccountCounts(
+                    each.settled.tolist(), [(t, added.tolist()) for t, added in each.steps]
+                )
                 for key, each in self._running.items()
                 if each.steps
             },
@@ -136,18 +138,20 @@ class Ledger:
             dict(self.events),
         )
 
-    def share(self, own: Totals) -> None:
+    def share(self, own: WorkerTotals) -> None:
         """Call this with newer totals each time, and before they are shown to anyone."""
         if self._folder is not None and own != self._shared:
             replace_file(self._folder / self._name, msgspec.json.encode(own))
             self._shared = own
 
-    def sums(self, own: Totals) -> Sums:
+    def sums(self, own: WorkerTotals) -> InstanceTotals:
         files = self._folder.glob("*.counts") if self._folder else ()
         others = [
-            msgspec.json.decode(f.read_bytes(), type=Totals) for f in files if f.name != self._name
+            msgspec.json.decode(f.read_bytes(), type=WorkerTotals)
+            for f in files
+            if f.name != self._name
         ]
-        return Sums([own, *others], self._step(time.time() - self._window))
+        return InstanceTotals([own, *others], self._step(time.time() - self._window))
 
     def _step(self, moment: float) -> float:
         length = self._window / _STEPS
