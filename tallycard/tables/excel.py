@@ -81,13 +81,13 @@ class SheetTable(Table):
 
 
 def xlsx_sheets(path: Path, name: str, stack: ExitStack) -> Sheets:
-    import openpyxl
+    from openpyxl.reader.excel import ExcelReader
 
     @cache
-    def formulas_without_values(sheet: Any) -> set[str]:
+    def formulas_without_values(title: str) -> set[str]:
         """A script can write a formula that Excel has yet to work out, which reads as a blank."""
         found: set[bytes] = set()
-        with sheet._get_source() as xml:
+        with reader.archive.open(xml_paths[title]) as xml:
             tail = b""
             while block := xml.read(2**22):
                 found.update(_UNWORKED.findall(tail + block) if b"</f>" in tail + block else ())
@@ -96,17 +96,19 @@ def xlsx_sheets(path: Path, name: str, stack: ExitStack) -> Sheets:
 
     def rows(sheet: Any) -> Iterator[Row]:
         sheet.reset_dimensions()  # Some writers state too small a size, which would cut rows off.
-        unworked = formulas_without_values(sheet)
+        unworked = formulas_without_values(sheet.title)
         for row in sheet.iter_rows():
             yield [_xlsx_cell(cell, unworked) for cell in row]
 
     def load() -> Iterator[Any]:
         file = stack.enter_context(path.open("rb"))
-        yield openpyxl.load_workbook(file, read_only=True, data_only=True, keep_links=False)
+        opened = ExcelReader(file, read_only=True, data_only=True, keep_links=False)
+        opened.read()
+        yield opened, {sheet.name: link.target for sheet, link in opened.parser.find_sheets()}
 
-    book = next(_checked(load, name))
-    stack.callback(book.close)
-    return {sheet.title: partial(rows, sheet) for sheet in book.worksheets}
+    reader, xml_paths = next(_checked(load, name))
+    stack.callback(reader.wb.close)
+    return {sheet.title: partial(rows, sheet) for sheet in reader.wb.worksheets}
 
 
 def xls_sheets(path: Path, name: str) -> Sheets:
