@@ -41,7 +41,7 @@ DELINQUENT = "delinquent"
 class Frozen(
     msgspec.Struct, frozen=True, kw_only=True, forbid_unknown_fields=True, omit_defaults=True
 ):
-    """The base of every stored struct."""
+    """The base of every stored struct. It is immutable, and refuses unknown keys."""
 
 
 class Field(Frozen, frozen=True, kw_only=True):
@@ -63,7 +63,7 @@ class Field(Frozen, frozen=True, kw_only=True):
     monthly: bool = False
     #: Text that holds a date, which an expression reads as a number: its days since 1970.
     date: bool = False
-    #: Of text that has no bins: the keys of development's categories. Any other is warned of.
+    #: For text without bins: the category keys seen in development. Any other gets a warning.
     seen: tuple[str, ...] = ()
 
 
@@ -85,7 +85,7 @@ class Window(Frozen, frozen=True, kw_only=True):
     column: str
     transform: Transform
     months: int
-    #: The months that a ratio adds up above and below its line. Month 1 is the oldest.
+    #: The months in a ratio's numerator and denominator. Month 1 is the oldest.
     early: tuple[int, ...] = ()
     late: tuple[int, ...] = ()
 
@@ -103,14 +103,14 @@ class Derived(Field, frozen=True, kw_only=True):
 
 
 class Condition(Frozen, frozen=True, kw_only=True):
-    """An account meets it where the expression is true, and not where it is false or null."""
+    """A SQL condition. An account meets it where it is true, and not where false or null."""
 
     sql: str
     expression: Expression
 
 
 class Rule(Condition, frozen=True, kw_only=True):
-    """An account that meets it is not scored, with this name as the reason."""
+    """A condition under which an account is not scored. `name` is given as the reason."""
 
     name: str
 
@@ -137,6 +137,8 @@ class Codes(Frozen, frozen=True, kw_only=True):
 
 
 class Bin(Frozen, frozen=True, kw_only=True):
+    """One row of a points table: a bin's label, its points and its development statistics."""
+
     label: str
     points: Number
     #: Development saw no such value, so the card's `unseen` rule applies.
@@ -154,6 +156,8 @@ class Bin(Frozen, frozen=True, kw_only=True):
 
 
 class Reason(Frozen, frozen=True, kw_only=True):
+    """The adverse action code and text given when a characteristic costs an account points."""
+
     code: str
     text: str
 
@@ -179,7 +183,7 @@ class Characteristic(Frozen, frozen=True, kw_only=True):
 
     @property
     def kinds(self) -> tuple[BinKind, ...]:
-        """What each bin holds."""
+        """The kind of each bin, in order."""
         kinds: list[BinKind]
         if self.cuts is None:
             kinds = ["group" for _ in self.groups]
@@ -232,6 +236,8 @@ class Scale(Frozen, frozen=True, kw_only=True):
 
 
 class Bucket(Frozen, frozen=True, kw_only=True):
+    """A risk grade: a named range of scores, with an optional action."""
+
     name: str
     #: The worst score that the bucket holds. The last bucket has none.
     worst_score: Number | None = None
@@ -242,6 +248,8 @@ class Bucket(Frozen, frozen=True, kw_only=True):
 
 
 class Card(Frozen, frozen=True, kw_only=True):
+    """A whole scorecard: its input fields, derived columns, points tables, scale and policy."""
+
     format: int
     #: The column that identifies an account, if the build was given one.
     id: str | None = None
@@ -255,7 +263,7 @@ class Card(Frozen, frozen=True, kw_only=True):
     date_order: DateOrder | None = None
     panel: Panel | None = None
     derived: tuple[Derived, ...] = ()
-    #: The first that an account meets gives the reason.
+    #: The first rule that an account meets gives the reason why it is not scored.
     not_scored: tuple[Rule, ...] = ()
     segments: tuple[Segment, ...]
     #: From the lowest risk to the highest.
@@ -268,13 +276,13 @@ class Card(Frozen, frozen=True, kw_only=True):
 
     @property
     def columns(self) -> dict[str, Field]:
-        """All that a characteristic or an expression can read."""
-        return {each.name: each for each in (*self.fields, *self.derived)}
+        """The input fields and derived columns, by name."""
+        return {column.name: column for column in (*self.fields, *self.derived)}
 
     @property
     def conditions(self) -> list[Condition]:
-        """The not-scored rules, and then the segments' own."""
-        return [*self.not_scored, *(each.when for each in self.segments if each.when)]
+        """The not-scored rules, and then the segments' conditions."""
+        return [*self.not_scored, *(segment.when for segment in self.segments if segment.when)]
 
     @property
     def is_segmented(self) -> bool:
@@ -282,8 +290,9 @@ class Card(Frozen, frozen=True, kw_only=True):
 
     @property
     def characteristic_names(self) -> list[str]:
-        """Those of every segment, in the order of the `points_` columns."""
-        return list(dict.fromkeys(c.name for each in self.segments for c in each.characteristics))
+        """The characteristics of all segments, in the order of the `points_` columns."""
+        names = (c.name for segment in self.segments for c in segment.characteristics)
+        return list(dict.fromkeys(names))
 
     def units(self, points: Number) -> int:
         """Points as a whole number of their last decimal place, so that sums are exact."""
@@ -303,5 +312,6 @@ def from_units(units: int, decimals: int) -> Number:
     return units / per_point if decimals else units
 
 
-def encode(card: Card) -> bytes:
-    return msgspec.json.format(msgspec.json.encode(card), indent=1) + b"\n"
+def encode(stored: Frozen) -> bytes:
+    """A card or a manifest as the JSON file that a version holds."""
+    return msgspec.json.format(msgspec.json.encode(stored), indent=1) + b"\n"

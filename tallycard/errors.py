@@ -1,4 +1,4 @@
-"""Every refusal that Tallycard makes. The message of each is fit to show to a user."""
+"""Tallycard's exceptions, whose messages are written for users, and helpers to word them."""
 
 import difflib
 import json
@@ -7,15 +7,18 @@ from typing import NamedTuple
 
 
 class TallycardError(Exception):
-    """A refusal: the command line prints its message and exits with status 2."""
+    """The base of every error that Tallycard raises for bad input.
+
+    The message says what is wrong and where. The command line prints it and exits with status 2.
+    """
 
 
 class SpecError(TallycardError):
-    """A spec, a flag or a setting is wrong."""
+    """A spec, an argument, a command-line flag or a setting is invalid."""
 
 
 class DataError(TallycardError):
-    """Data cannot be read, or cannot support what was asked of it."""
+    """A file, query or frame cannot be read, or its data cannot support what was asked."""
 
 
 class LimitError(DataError):
@@ -23,7 +26,7 @@ class LimitError(DataError):
 
 
 class AbsentColumnsError(DataError):
-    """A table lacks columns that are needed."""
+    """A table lacks columns that are needed. `columns` lists them."""
 
     def __init__(self, message: str, columns: Sequence[str] = ()) -> None:
         super().__init__(message)
@@ -35,12 +38,17 @@ class ArtifactError(TallycardError):
 
 
 class Problem(NamedTuple):
+    """One bad field of an account, and what is wrong with it."""
+
     field: str
     message: str
 
 
 class AccountError(TallycardError):
-    """One account cannot be scored. `problems` names every bad field."""
+    """One account cannot be scored.
+
+    `problems` has a `(field, message)` pair for every field that is absent or cannot be read.
+    """
 
     def __init__(self, problems: Sequence[Problem]) -> None:
         super().__init__(problems)
@@ -51,7 +59,7 @@ class AccountError(TallycardError):
 
 
 class BadValueError(TallycardError):
-    """One value cannot be read. Whoever catches this adds the place."""
+    """One value cannot be read. The code that catches this adds the row or field."""
 
 
 def quote(text: str) -> str:
@@ -61,17 +69,19 @@ def quote(text: str) -> str:
 
 
 def listing(names: Iterable[str], most: int = 8) -> str:
-    every = list(names)
-    rest = f" and {len(every) - most:,} more" if len(every) > most else ""
-    return ", ".join(map(quote, every[:most])) + rest
+    """The first `most` names in quotes, and a count of the rest."""
+    listed = list(names)
+    rest = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(map(quote, listed[:most])) + rest
 
 
-def nearest(name: str, known: Iterable[str], cutoff: float = 0.6) -> str:
+def nearest(name: str, known: Iterable[str], cutoff: float = 0.6, ask: str = "Did you mean") -> str:
     """A sentence that suggests the known name closest to a mistyped one, or nothing."""
-    by_lower = {each.lower(): each for each in known}
+    by_lower = {candidate.lower(): candidate for candidate in known}
     close = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=cutoff)
-    return f" Did you mean {quote(by_lower[close[0]])}?" if close else ""
+    return f" {ask} {quote(by_lower[close[0]])}?" if close else ""
 
 
 def counted(number: int, noun: str) -> str:
+    """A number with its noun: `1 row`, `1,200 rows`."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")

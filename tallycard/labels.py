@@ -10,7 +10,7 @@ from tallycard.card import Codes
 
 MISSING = "missing"
 UNSEEN = "unseen"
-_LONGEST_GROUP_LABEL = 100
+_MAX_GROUP_LABEL = 100
 
 
 def number(value: float) -> str:
@@ -51,7 +51,7 @@ def whole_group(categories: Sequence[str]) -> str:
 def group(categories: Sequence[str]) -> str:
     """A group's label, cut short if it is long. The card still lists every category."""
     shown, length = 1, len(categories[0])
-    while shown < len(categories) and length + len(categories[shown]) < _LONGEST_GROUP_LABEL:
+    while shown < len(categories) and length + len(categories[shown]) < _MAX_GROUP_LABEL:
         length += len(categories[shown]) + 2
         shown += 1
     rest = len(categories) - shown

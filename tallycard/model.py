@@ -30,9 +30,11 @@ MonthLike: TypeAlias = str | int | dt.date
 
 
 class Model:
-    """One version of a scorecard. It never changes, and threads may share it.
+    """One version of a scorecard, as `tallycard.load` returns it.
 
-    Public: `name`, `version`, `path`, `score` and `score_table`.
+    Call `score` for one account and `score_table` for many. `name` and `version` identify the
+    model, and `path` is its version folder. Other attributes are internal. A model never changes,
+    so threads may share it.
     """
 
     def __init__(self, stored: store.Version, engine: Engine = "table") -> None:
@@ -48,13 +50,8 @@ class Model:
         columns = [ColumnScorer(plan, graph) for plan in plans]
         self.accounts: AccountScorer | AccountRouter = accounts[0]
         self._columns: ColumnScorer | ColumnRouter = columns[0]
-        if (
-            card.is_segmented
-            or card.derived
-            or card.not_scored
-            or card.panel
-            or feeding_fields(card)
-        ):
+        has_steps = card.is_segmented or card.derived or card.not_scored or card.panel
+        if has_steps or feeding_fields(card):
             self.accounts = AccountRouter(card, counters, accounts, self.name, self.version)
             self._columns = ColumnRouter(card, counters, columns)
 
@@ -69,9 +66,14 @@ class Model:
         history: Sequence[Mapping[str, Any]] | None = None,
         as_of: MonthLike | None = None,
     ) -> Result:
-        """Score one account, or raise an `AccountError` that names each bad field.
+        """Score one account, and return its score, PD, decision, points and reasons.
 
-        A behavioural card also needs the `history`, and scores as of its latest month by default.
+        - `features`: the account's values by field name. Use None for a missing value.
+        - `id`: an identifier, which is copied to the result.
+        - `history`: for a behavioural card, one mapping a month, with the month and its values.
+        - `as_of`: the month of the history as of which to score. By default the latest.
+
+        Raises `AccountError`, which names every field that is absent or cannot be read.
         """
         return self.accounts.score(features, id, None, history, as_of)
 
@@ -83,27 +85,40 @@ class Model:
         points: bool = False,
         as_of: MonthLike | None = None,
     ) -> pl.DataFrame:
-        """Score each account, in order. A bad one has the status `error`, and the rest are scored.
+        """Score a polars or pandas frame, and return a polars frame with one row an account.
 
-        A behavioural card takes one row an account a month.
+        - `frame`: one row an account or, for a behavioural card, one row an account a month.
+        - `id`: the column that identifies an account. By default the card's, or one named `id`.
+        - `points`: add a `points_<characteristic>` column for each characteristic.
+        - `as_of`: for monthly rows, the month to score as of. By default each account's latest.
+
+        Accounts keep their order. One with a bad value gets the status `error`, and the rest are
+        scored. Raises `DataError` if a needed column is absent or `as_of` does not apply.
         """
         job = Job(points=points, as_of=as_of)
         batches = self.score_batches(FrameTable(frame, "The frame"), id, job)
-        return pl.concat([each.scored.frame for each in batches], rechunk=False)
+        return pl.concat([batch.scored.frame for batch in batches], rechunk=False)
 
     def score_batches(self, table: Table, id: str | None, job: Job) -> Iterator[ScoredBatch]:
         return score_batches(self.card, self._columns.score, table, id, job)
 
 
 def load(path: str | os.PathLike[str], *, engine: Engine = "table") -> Model:
-    """Load a model folder's live version, or a version folder, and check it."""
+    """Load a scorecard and verify its checksums.
+
+    - `path`: a model folder, for its live version, or a version folder.
+    - `engine`: `"table"` scores with the points table, and `"onnx"` with the ONNX graph.
+
+    Raises `ArtifactError` if the version is absent, damaged or of a newer format, and `SpecError`
+    for an unknown engine.
+    """
     if engine not in ("table", "onnx"):
         raise SpecError(f'The engine must be "table" or "onnx", not {quote(str(engine))}.')
     return open_version(store.read(Path(path)), engine)
 
 
 def open_version(stored: store.Version, engine: Engine) -> Model:
-    """A graph is trusted only once it has agreed with its bin table on every edge."""
+    """Make a model. The ONNX graph must first agree with the points table on every bin edge."""
     model = Model(stored, engine)
     if engine == "onnx":
         check_engines(stored, per_account=False)
@@ -111,23 +126,25 @@ def open_version(stored: store.Version, engine: Engine) -> Model:
 
 
 def check_engines(stored: store.Version, *, per_account: bool) -> int:
-    """Refuse a version whose engines differ anywhere. Gives the number of accounts tried."""
+    """Raise `ArtifactError` if the engines disagree, or return the number of accounts tried."""
     # All engines share the steps before the graph, so the accounts start after those.
     card = stored.card
     card = replace(card, fields=graph_fields(card), derived=(), panel=None, not_scored=())
     table, graph = (Model(replace(stored, card=card), engine) for engine in ("table", "onnx"))
     frame = probes.accounts(card)
-    wanted = table.score_table(frame, points=True)
+    by_table = table.score_table(frame, points=True)
     answers = {"the ONNX graph": graph.score_table(frame, points=True).to_dicts()}
     if per_account:
-        answers["a single request"] = [_row(table, each) for each in frame.to_dicts()]
-        answers["a single ONNX request"] = [_row(graph, each) for each in frame.to_dicts()]
+        answers["a single request"] = [_row(table, account) for account in frame.to_dicts()]
+        answers["a single ONNX request"] = [_row(graph, account) for account in frame.to_dicts()]
     for engine, rows in answers.items():
-        for index, (row, right) in enumerate(zip(rows, wanted.iter_rows(named=True), strict=True)):
-            if column := next((name for name in row if row[name] != right[name]), None):
+        for index, (row, expected) in enumerate(
+            zip(rows, by_table.iter_rows(named=True), strict=True)
+        ):
+            if column := next((name for name in row if row[name] != expected[name]), None):
                 raise ArtifactError(
                     f"{table.path}: {engine} gives {column} = {row[column]} where the bin table "
-                    f"gives {right[column]}, for the account {frame.row(index, named=True)}."
+                    f"gives {expected[column]}, for the account {frame.row(index, named=True)}."
                 )
     return frame.height
 

@@ -11,13 +11,13 @@ _Result = TypeVar("_Result")
 CORES = min(
     len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1, 8
 )
-_PIECE_ROWS = 2**16
+_CHUNK_ROWS = 2**16
 
 
 def parallel_map(
     work: Callable[[_Item], _Result], items: Sequence[_Item], threads: int = CORES
 ) -> list[_Result]:
-    """The results, in the order of the items."""
+    """Call `work` on every item in a pool of threads, and return the results in order."""
     if min(len(items), threads) <= 1:
         return list(map(work, items))
     with ThreadPoolExecutor(threads) as pool:
@@ -25,5 +25,5 @@ def parallel_map(
 
 
 def chunks(rows: int) -> list[slice]:
-    """Runs of rows that stay in the processor's cache."""
-    return [slice(start, start + _PIECE_ROWS) for start in range(0, rows or 1, _PIECE_ROWS)]
+    """Slices of rows small enough to stay in the processor's cache."""
+    return [slice(start, start + _CHUNK_ROWS) for start in range(0, rows or 1, _CHUNK_ROWS)]

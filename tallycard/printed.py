@@ -26,6 +26,8 @@ _WINDOWS = {
 
 
 class PrintedRow(NamedTuple):
+    """One row of a printed points table."""
+
     label: str
     points: str
     share: float | None = None
@@ -41,22 +43,24 @@ def percent(share: float | None) -> str:
     return "" if share is None else f"{share:.1%}"
 
 
-def rows(card: Card, each: Characteristic, whole: bool = True) -> list[PrintedRow]:
-    """Every bin, with its `whole` list of categories. Unseen bins with equal points share a row."""
+def rows(card: Card, characteristic: Characteristic, whole: bool = True) -> list[PrintedRow]:
+    """A characteristic's printed rows. Unseen bins with equal points share one row.
+
+    With `whole`, a group lists all its categories, however long its label gets.
+    """
+    groups = characteristic.groups
     seen: list[PrintedRow] = []
     unseen: dict[str, list[str]] = {}
-    for index, (bin, kind) in enumerate(zip(each.bins, each.kinds, strict=True)):
-        label = labels.whole_group(each.groups[index]) if whole and kind == "group" else bin.label
+    for index, (bin, kind) in enumerate(
+        zip(characteristic.bins, characteristic.kinds, strict=True)
+    ):
+        label = labels.whole_group(groups[index]) if whole and kind == "group" else bin.label
+        shown = "refused" if bin.unseen and card.unseen == "refuse" else points(card, bin.points)
         if bin.unseen:
-            given = "refused" if card.unseen == "refuse" else points(card, bin.points)
-            unseen.setdefault(given, []).append("any other" if kind == "other" else label)
+            unseen.setdefault(shown, []).append("any other" if kind == "other" else label)
         else:
-            seen.append(
-                PrintedRow(label, points(card, bin.points), bin.share, bin.bad_rate, bin.woe)
-            )
-    return seen + [
-        PrintedRow(f"unseen: {', '.join(held)}", given) for given, held in unseen.items()
-    ]
+            seen.append(PrintedRow(label, shown, bin.share, bin.bad_rate, bin.woe))
+    return seen + [PrintedRow(f"unseen: {', '.join(v)}", shown) for shown, v in unseen.items()]
 
 
 def rules(card: Card, segment: Segment | None = None) -> list[str]:
@@ -84,22 +88,18 @@ def decision(card: Card, segment: Segment) -> str:
         return "There is no cutoff, so the card gives no decision."
     side = "or more" if card.higher_is == "better" else "or less"
     refer = segment.refer_from
-    grey = "" if refer is None else f", refer at {points(card, refer)} {side}"
-    return f"Approve at {points(card, segment.cutoff)} {side}{grey}, and else decline."
+    referral = "" if refer is None else f", refer at {points(card, refer)} {side}"
+    return f"Approve at {points(card, segment.cutoff)} {side}{referral}, and else decline."
 
 
-def definition(each: Derived) -> str:
+def definition(derived: Derived) -> str:
     """How a derived column is worked out."""
-    if (window := each.window) is None:
-        return (each.sql or "an expression") + (", in each month" if each.monthly else "")
+    if (window := derived.window) is None:
+        return (derived.sql or "an expression") + (", in each month" if derived.monthly else "")
     early, late = (" + ".join(map(str, side)) for side in (window.early, window.late))
-    return _WINDOWS[window.transform].format(
-        x=window.column,
-        last=f"the last {counted(window.months, 'month')}",
-        n=window.months,
-        early=early,
-        late=late,
-    )
+    last = f"the last {counted(window.months, 'month')}"
+    template = _WINDOWS[window.transform]
+    return template.format(x=window.column, last=last, n=window.months, early=early, late=late)
 
 
 def bucket_scores(card: Card) -> list[str]:
@@ -108,10 +108,8 @@ def bucket_scores(card: Card) -> list[str]:
     ranges = []
     best: Number | None = None
     for bucket in card.buckets:
-        ends = [
-            points(card, end)
-            for end in sorted(e for e in {best, bucket.worst_score} if e is not None)
-        ]
+        limits = sorted(limit for limit in {best, bucket.worst_score} if limit is not None)
+        ends = [points(card, limit) for limit in limits]
         if not ends:
             ranges.append("any")
         elif best is None or bucket.worst_score is None:

@@ -1,4 +1,4 @@
-"""Scoring on Spark's own engine, by the very steps of the exported SQL."""
+"""Scoring on Spark's engine, by the same steps as the exported SQL."""
 
 from collections.abc import Iterator
 from typing import TYPE_CHECKING
@@ -19,7 +19,7 @@ _TEXTS = ("string", "char", "varchar", "void")
 _CATEGORIES = (*_NUMBERS, *_TEXTS, "boolean", "date", "timestamp", "timestamp_ntz")
 
 
-class _Names(Table):
+class _SparkColumns(Table):
     """Finds columns as they are found in any other table. The rows stay with Spark."""
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
@@ -34,12 +34,21 @@ def score(
     points: bool = False,
     as_of: object = None,
 ) -> "DataFrame":
-    """The columns of `Model.score_table`, one row an account. No job runs until they are used."""
+    """Score a Spark DataFrame lazily, and return one with the columns of `Model.score_table`.
+
+    - `model`: a model from `tallycard.load`.
+    - `dataframe`: one row an account or, for a behavioural card, one row an account a month.
+    - `id`: the column that identifies an account. By default the card's, or one named `id`.
+    - `points`: add a `points_<characteristic>` column for each characteristic.
+    - `as_of`: for monthly rows, the month to score as of. By default each account's latest.
+
+    Raises `DataError` if a needed column is absent or has a type that the card cannot read.
+    """
     if not hasattr(dataframe, "selectExpr"):
         raise DataError(f"A Spark DataFrame is needed, not {type(dataframe).__name__}.")
-    card, table = model.card, _Names("The DataFrame", dataframe.columns, ReadOptions())
+    card, table = model.card, _SparkColumns("The DataFrame", dataframe.columns, ReadOptions())
     found = {name: table.require(name, ", which the card needs") for name in needed_columns(card)}
-    types = dict(zip(table.columns, (each.dataType for each in dataframe.schema), strict=True))
+    types = dict(zip(table.columns, (field.dataType for field in dataframe.schema), strict=True))
     numeric = {field.name for field in card.fields if field.type == "number"}
     for name, column in found.items():
         if types[column].typeName() not in (_NUMBERS + _TEXTS if name in numeric else _CATEGORIES):

@@ -11,19 +11,18 @@ from tallycard.parsing.numbers import is_number
 from tallycard.parsing.text import fold
 from tallycard.parsing.values import category_key
 
-#: What stands for a characteristic where the score, or the mix of segments, is counted.
+#: Reserved characteristic names, under which the score and the mix of segments are counted.
 SCORE, MIX = "_score", "_segment"
 #: Sums stay exact in float64, and reason keys fit in int64, while totals stay under this.
-_LARGEST_UNITS = 2**48
+_MAX_UNITS = 2**48
 
 
 def faults(card: Card) -> Iterator[str]:
-    """What is wrong with a card. Stop at the first: later checks rely on earlier ones."""
+    """Yield what is wrong with a card. Stop at the first: later checks rely on earlier ones."""
     if not 0 <= card.decimals <= 9:
         yield "decimals must be from 0 to 9"
-    if card.scale and (
-        not _finite([card.scale.offset, card.scale.factor]) or card.scale.factor * card.sign <= 0
-    ):
+    scale = card.scale
+    if scale and (not _finite([scale.offset, scale.factor]) or scale.factor * card.sign <= 0):
         yield "the scale runs against higher_is"
     if not _distinct(fold(field.name) for field in (*card.fields, *card.derived)):
         yield "two fields have the same name"
@@ -42,37 +41,36 @@ def faults(card: Card) -> Iterator[str]:
 def _mix_faults(segments: Sequence[Segment]) -> Iterator[str]:
     if len(segments) == 1 and segments[0].name is None and segments[0].when is None:
         return
-    if not segments or not all(each.name and each.when for each in segments):
+    if not segments or not all(segment.name and segment.when for segment in segments):
         yield "a card has one points table, or else segments that each have a name and a condition"
-    if not _distinct(each.name or "" for each in segments):
+    if not _distinct(segment.name or "" for segment in segments):
         yield "two segments have the same name"
-    shares = [each.share for each in segments if each.share is not None]
+    shares = [segment.share for segment in segments if segment.share is not None]
     if shares and (len(shares) != len(segments) or not _are_shares(shares)):
         yield "the segments' shares must add up to 1"
 
 
 def _segment_faults(card: Card, segment: Segment) -> Iterator[str]:
-    names = [each.name for each in segment.characteristics]
+    names = [characteristic.name for characteristic in segment.characteristics]
     if not 0 < len(names) <= 1000:
         yield "a points table must have from 1 to 1,000 characteristics"
     if not _distinct([*names, SCORE, MIX]):
         yield f"characteristics must have distinct names, other than {SCORE} and {MIX}"
-    fields = card.columns
-    for each in segment.characteristics:
-        for fault in _characteristic_faults(card, each, fields.get(each.name)):
-            yield f"characteristic {quote(each.name)}: {fault}"
+    columns = card.columns
+    for name, characteristic in zip(names, segment.characteristics, strict=True):
+        for fault in _characteristic_faults(card, characteristic, columns.get(name)):
+            yield f"characteristic {quote(name)}: {fault}"
     limits = [limit for limit in (segment.refer_from, segment.cutoff) if limit is not None]
     if not _rounded([segment.base_points, *limits], card.decimals):
         yield f"the base points and the cutoffs must have at most {card.decimals} decimal places"
-    if segment.refer_from is not None and (
-        segment.cutoff is None or not _rising([card.sign * limit for limit in limits])
-    ):
+    in_order = segment.cutoff is not None and _rising([card.sign * limit for limit in limits])
+    if segment.refer_from is not None and not in_order:
         yield "refer_from must be a worse score than the cutoff"
-    reach = abs(segment.base_points) + sum(
-        max(abs(each.baseline), *(abs(bin.points) for bin in each.bins))
-        for each in segment.characteristics
+    largest_total = abs(segment.base_points) + sum(
+        max(abs(characteristic.baseline), *(abs(bin.points) for bin in characteristic.bins))
+        for characteristic in segment.characteristics
     )
-    if card.units(reach) >= _LARGEST_UNITS:
+    if card.units(largest_total) >= _MAX_UNITS:
         yield "the points are too large to be added exactly"
     if (bands := segment.bands) and not (
         _rising(bands.cuts)
@@ -83,40 +81,42 @@ def _segment_faults(card: Card, segment: Segment) -> Iterator[str]:
         yield "the score bands must have rising cuts, and shares that add up to 1"
 
 
-def _characteristic_faults(card: Card, each: Characteristic, field: Field | None) -> Iterator[str]:
+def _characteristic_faults(
+    card: Card, characteristic: Characteristic, field: Field | None
+) -> Iterator[str]:
     if field is None:
         yield "the card has no such field"
         return
+    bins, groups, special = characteristic.bins, characteristic.groups, characteristic.special
     if field.monthly or field.date:
         yield "a monthly column or a date cannot have bins"
-    if (field.type == "number") != (each.cuts is not None):
+    if (field.type == "number") != (characteristic.cuts is not None):
         yield "a number needs cuts, and text must have none"
-    if each.groups if field.type == "number" else each.special:
+    if (field.type == "number" and groups) or (field.type == "text" and special):
         yield "only text has groups, and only a number has special codes"
-    if each.cuts and not _rising(each.cuts):
+    if characteristic.cuts and not _rising(characteristic.cuts):
         yield "its cuts must be finite and in rising order"
-    codes = sorted((code.low, code.high) for code in each.special)
-    if not all(_finite(pair) and pair[0] <= pair[1] for pair in codes) or any(
-        first[1] >= second[0] for first, second in pairwise(codes)
-    ):
+    codes = sorted((code.low, code.high) for code in special)
+    overlap = any(first[1] >= second[0] for first, second in pairwise(codes))
+    if overlap or not all(_finite(pair) and pair[0] <= pair[1] for pair in codes):
         yield "its special codes must be finite, and must not overlap"
-    keys = [category_key(category, field) for group in each.groups for category in group]
-    if not all(each.groups) or not _distinct([*keys, ""]):
+    keys = [category_key(category, field) for group in groups for category in group]
+    if not all(groups) or not _distinct([*keys, ""]):
         yield "each category must be in one group, and no group or category may be empty"
-    if len(each.bins) != len(each.kinds):
-        yield f"it needs {len(each.kinds)} bins with their points, and has {len(each.bins)}"
-    if not _distinct(bin.label for bin in each.bins):
+    if len(bins) != len(characteristic.kinds):
+        yield f"it needs {len(characteristic.kinds)} bins with their points, and has {len(bins)}"
+    if not _distinct(bin.label for bin in bins):
         yield "two of its bins have the same label"
-    if all(bin.unseen for bin in each.bins):
+    if all(bin.unseen for bin in bins):
         yield "all of its bins are marked unseen"
-    if not _rounded([bin.points for bin in each.bins], card.decimals):
+    if not _rounded([bin.points for bin in bins], card.decimals):
         yield f"its points must have at most {card.decimals} decimal places"
-    if not _rounded([each.baseline], card.decimals + 1):
+    if not _rounded([characteristic.baseline], card.decimals + 1):
         yield f"its baseline must have at most {card.decimals + 1} decimal places"
-    shares = [bin.share for bin in each.bins if bin.share is not None]
-    if shares and (len(shares) != len(each.bins) or not _are_shares(shares)):
+    shares = [bin.share for bin in bins if bin.share is not None]
+    if shares and (len(shares) != len(bins) or not _are_shares(shares)):
         yield "its bins' shares must add up to 1"
-    if not each.reason.code:
+    if not characteristic.reason.code:
         yield "its reason has no code"
 
 
@@ -144,13 +144,13 @@ def _rising(values: Sequence[Number]) -> bool:
 
 
 def _distinct(names: Iterable[str]) -> bool:
-    every = list(names)
-    return len(set(every)) == len(every)
+    listed = list(names)
+    return len(set(listed)) == len(listed)
 
 
 def _rounded(values: Iterable[Number], decimals: int) -> bool:
     return all(
-        abs(value) < _LARGEST_UNITS and from_units(to_units(value, decimals), decimals) == value
+        abs(value) < _MAX_UNITS and from_units(to_units(value, decimals), decimals) == value
         for value in values
     )
 

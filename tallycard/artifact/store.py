@@ -14,7 +14,7 @@ from typing import Annotated, TypeVar
 import msgspec
 
 from tallycard.artifact import checks
-from tallycard.card import FORMAT, Card, Frozen
+from tallycard.card import FORMAT, Card, Frozen, encode
 from tallycard.errors import ArtifactError
 from tallycard.parsing.text import decode_settings
 
@@ -30,7 +30,7 @@ _Stored = TypeVar("_Stored")
 
 
 class Fingerprint(Frozen, frozen=True, kw_only=True):
-    """The data that a version was built from."""
+    """The name, SHA-256 and number of rows of the data that a version was built from."""
 
     name: str
     sha256: str
@@ -38,6 +38,8 @@ class Fingerprint(Frozen, frozen=True, kw_only=True):
 
 
 class Manifest(Frozen, frozen=True, kw_only=True):
+    """`manifest.json`: a version's checksums, and the data and libraries that built it."""
+
     format: int
     #: The SHA-256 of each other file in the version.
     files: dict[str, str]
@@ -58,7 +60,7 @@ class Serving(Frozen, frozen=True, kw_only=True):
 
 
 class Version(Frozen, frozen=True, kw_only=True):
-    """A version that has been read and checked."""
+    """A version folder whose card and ONNX graph have been read and verified."""
 
     folder: Path
     model: str
@@ -91,7 +93,10 @@ def is_version(folder: Path) -> bool:
 
 
 def read_serving_config(model_folder: Path) -> Serving:
-    """What a model's `serving.toml` asks for. The model has versions, and those that it names."""
+    """Read a model folder's `serving.toml`, or give the defaults if it has none.
+
+    Raises `ArtifactError` if the folder has no version, or the file names one that is absent.
+    """
     numbers = version_numbers(model_folder)
     if not numbers:
         cause = "holds no model version" if model_folder.exists() else "does not exist"
@@ -102,17 +107,17 @@ def read_serving_config(model_folder: Path) -> Serving:
     if not path.exists():
         return Serving()
     try:
-        wanted = msgspec.convert(tomllib.loads(decode_settings(_read(path))), Serving)
+        config = msgspec.convert(tomllib.loads(decode_settings(_read(path))), Serving)
     except (ValueError, msgspec.ValidationError) as error:
         raise ArtifactError(f"{path}: {error}.") from None
-    for role, number in (("live", wanted.live), ("shadow", wanted.shadow)):
+    for role, number in (("live", config.live), ("shadow", config.shadow)):
         if number is not None and number not in numbers:
             raise ArtifactError(f"{path}: {role} is version {number}, which does not exist.")
-    if wanted.live_among(numbers) is None:
+    if config.live_among(numbers) is None:
         raise ArtifactError(
             f"{path}: the shadow is the only version, which leaves none to be live."
         )
-    return wanted
+    return config
 
 
 def identity(version_folder: Path) -> tuple[str, int]:
@@ -132,49 +137,37 @@ def read(path: Path) -> Version:
     if not (is_version(path) or numbered):
         folder = path / str(read_serving_config(path).live_among(version_numbers(path)))
     manifest = _decode(folder / MANIFEST, _read(folder / MANIFEST), Manifest)
-    card = _decode(folder / CARD, _checked(folder, CARD, manifest), Card)
+    card = _decode(folder / CARD, _read_verified(folder, CARD, manifest), Card)
     if fault := next(checks.faults(card), None):
         raise ArtifactError(f"{folder / CARD}: {fault}.")
     model, number = identity(folder)
+    graph = _read_verified(folder, GRAPH, manifest)
     return Version(
-        folder=folder,
-        model=model,
-        number=number,
-        manifest=manifest,
-        card=card,
-        graph=_checked(folder, GRAPH, manifest),
+        folder=folder, model=model, number=number, manifest=manifest, card=card, graph=graph
     )
 
 
 def verify_files(version: Version) -> None:
+    """Raise `ArtifactError` unless every file in the manifest matches its checksum."""
     for name in version.manifest.files:
-        _checked(version.folder, name, version.manifest)
+        _read_verified(version.folder, name, version.manifest)
 
 
-def publish(
-    model_folder: Path,
-    files: Mapping[str, bytes],
-    manifest: Manifest,
-) -> Path:
-    """Write the next version beside its place, then rename it in, so that it appears whole."""
-    listed = msgspec.json.format(msgspec.json.encode(manifest), indent=1) + b"\n"
+def publish(model_folder: Path, files: Mapping[str, bytes], manifest: Manifest) -> Path:
+    """Write the next version of a model atomically, and return its folder."""
     draft = model_folder / f".draft-{uuid.uuid4().hex}"
     try:
         draft.mkdir(parents=True)
-        _write_all(draft, [*files.items(), (MANIFEST, listed)])
+        for name, content in [*files.items(), (MANIFEST, encode(manifest))]:
+            with (draft / name).open("wb") as file:
+                file.write(content)
+                file.flush()
+                os.fsync(file.fileno())
         return _rename_to_next(draft, model_folder)
     except OSError as error:
         raise ArtifactError(f"{model_folder} cannot be written: {error.strerror}.") from None
     finally:
         shutil.rmtree(draft, ignore_errors=True)
-
-
-def _write_all(folder: Path, files: Iterable[tuple[str, bytes]]) -> None:
-    for name, content in files:
-        with (folder / name).open("wb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
 
 
 def _rename_to_next(draft: Path, model_folder: Path) -> Path:
@@ -200,7 +193,7 @@ def _read(path: Path) -> bytes:
         raise ArtifactError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def _checked(folder: Path, name: str, manifest: Manifest) -> bytes:
+def _read_verified(folder: Path, name: str, manifest: Manifest) -> bytes:
     if name not in manifest.files:
         raise ArtifactError(f"{folder / MANIFEST} has no checksum for {name}.")
     content = _read(folder / name)
@@ -212,13 +205,13 @@ def _checked(folder: Path, name: str, manifest: Manifest) -> bytes:
     return content
 
 
-class _Numbered(msgspec.Struct):
+class _FormatHeader(msgspec.Struct):
     format: int
 
 
 def _decode(path: Path, content: bytes, kind: type[_Stored]) -> _Stored:
     try:
-        number = msgspec.json.decode(content, type=_Numbered).format
+        number = msgspec.json.decode(content, type=_FormatHeader).format
         if not 1 <= number <= FORMAT:
             raise ArtifactError(
                 f"{path} has format {number}, and this release reads formats up to {FORMAT}. "

@@ -10,12 +10,15 @@ from rich.text import Text
 
 
 def progress(message: str = "") -> None:
-    """Progress and messages, which go to standard error."""
+    """Print a progress message to standard error."""
     print("\n".join(map(printable, message.split("\n"))), file=sys.stderr, flush=True)
 
 
 def printable(text: str) -> str:
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)
+    """The text with its control characters escaped."""
+    return "".join(
+        character if character.isprintable() else repr(character)[1:-1] for character in text
+    )
 
 
 def print_table(

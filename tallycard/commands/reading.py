@@ -13,6 +13,8 @@ from tallycard.tables.options import ReadOptions
 @Parameter(name="*", group="Reading the data")
 @dataclass(frozen=True, kw_only=True)
 class ReadFlags:
+    """The command-line flags that say how to read a data file."""
+
     encoding: Annotated[str | None, Parameter(help="Such as cp1252 or utf-16.")] = None
     delimiter: Annotated[str | None, Parameter(help="A character, or tab.")] = None
     decimal: Annotated[Literal[".", ","] | None, Parameter(help="The decimal mark.")] = None

@@ -67,10 +67,10 @@ def score(
     errors: list[str] = []
 
     def frames(table: Table) -> Iterator[pl.DataFrame]:
-        for each in loaded.score_batches(table, id, Job(points=points, counted=True, as_of=as_of)):
-            counts[:] += each.scored.counts
-            errors.extend(each.errors(table, _ERRORS_SHOWN - len(errors)))
-            yield each.scored.frame
+        for batch in loaded.score_batches(table, id, Job(points=points, counted=True, as_of=as_of)):
+            counts[:] += batch.scored.counts
+            errors.extend(batch.errors(table, _ERRORS_SHOWN - len(errors)))
+            yield batch.scored.frame
 
     with (
         open_accounts(loaded.card, data, join, id, reading.options()) as table,
@@ -89,10 +89,11 @@ def _summary(model: Model, counts: Ints, errors: list[str]) -> Iterator[str]:
         f"Scored {status['scored']:,} of {counted(sum(status.values()), 'account')} "
         f"with {model.name}, version {model.version}."
     )
+    bins = model.counters.of("bin", counts)
     for heading, totals in (
         ("Buckets", model.counters.of("bucket", counts)),
         ("Decisions", model.counters.of("decision", counts)),
-        ("Segments", [e for e in model.counters.of("bin", counts) if e[0].characteristic == MIX]),
+        ("Segments", [(key, count) for key, count in bins if key.characteristic == MIX]),
         ("Not scored", model.counters.of("not_scored", counts)),
     ):
         if any(count for _, count in totals):

@@ -29,38 +29,34 @@ def print_card(version: store.Version) -> None:
         base = [("Base points", "", printed.points(card, segment.base_points), "", "", "")]
         print_table(
             ["Characteristic", "Bin", "Points", "Share", "Bad rate", "WOE"],
-            [base, *(_rows(card, each) for each in segment.characteristics)],
+            [base, *(_rows(card, characteristic) for characteristic in segment.characteristics)],
             left=2,
         )
         print(f"\n{printed.decision(card, segment)}\n" if segment.when else "")
     if card.derived:
-        rows = [[each.name, printed.definition(each)] for each in card.derived]
+        rows = [[derived.name, printed.definition(derived)] for derived in card.derived]
         print_table(["Derived column", "Definition"], [rows], left=2)
         print()
     print("\n".join(map(printable, printed.rules(card))))
     if card.buckets:
         print()
-        acts = any(bucket.action for bucket in card.buckets)
+        headings = ["Bucket", "Scores", "Action", "Share", "Bad rate"]
         rows = [
-            [
-                bucket.name,
-                scores,
-                *[bucket.action or ""] * acts,
-                printed.percent(bucket.share),
-                printed.percent(bucket.bad_rate),
-            ]
+            [bucket.name, scores, bucket.action or "", *_rates(bucket.share, bucket.bad_rate)]
             for bucket, scores in zip(card.buckets, printed.bucket_scores(card), strict=True)
         ]
-        print_table(["Bucket", "Scores", *["Action"] * acts, "Share", "Bad rate"], [rows], 2 + acts)
+        if not any(bucket.action for bucket in card.buckets):
+            for row in (headings, *rows):
+                del row[2]
+        print_table(headings, [rows], left=len(headings) - 2)
 
 
-def _rows(card: Card, each: Characteristic) -> Iterator[tuple[str, ...]]:
-    for index, row in enumerate(printed.rows(card, each)):
-        yield (
-            "" if index else each.name,
-            row.label,
-            row.points,
-            printed.percent(row.share),
-            printed.percent(row.bad_rate),
-            "" if row.woe is None else f"{row.woe:.3f}",
-        )
+def _rows(card: Card, characteristic: Characteristic) -> Iterator[tuple[str, ...]]:
+    for index, row in enumerate(printed.rows(card, characteristic)):
+        name = "" if index else characteristic.name
+        woe = "" if row.woe is None else f"{row.woe:.3f}"
+        yield name, row.label, row.points, *_rates(row.share, row.bad_rate), woe
+
+
+def _rates(share: float | None, bad_rate: float | None) -> tuple[str, str]:
+    return printed.percent(share), printed.percent(bad_rate)

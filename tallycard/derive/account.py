@@ -7,9 +7,9 @@ from typing import TypeAlias
 from tallycard.card import Expression
 from tallycard.derive.operators import OPERATORS, Value
 
-#: An account's months, the latest first. That one also holds the values that are not monthly.
+#: An account's months, the latest first. The latest also holds the values that are not monthly.
 Months: TypeAlias = Sequence[dict[str, Value]]
-#: Takes the months, and the position of the one that it is asked about.
+#: Takes an account's months, and the position of the month to evaluate.
 Compiled: TypeAlias = Callable[[Months, int], Value]
 
 
@@ -22,18 +22,18 @@ def constant(node: Expression) -> Value:
 def compiled(node: Expression, monthly: Collection[str]) -> Compiled:
     if node.op == "literal":
         value = constant(node)
-        return lambda months, at: value
+        return lambda months, month: value
     if node.op == "column":
         name, back = str(node.value), node.back
         if name in monthly:
-            return lambda months, at: months[at + back][name]
-        return lambda months, at: months[0][name]
+            return lambda months, month: months[month + back][name]
+        return lambda months, month: months[0][name]
     function: Callable[..., Value] = OPERATORS[node.op].function
-    args = [compiled(each, monthly) for each in node.args]
+    args = [compiled(arg, monthly) for arg in node.args]
     if len(args) == 1:
         only = args[0]
-        return lambda months, at: function(only(months, at))
+        return lambda months, month: function(only(months, month))
     if len(args) == 2:
         first, second = args
-        return lambda months, at: function(first(months, at), second(months, at))
-    return lambda months, at: function(*[each(months, at) for each in args])
+        return lambda months, month: function(first(months, month), second(months, month))
+    return lambda months, month: function(*[arg(months, month) for arg in args])

@@ -21,7 +21,7 @@ from tallycard.parsing.values import category_key
 
 
 class Texts(NamedTuple):
-    """Each row's text is `texts[code]`."""
+    """A dictionary-encoded text column: a row's text is `texts[codes[row]]`."""
 
     codes: Ints
     texts: Sequence[str | None]
@@ -34,16 +34,17 @@ class Texts(NamedTuple):
 Values: TypeAlias = Floats | Texts
 
 
-def derive(each: Derived, columns: Mapping[str, Values], shape: tuple[int, ...]) -> Values:
-    values = evaluate(expression_of(each), columns, shape)
+def derive(derived: Derived, columns: Mapping[str, Values], shape: tuple[int, ...]) -> Values:
+    values = evaluate(expression_of(derived), columns, shape)
     if isinstance(values, Texts):
-        return Texts(values.codes, [category_key(t or "", each) or None for t in values.texts])
+        return Texts(values.codes, [category_key(t or "", derived) or None for t in values.texts])
     return values
 
 
 def holds(node: Expression, columns: Mapping[str, Values], rows: int) -> Bools:
-    true: Bools = np.asarray(evaluate(node, columns, (rows,))) == 1
-    return true
+    """Which rows meet a condition. A null does not."""
+    met: Bools = np.asarray(evaluate(node, columns, (rows,))) == 1
+    return met
 
 
 def evaluate(node: Expression, columns: Mapping[str, Values], shape: tuple[int, ...]) -> Values:
@@ -53,7 +54,7 @@ def evaluate(node: Expression, columns: Mapping[str, Values], shape: tuple[int, 
 
 
 def each_array(values: Values, change: Callable[[Any], Any]) -> Values:
-    """The values, with their rows picked or reshaped."""
+    """Apply `change`, such as an index or a reshape, to the array of numbers or of codes."""
     if isinstance(values, Texts):
         return Texts(change(values.codes), values.texts)
     changed: Floats = change(values)
@@ -67,15 +68,15 @@ def _evaluate(node: Expression, columns: Mapping[str, Values], monthly: bool) ->
     if node.op == "column":
         found = columns[str(node.value)]
         return each_array(found, lambda a: a if monthly or a.ndim == 1 else a[node.back])
-    args = [_evaluate(each, columns, monthly) for each in node.args]
+    args = [_evaluate(arg, columns, monthly) for arg in node.args]
     if node.type == "text" and node.op in ("case", "coalesce"):
-        return _chosen_text(node.op, args)
-    if node.op in _EXACT and not any(isinstance(each, Texts) for each in args):
+        return _choose_text(node.op, args)
+    if node.op in _EXACT and not any(isinstance(arg, Texts) for arg in args):
         return np.asarray(_EXACT[node.op](*args), np.float64)
-    return _by_definition(node, args)
+    return _apply_to_distinct(node, args)
 
 
-def _known(truth: Bools, *args: Floats) -> Floats:
+def _null_if_any_null(truth: Bools, *args: Floats) -> Floats:
     return np.where(reduce(np.logical_or, map(np.isnan, args)), np.nan, truth)
 
 
@@ -111,10 +112,10 @@ _EXACT: dict[Operator, Callable[..., Any]] = {
     "coalesce": _folded(lambda a, b: np.where(np.isnan(a), b, a)),
     "case": _case,
     "is_null": np.isnan,
-    "equal": lambda a, b: _known(a == b, a, b),
-    "less": lambda a, b: _known(a < b, a, b),
-    "less_or_equal": lambda a, b: _known(a <= b, a, b),
-    "in": lambda x, *held: _known(np.isin(x, held), x),
+    "equal": lambda a, b: _null_if_any_null(a == b, a, b),
+    "less": lambda a, b: _null_if_any_null(a < b, a, b),
+    "less_or_equal": lambda a, b: _null_if_any_null(a <= b, a, b),
+    "in": lambda x, *listed: _null_if_any_null(np.isin(x, listed), x),
     "and": _folded(lambda a, b: np.where((a == 0) | (b == 0), 0, a * b)),
     "or": _folded(lambda a, b: np.where((a == 1) | (b == 1), 1, a + b)),
     "not": lambda x: 1 - x,
@@ -122,31 +123,33 @@ _EXACT: dict[Operator, Callable[..., Any]] = {
 }
 
 
-def _chosen_text(op: Operator, args: Sequence[Values]) -> Texts:
-    """Texts are numbered in one list, and then chosen as numbers are."""
+def _choose_text(op: Operator, args: Sequence[Values]) -> Texts:
+    """CASE or COALESCE on text: number all the texts, and run the numeric operator."""
     texts: list[str | None] = [None]
     numbered = []
-    for each in args:
-        if isinstance(each, Texts):
-            places = [np.nan if t is None else len(texts) + n for n, t in enumerate(each.texts)]
-            numbered.append(np.array(places, np.float64)[each.codes])
-            texts += each.texts
+    for arg in args:
+        if isinstance(arg, Texts):
+            places = [np.nan if t is None else len(texts) + n for n, t in enumerate(arg.texts)]
+            numbered.append(np.array(places, np.float64)[arg.codes])
+            texts += arg.texts
         else:
-            numbered.append(each)
+            numbered.append(arg)
     return Texts(np.asarray(np.nan_to_num(_EXACT[op](*numbered))).astype(np.intp), texts)
 
 
-def _by_definition(node: Expression, args: Sequence[Values]) -> Values:
+def _apply_to_distinct(node: Expression, args: Sequence[Values]) -> Values:
+    """Run an operator's scalar definition once for each distinct set of arguments."""
     codes: Ints = np.array(0)
     cases: list[tuple[Value, ...]] = [()]
-    for each in args:
-        own, values = each if isinstance(each, Texts) else _distinct(each)
+    for arg in args:
+        arg_codes, values = arg if isinstance(arg, Texts) else _distinct(arg)
         if len(cases) == 1:
-            codes, cases = codes * 0 + own, [(*cases[0], value) for value in values]
-        elif not own.ndim:
-            cases = [(*case, values[int(own)]) for case in cases]
+            codes = np.zeros_like(codes) + arg_codes
+            cases = [(*cases[0], value) for value in values]
+        elif not arg_codes.ndim:
+            cases = [(*case, values[int(arg_codes)]) for case in cases]
         else:
-            codes, pairs = _distinct(codes.astype(np.int64) * len(values) + own)
+            codes, pairs = _distinct(codes.astype(np.int64) * len(values) + arg_codes)
             cases = [(*cases[pair // len(values)], values[pair % len(values)]) for pair in pairs]
     function = OPERATORS[node.op].function
     results = [function(*case) for case in cases]

@@ -18,16 +18,16 @@ def faults(card: Card) -> Iterator[str]:
     history = card.panel.history if card.panel else 0
     if card.panel and not 1 <= history <= MAX_HISTORY:
         yield f"the history must be from 1 to {MAX_HISTORY} months"
-    for each in card.columns.values():
-        if each.monthly and not history:
-            yield f"{quote(each.name)} is monthly, and the card has no panel"
-        if each.date and (each.type != "text" or isinstance(each, Derived)):
-            yield f"{quote(each.name)} is a date, so it must be a text field"
+    for column in card.columns.values():
+        if column.monthly and not history:
+            yield f"{quote(column.name)} is monthly, and the card has no panel"
+        if column.date and (column.type != "text" or isinstance(column, Derived)):
+            yield f"{quote(column.name)} is a date, so it must be a text field"
     known = {field.name: field for field in card.fields}
-    for each in card.derived:
-        for fault in _derived_faults(each, known, history):
-            yield f"derived column {quote(each.name)}: {fault}"
-        known[each.name] = each
+    for derived in card.derived:
+        for fault in _derived_faults(derived, known, history):
+            yield f"derived column {quote(derived.name)}: {fault}"
+        known[derived.name] = derived
     for condition in card.conditions:
         for fault in _faults(condition.expression, "flag", known, history):
             yield f"the condition {quote(condition.sql)}: {fault}"
@@ -40,34 +40,36 @@ def faults(card: Card) -> Iterator[str]:
 
 
 def is_plain(node: Expression, known: Mapping[str, Field]) -> bool:
-    """Comparisons of an account's columns, joined by logic. The graph can route by these."""
+    """Whether this only compares columns and joins the results, as the ONNX graph can."""
     if node.op in ("and", "or", "not"):
-        return all(is_plain(each, known) for each in node.args)
+        return all(is_plain(arg, known) for arg in node.args)
     if node.op not in ("literal", "is_null", "equal", "less", "less_or_equal", "in"):
         return False
-    read = [known[str(each.value)] for each in node.args if each.op == "column"]
-    if any(each.args for each in node.args) or any(each.date or each.monthly for each in read):
+    read = [known[str(arg.value)] for arg in node.args if arg.op == "column"]
+    if any(arg.args for arg in node.args) or any(field.date or field.monthly for field in read):
         return False
-    if any(each.type == "text" for each in node.args):
+    if any(arg.type == "text" for arg in node.args):
         return len(read) == 1 and node.op not in ("less", "less_or_equal")
     return True
 
 
-def _derived_faults(each: Derived, known: Mapping[str, Field], history: int) -> Iterator[str]:
-    if (each.expression is None) == (each.window is None):
+def _derived_faults(derived: Derived, known: Mapping[str, Field], history: int) -> Iterator[str]:
+    if (derived.expression is None) == (derived.window is None):
         yield "it needs either an expression or a window"
-    if each.expression is not None:
-        yield from _faults(each.expression, each.type, known, 1 if each.monthly else history)
-    if each.window is not None and not _is_sound(each.window, each, known, history):
+    if derived.expression is not None:
+        yield from _faults(
+            derived.expression, derived.type, known, 1 if derived.monthly else history
+        )
+    if derived.window is not None and not _fits(derived.window, derived, known, history):
         yield "its window must lie within the history of a monthly column, and suit its type"
 
 
-def _is_sound(window: Window, each: Derived, known: Mapping[str, Field], history: int) -> bool:
+def _fits(window: Window, derived: Derived, known: Mapping[str, Field], history: int) -> bool:
     read, sides = known.get(window.column), (window.early, window.late)
     return (
         read is not None
-        and (read.monthly and not each.monthly and _type(read) == each.type)
-        and (each.type == "number" or window.transform == "last")
+        and (read.monthly and not derived.monthly and _type(read) == derived.type)
+        and (derived.type == "number" or window.transform == "last")
         and (3 if window.transform == "trimmed" else 1) <= window.months <= history
         and (all(sides) if window.transform == "ratio" else not any(sides))
         and all(1 <= month <= window.months for side in sides for month in side)
@@ -95,13 +97,13 @@ def _is_well_formed(node: Expression) -> bool:
     if node.op == "literal":
         finite = not isinstance(node.value, float) or math.isfinite(node.value)
         return finite and (node.value is None or type(node.value) is _LITERALS[node.type])
-    types = "".join(each.type[0] for each in node.args)
+    types = "".join(arg.type[0] for arg in node.args)
     if not re.fullmatch(OPERATORS[node.op].signature, f"{types}>{node.type[0]}"):
         return False
-    fixed = node.args[1:] if node.op in ("in", "like", "substring", "right") else ()
-    if any(each.op != "literal" or each.value is None for each in fixed):
+    literals = node.args[1:] if node.op in ("in", "like", "substring", "right") else ()
+    if any(arg.op != "literal" or arg.value is None for arg in literals):
         return False
-    counts = [each.value for each in fixed if isinstance(each.value, float) and node.op != "in"]
+    counts = [arg.value for arg in literals if isinstance(arg.value, float) and node.op != "in"]
     return all(n.is_integer() and 0 <= n < 2**31 for n in counts) and (
         node.op != "substring" or counts[0] >= 1
     )

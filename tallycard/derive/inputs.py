@@ -26,14 +26,14 @@ def read_value(given: object, field: Field, order: DateOrder | None) -> Value:
 def read_values(
     cells: pl.Series, field: Field, decimal: Mark | None, order: DateOrder | None
 ) -> tuple[Values, pl.Series | None]:
-    """Also gives why each cell cannot be read, or None if all can."""
+    """A column as expressions read it, and the error of each cell (None if there are none)."""
     if field.type == "number":
         return to_numbers(cells, field, decimal)
     codes, texts, errors = to_categories(dates.without_times(cells) if field.date else cells)
     if not field.date:
         return Texts(codes, [category_key(text, field) or None for text in texts]), errors
-    days, unread = read_each(texts, lambda text: _days(category_key(text, field), order), nan)
-    return np.array(days)[codes], either(errors, None if unread is None else unread.gather(codes))
+    days, unread = read_each(texts, codes, lambda t: _days(category_key(t, field), order), nan)
+    return np.array(days)[codes], either(errors, unread)
 
 
 @lru_cache(maxsize=4096)

@@ -1,4 +1,4 @@
-"""Months as whole numbers, and accounts from their ids: what puts monthly rows in order."""
+"""Read months and number accounts, so that monthly rows can be put in order."""
 
 import re
 from functools import lru_cache
@@ -21,6 +21,8 @@ _FIRST_DAY_COUNT = 30_000
 
 
 class Month(NamedTuple):
+    """A calendar month, or a plain period number where `calendar` is false."""
+
     #: The next month is always one more.
     number: int
     calendar: bool
@@ -31,6 +33,8 @@ class Month(NamedTuple):
 
 
 class MonthColumn(NamedTuple):
+    """The fields of `Month` for each row, and the error of each cell that is no month."""
+
     numbers: Ints
     calendar: Bools
     errors: pl.Series | None
@@ -46,8 +50,8 @@ def read_month(given: object, order: DateOrder | None) -> Month:
 
 def read_months(cells: pl.Series, order: DateOrder | None) -> MonthColumn:
     codes, texts, errors = to_categories(dates.without_times(cells))
-    months, unread = read_each(texts, lambda text: read_month(text, order), Month(0, False))
-    errors = either(errors, None if unread is None else unread.gather(codes))
+    months, unread = read_each(texts, codes, lambda text: read_month(text, order), Month(0, False))
+    errors = either(errors, unread)
     return MonthColumn(
         np.array([month.number for month in months], np.int32)[codes],
         np.array([month.calendar for month in months], np.bool_)[codes],
@@ -56,7 +60,7 @@ def read_months(cells: pl.Series, order: DateOrder | None) -> MonthColumn:
 
 
 def unlike(asked: Month) -> str:
-    """Why a month that is asked for cannot be placed among months of the other kind."""
+    """The message for an `as_of` month that is a date among plain numbers, or the reverse."""
     kinds = ("a date", "plain numbers") if asked.calendar else ("a plain number", "dates")
     return f"{asked} is {kinds[0]}, and the months are {kinds[1]}."
 

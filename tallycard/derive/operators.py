@@ -24,6 +24,8 @@ PLAIN_NUMBER = re.compile(r"[+-]?[0-9]+(\.[0-9]+)?")
 
 
 class OperatorDefinition(NamedTuple):
+    """An operator's type signature, and the function that computes it on single values."""
+
     #: A pattern for the first letters of the arguments' types and then, after `>`, the result's.
     signature: str
     function: Callable[..., Any]
@@ -34,9 +36,11 @@ def is_null(value: Value) -> bool:
 
 
 def _strict(function: Callable[..., Any], null: Value = nan) -> Callable[..., Value]:
+    """Wrap a function so that a null argument, or an undefined result, gives null."""
+
     def call(*args: Value) -> Value:
-        for each in args:
-            if each is None or each != each:
+        for arg in args:
+            if arg is None or arg != arg:
                 return null
         try:
             result = function(*args)
@@ -57,10 +61,10 @@ def _comparison(holds: Callable[[Any, Any], bool]) -> Callable[[Value, Value], f
 
 
 def _extreme(pick: Callable[..., float]) -> Callable[..., float]:
-    return lambda *args: pick([each for each in args if each == each], default=nan)
+    return lambda *args: pick([arg for arg in args if arg == arg], default=nan)
 
 
-def _whole(direction: Callable[[float], int]) -> Callable[[float], float]:
+def _to_integer(direction: Callable[[float], int]) -> Callable[[float], float]:
     return lambda x: float(direction(x)) if math.isfinite(x) else x
 
 
@@ -85,9 +89,9 @@ def _power(base: float, exponent: float) -> float:
 
 
 def _coalesce(*args: Value) -> Value:
-    for each in args:
-        if each is not None and each == each:
-            return each
+    for arg in args:
+        if arg is not None and arg == arg:
+            return arg
     return args[-1]
 
 
@@ -104,14 +108,14 @@ def _substring(text: str, start: float, length: float = 2.0**31) -> str:
 
 
 @lru_cache(maxsize=256)
-def _pieces(pattern: str) -> list[re.Pattern[str]]:
+def _like_parts(pattern: str) -> list[re.Pattern[str]]:
     *rest, last = (re.escape(piece).replace("_", ".") for piece in pattern.split("%"))
     return [re.compile(piece, re.DOTALL) for piece in (*rest, last + r"\Z")]
 
 
 def _like(text: str, pattern: str) -> bool:
     """Piece by piece, since one pattern with many `%` could take for ever on a long text."""
-    first, *rest = _pieces(pattern)
+    first, *rest = _like_parts(pattern)
     found = first.match(text)
     for piece in rest:
         found = found and piece.search(text, found.end())
@@ -122,7 +126,7 @@ def _date(days: float) -> dt.date:
     return EPOCH + dt.timedelta(days=math.floor(days))
 
 
-_ALIKE = "(nn|tt)>f"
+_SAME_TYPES = "(nn|tt)>f"
 
 OPERATORS: dict[Operator, OperatorDefinition] = {
     # Left to right, so that every engine rounds alike.
@@ -134,8 +138,8 @@ OPERATORS: dict[Operator, OperatorDefinition] = {
     "modulo": OperatorDefinition("nn>n", _strict(math.fmod)),
     "power": OperatorDefinition("nn>n", _strict(_power)),
     "abs": OperatorDefinition("n>n", abs),
-    "floor": OperatorDefinition("n>n", _whole(math.floor)),
-    "ceil": OperatorDefinition("n>n", _whole(math.ceil)),
+    "floor": OperatorDefinition("n>n", _to_integer(math.floor)),
+    "ceil": OperatorDefinition("n>n", _to_integer(math.ceil)),
     "round": OperatorDefinition("n>n", _round),
     "sqrt": OperatorDefinition("n>n", _strict(math.sqrt)),
     "ln": OperatorDefinition("n>n", _strict(math.log)),
@@ -148,13 +152,11 @@ OPERATORS: dict[Operator, OperatorDefinition] = {
     "case": OperatorDefinition("(fn)+n>n|(ft)+t>t|(ff)+f>f", _case),
     "is_null": OperatorDefinition("[ntf]>f", lambda x: 1.0 if x is None or x != x else 0.0),
     # Text is ordered by code point.
-    "equal": OperatorDefinition(_ALIKE, _comparison(operator.eq)),
-    "less": OperatorDefinition(_ALIKE, _comparison(operator.lt)),
-    "less_or_equal": OperatorDefinition(_ALIKE, _comparison(operator.le)),
+    "equal": OperatorDefinition(_SAME_TYPES, _comparison(operator.eq)),
+    "less": OperatorDefinition(_SAME_TYPES, _comparison(operator.lt)),
+    "less_or_equal": OperatorDefinition(_SAME_TYPES, _comparison(operator.le)),
     # The list holds only literals, and no null.
-    "in": OperatorDefinition(
-        "(nn+|tt+)>f", lambda x, *held: nan if is_null(x) else float(x in held)
-    ),
+    "in": OperatorDefinition("(nn+|tt+)>f", lambda x, *xs: nan if is_null(x) else float(x in xs)),
     "and": OperatorDefinition("ff+>f", lambda *args: 0.0 if 0 in args else math.prod(args)),
     "or": OperatorDefinition("ff+>f", lambda *args: 1.0 if 1 in args else sum(args)),
     "not": OperatorDefinition("f>f", lambda x: 1 - x),

@@ -7,10 +7,10 @@ from tallycard.card import Expression, Operator, ValueType
 
 
 def literal(value: float | str | bool) -> Expression:
-    if isinstance(value, bool | str):
-        return Expression(
-            op="literal", type="text" if isinstance(value, str) else "flag", value=value
-        )
+    if isinstance(value, str):
+        return Expression(op="literal", type="text", value=value)
+    if isinstance(value, bool):
+        return Expression(op="literal", type="flag", value=value)
     return Expression(op="literal", type="number", value=float(value))
 
 
@@ -36,8 +36,8 @@ def text(op: Operator, *args: Expression) -> Expression:
 
 def nodes(tree: Expression) -> Iterator[Expression]:
     yield tree
-    for each in tree.args:
-        yield from nodes(each)
+    for arg in tree.args:
+        yield from nodes(arg)
 
 
 def names(trees: Iterable[Expression]) -> list[str]:
@@ -49,5 +49,5 @@ def names(trees: Iterable[Expression]) -> list[str]:
 def depth(tree: Expression) -> int:
     levels, level = 0, [tree]
     while level:
-        levels, level = levels + 1, [each for node in level for each in node.args]
+        levels, level = levels + 1, [arg for node in level for arg in node.args]
     return levels

@@ -13,7 +13,7 @@ MISSING_NUMBERS = frozenset({"", "na", "n/a", "nan", "+nan", "-nan", "null", "."
 
 _DASHES = str.maketrans({"\u2212": "-", "\u2013": "-", "\u2019": "'"})
 _CURRENCY = r"(?:[a-z]{0,2}\$|[€£¥₹₩₽₺₪₫₦฿₱]|usd|eur|gbp|chf|jpy|kr\.?|zł|kč)"
-_DRESSED = re.compile(
+_FORMATTED = re.compile(
     rf"(?P<lead>[+-]?) ?(?:{_CURRENCY} ?)?(?P<inner>[+-]?)"
     r"(?P<digits>[0-9.,](?:[0-9.,' ]*[0-9.,])?)(?:e(?P<exponent>[+-]?[0-9]{1,400}))?"
     rf" ?(?:(?P<percent>%)|{_CURRENCY})?(?P<trail>-?)"
@@ -39,14 +39,14 @@ class NumberReadings(NamedTuple):
 
 
 def readings(text: str) -> NumberReadings:
-    """Both readings of a text. A missing value is NaN under each."""
+    """Read a text with a decimal point and with a decimal comma. A missing value is NaN."""
     text = " ".join(unicodedata.normalize("NFKC", text).translate(_DASHES).lower().split())
     if text in MISSING_NUMBERS:
         return NumberReadings(math.nan, math.nan)
     if _INFINITY.fullmatch(text):
         return NumberReadings(float(text), float(text))
     bare = re.sub(rf"^({_CURRENCY} ?)?\((.+)\)$", r"\2", text)
-    found = _DRESSED.fullmatch(bare)
+    found = _FORMATTED.fullmatch(bare)
     if found is None:
         return NumberReadings(None, None)
     sign = found["lead"] + found["inner"] + found["trail"] + ("-" if bare != text else "")
@@ -55,7 +55,7 @@ def readings(text: str) -> NumberReadings:
     # Moving the exponent, and not dividing by 100, makes 83.70% the very float that 0.837 is.
     exponent = int(found["exponent"] or 0) - (2 if found["percent"] else 0)
 
-    def under(mark: Mark) -> float | None:
+    def read_with(mark: Mark) -> float | None:
         form = _FORMS[mark].fullmatch(found["digits"])
         if form is None or not (form["whole"] or form["part"]):
             return None
@@ -64,18 +64,18 @@ def readings(text: str) -> NumberReadings:
             return None
         return float(f"{sign}{whole or 0}.{form['part'] or 0}e{exponent}")
 
-    return NumberReadings(under("."), under(","), bool(found["percent"]))
+    return NumberReadings(read_with("."), read_with(","), bool(found["percent"]))
 
 
 def is_number(text: str) -> bool:
-    """Under either mark. A spelling of missing is not."""
+    """Whether a text is a number under either decimal mark. A spelling of missing is not."""
     return any(value is not None and not math.isnan(value) for value in readings(text)[:2])
 
 
 def parse(text: str, decimal: Mark | None = None, *, percent: bool = True) -> float:
     """The number that a text holds, or NaN for a missing value.
 
-    With no `decimal` mark the text must speak for itself. `1.234` is then read as JSON and
+    With no `decimal` mark the text must be unambiguous. `1.234` is then read as JSON and
     programming languages read it, and `1,234` is refused.
     """
     point, comma, has_percent = readings(text)

@@ -24,7 +24,7 @@ def tidy(text: str) -> str:
 
 
 def fold(text: str) -> str:
-    """Two texts match when their folded forms are equal."""
+    """Normalise case, spaces and Unicode. Two texts match when their folded forms are equal."""
     if text.isascii():
         return tidy(text).lower()
     return tidy(unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold()))

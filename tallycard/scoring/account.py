@@ -14,17 +14,20 @@ from tallycard.scoring.plan import Lookup, Plan, out_of_range, refusal
 from tallycard.scoring.result import AccountWarning, Result
 
 #: Whole numbers up to this are exact as floats, so they need no conversion.
-_EXACT = 2.0**53
+_MAX_EXACT = 2.0**53
 _ABSENT = object()
 
+#: Receives the positions of the counters that one account adds to.
 Note = Callable[[list[int]], None]
 
 
 class AccountScorer:
+    """Scores one account with one segment's points table."""
+
     def __init__(self, plan: Plan, model: str, version: int, graph: Graph | None) -> None:
         self._plan, self._model, self._version, self._graph = plan, model, version, graph
         self._base_points = plan.card.points(plan.base_units)
-        self._steps = [_step(lookup) for lookup in plan.lookups]
+        self._fast_lookups = [_fast_lookup(lookup) for lookup in plan.lookups]
         self._keys = keys_of(plan.names)
 
     def score(
@@ -34,22 +37,25 @@ class AccountScorer:
         note: Note | None = None,
         history: object = None,
         as_of: object = None,
-        known: Sequence[AccountWarning] = (),
+        input_warnings: Sequence[AccountWarning] = (),
     ) -> Result:
-        """`note` is told the counters that the account adds to. A points table reads no history."""
+        """Score an account, and report its counters to `note`.
+
+        `history` and `as_of` are ignored. They make the signature match `AccountRouter.score`.
+        """
         plan = self._plan
         warnings: list[AccountWarning] = []
         if self._graph is not None:
             bins, points, units = self._by_graph(self._graph, features, warnings)
         else:
-            bins = self._plain_bins(features) or self._read(features, warnings)[0]
+            bins = self._fast_bins(features) or self._read(features, warnings)[0]
             points = list(map(plan.points.__getitem__, bins))
             units = sum(map(plan.units.__getitem__, bins), plan.base_units)
-        score, pd, bucket, action, decision, counted = plan.outcomes.of(units)
+        score, pd, bucket, action, decision, counted = plan.grades.of(units)
         reasons = plan.reasons.of_account(bins)
         if not reasons and decision in ("refer", "decline"):
-            reasons = plan.last_reasons.of_account(bins)
-        warnings += known
+            reasons = plan.fallback_reasons.of_account(bins)
+        warnings += input_warnings
         if note is not None:
             if plan.first_counter:
                 bins = [plan.first_counter + bin for bin in bins]
@@ -76,17 +82,17 @@ class AccountScorer:
             warnings,
         )
 
-    def _plain_bins(self, features: Features) -> list[int] | None:
+    def _fast_bins(self, features: Features) -> list[int] | None:
         """The bins, if each value is spelled as the card has it and needs no warning."""
         bins = []
         get = features.get
-        for name, low, high, edges, bin_index, spelled in self._steps:
+        for name, low, high, edges, bin_index, text_bins in self._fast_lookups:
             value = get(name, _ABSENT)
             kind = type(value)
             if (kind is int or kind is float) and low <= value <= high:
                 bins.append(bin_index[bisect_right(edges, value)])
-            elif (kind is str or value is None) and value in spelled:
-                bins.append(spelled[value])
+            elif (kind is str or value is None) and value in text_bins:
+                bins.append(text_bins[value])
             else:
                 return None
         return bins if self._plan.unseen.keys().isdisjoint(bins) else None
@@ -103,7 +109,7 @@ class AccountScorer:
         for lookup in plan.lookups:
             try:
                 given = finder.find(lookup.field.name)
-                bin, value = _place(lookup, given)
+                bin, value = _find_bin(lookup, given)
                 if (warning := plan.unseen.get(bin)) and plan.card.unseen == "refuse":
                     raise BadValueError(refusal(warning))
             except BadValueError as error:
@@ -111,7 +117,7 @@ class AccountScorer:
                 continue
             if warning:
                 warnings.append(warning)
-            low, high = lookup.near
+            low, high = lookup.usual_range
             if isinstance(value, float) and lookup.is_interval(bin) and not low <= value <= high:
                 warnings.append(out_of_range(lookup))
             bins.append(bin)
@@ -134,20 +140,20 @@ class AccountScorer:
         return answer.bins[0].tolist(), points, int(answer.scores[0])
 
 
-def _step(
+def _fast_lookup(
     lookup: Lookup,
 ) -> tuple[str, float, float, list[float], list[int], dict[str | None, int]]:
-    spelled: dict[str | None, int] = {None: lookup.categories[""], "": lookup.categories[""]}
+    text_bins: dict[str | None, int] = {None: lookup.categories[""], "": lookup.categories[""]}
     if lookup.is_number:
-        low, high = max(lookup.near[0], -_EXACT), min(lookup.near[1], _EXACT)
-        return lookup.field.name, low, high, *lookup.bin_edges, spelled
+        low, high = max(lookup.usual_range[0], -_MAX_EXACT), min(lookup.usual_range[1], _MAX_EXACT)
+        return lookup.field.name, low, high, *lookup.bin_edges, text_bins
     listed = [category for group in lookup.characteristic.groups for category in group]
     for text in (*listed, *lookup.categories):
-        spelled[text] = lookup.category_bin(text)
-    return lookup.field.name, math.inf, -math.inf, [], [], spelled
+        text_bins[text] = lookup.category_bin(text)
+    return lookup.field.name, math.inf, -math.inf, [], [], text_bins
 
 
-def _place(lookup: Lookup, given: object) -> tuple[int, float | str]:
+def _find_bin(lookup: Lookup, given: object) -> tuple[int, float | str]:
     if not lookup.is_number:
         text = as_text(given)
         return lookup.category_bin(text), category_key(text, lookup.field)

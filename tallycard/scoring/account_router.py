@@ -1,4 +1,4 @@
-"""One account, up to its points table: history, derived columns, rules and the segment."""
+"""The steps before one account's points table: history, derived columns, rules and segment."""
 
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -19,10 +19,12 @@ from tallycard.scoring.plan import near
 from tallycard.scoring.result import AccountWarning, Result
 
 #: A history with more faults than this is not read further, so that the answer stays short.
-_MOST_PROBLEMS = 100
+_MAX_PROBLEMS = 100
 
 
 class AccountRouter:
+    """Prepares one account, and passes it to its segment's `AccountScorer`."""
+
     def __init__(
         self,
         card: Card,
@@ -32,20 +34,20 @@ class AccountRouter:
         version: int,
     ) -> None:
         self._card, self._counters, self._model, self._version = card, counters, model, version
-        monthly = {name for name, each in card.columns.items() if each.monthly}
+        monthly = {name for name, column in card.columns.items() if column.monthly}
         period = [card.panel.period] if card.panel else []
         self._keys = keys_of([*(field.name for field in card.fields), *period])
         self._monthly = [field for field in card.fields if field.monthly]
-        self._steady = [field for field in card.fields if not field.monthly]
-        self._derived = [(each, compiled(expression_of(each), monthly)) for each in card.derived]
+        self._static = [field for field in card.fields if not field.monthly]
+        self._derived = [
+            (derived, compiled(expression_of(derived), monthly)) for derived in card.derived
+        ]
         self._rules = [(rule.name, compiled(rule.expression, monthly)) for rule in card.not_scored]
         self._segments = [
             (compiled(segment.when.expression if segment.when else literal(True), monthly), scorer)
             for segment, scorer in zip(card.segments, scorers, strict=True)
         ]
-        self._feeding = [
-            (field, warning, _is_strange(field)) for field, warning in feeding_fields(card)
-        ]
+        self._unbinned = [(f, warning, _novelty_test(f)) for f, warning in feeding_fields(card)]
 
     def score(
         self,
@@ -58,18 +60,18 @@ class AccountRouter:
         months = self._read(features, history, as_of)
         if months is None:
             return self._not_scored(NO_HISTORY, id, note)
-        for each, work_out in self._derived:
-            for at in range(len(months) if each.monthly else 1):
-                value = work_out(months, at)
+        for derived, evaluate in self._derived:
+            for at in range(len(months) if derived.monthly else 1):
+                value = evaluate(months, at)
                 if isinstance(value, str):
-                    value = category_key(value, each) or None
-                months[at][each.name] = value
+                    value = category_key(value, derived) or None
+                months[at][derived.name] = value
         for name, meets in self._rules:
             if meets(months, 0) == 1:
                 return self._not_scored(name, id, note)
         for belongs, scorer in self._segments:
             if belongs(months, 0) == 1:
-                return scorer.score(months[0], id, note, known=self._warnings(months))
+                return scorer.score(months[0], id, note, input_warnings=self._warnings(months))
         return self._not_scored(NO_SEGMENT, id, note)
 
     def _read(
@@ -84,18 +86,18 @@ class AccountRouter:
             self._values(self._monthly, entry[1], entry[0], problems) for entry in window if entry
         ]
         latest = window[0] if window else None
-        steady: dict[str, Value] = {}
-        for field in self._steady:
+        static: dict[str, Value] = {}
+        for field in self._static:
             # Monthly rows carry the account's fields too, and a caller may send them so.
             if latest and not given.has(field.name) and latest[1].has(field.name):
-                steady |= self._values([field], latest[1], latest[0], problems)
+                static |= self._values([field], latest[1], latest[0], problems)
             elif latest or not panel or given.has(field.name):
-                steady |= self._values([field], given, "", problems)
+                static |= self._values([field], given, "", problems)
         if problems:
             raise AccountError(problems)
         if not panel:
-            return [steady]
-        return [months[0] | steady, *months[1:]] if len(months) == panel.history else None
+            return [static]
+        return [months[0] | static, *months[1:]] if len(months) == panel.history else None
 
     def _window(
         self, panel: Panel, history: object, as_of: object, problems: list[Problem]
@@ -107,7 +109,7 @@ class AccountRouter:
             return []
         entries: dict[Month, tuple[str, Finder]] = {}
         for at, entry in enumerate(history):
-            if len(problems) >= _MOST_PROBLEMS:
+            if len(problems) >= _MAX_PROBLEMS:
                 return []
             if not isinstance(entry, Mapping):
                 problems.append(Problem(f"history[{at}]", "It must be an object."))
@@ -141,9 +143,8 @@ class AccountRouter:
         values: dict[str, Value] = {}
         for field in fields:
             try:
-                values[field.name] = read_value(
-                    given.find(field.name), field, self._card.date_order
-                )
+                cell = given.find(field.name)
+                values[field.name] = read_value(cell, field, self._card.date_order)
             except BadValueError as error:
                 problems.append(Problem(place + field.name, str(error)))
         return values
@@ -151,10 +152,8 @@ class AccountRouter:
     def _warnings(self, months: Sequence[Mapping[str, Value]]) -> list[AccountWarning]:
         return [
             warning
-            for field, warning, is_strange in self._feeding
-            if any(
-                is_strange(month[field.name]) for month in (months if field.monthly else months[:1])
-            )
+            for field, warning, is_novel in self._unbinned
+            if any(is_novel(m[field.name]) for m in (months if field.monthly else months[:1]))
         ]
 
     def _not_scored(self, reason: str, id: str | int | None, note: Note | None) -> Result:
@@ -180,6 +179,7 @@ class AccountRouter:
         )
 
 
-def _is_strange(field: Field) -> Callable[[Any], bool]:
+def _novelty_test(field: Field) -> Callable[[Any], bool]:
+    """A test of whether a value is a new category, or far outside the development range."""
     seen, (low, high) = {*field.seen, None}, near(field)
     return (lambda text: text not in seen) if field.seen else (lambda x: x < low or x > high)

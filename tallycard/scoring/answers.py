@@ -20,7 +20,11 @@ Warned: TypeAlias = tuple[AccountWarning, Bools]
 
 
 class Job(NamedTuple):
-    """How to score a table."""
+    """The options for scoring a table.
+
+    `decimal` is the mark for numbers in text. `points` adds a column for each characteristic, and
+    `counted` fills `Scored.counts`.
+    """
 
     decimal: Mark | None = None
     points: bool = False
@@ -34,7 +38,17 @@ class Job(NamedTuple):
     carry: tuple[str, ...] = ()
 
 
+class ScoredBlock(NamedTuple):
+    """The fields of `Scored` for one block, and which of its errors already name their row."""
+
+    frame: pl.DataFrame
+    counts: Ints
+    names_row: Bools
+
+
 class Scored(NamedTuple):
+    """The answers, one row an account, and their monitoring counts."""
+
     frame: pl.DataFrame
     #: What the accounts add to the card's counters: zeros, unless the job counts.
     counts: Ints
@@ -53,6 +67,10 @@ def schema(card: Card, job: Job) -> pl.Schema:
             *((f"bin_{name}", pl.Int32) for name in names if job.bins),
         ]
     )
+
+
+def has_error(errors: pl.Series | None, rows: int) -> Bools:
+    return np.zeros(rows, np.bool_) if errors is None else errors.is_not_null().to_numpy()
 
 
 def warning_texts(warnings: Sequence[Warned]) -> pl.Series:

@@ -12,13 +12,14 @@ from tallycard.card import Codes
 from tallycard.parallel import chunks
 
 #: Past this many edges a binary search beats a pass over the column for each edge.
-_MOST_PASSES = 128
+_MAX_PASSES = 128
 
 
 class BinEdges(NamedTuple):
-    """A number that reaches exactly `k` of the `edges` (`edge <= x`) is in bin `bins[k]`.
+    """Maps a number to its bin. The builder and every engine use this one rule.
 
-    The last of `bins` is for NaN. The builder and every engine place numbers by this one rule.
+    A number `x` with `edge <= x` for exactly `k` of the `edges` is in bin `bins[k]`. The last of
+    `bins` is for NaN.
     """
 
     edges: list[float]
@@ -26,7 +27,7 @@ class BinEdges(NamedTuple):
 
     def bin_index(self, values: Floats) -> Ints:
         """Each value's position in `bins`, counted from the end: NaN is at 0."""
-        if len(self.edges) > _MOST_PASSES:
+        if len(self.edges) > _MAX_PASSES:
             below = np.searchsorted(self.edges, values, side="right")
             return np.where(np.isnan(values), 0, len(self.edges) + 1 - below)
         bin_index: Ints = (values == values).view(np.uint8)
@@ -36,6 +37,7 @@ class BinEdges(NamedTuple):
         return bin_index
 
     def place(self, values: Floats) -> Ints:
+        """Each value's bin."""
         bins = np.array(self.bins[::-1], np.min_scalar_type(max(self.bins) + 1))
         return np.concatenate(
             [bins.take(self.bin_index(values[rows])) for rows in chunks(len(values))]
@@ -44,8 +46,8 @@ class BinEdges(NamedTuple):
 
 def bin_edges(cuts: Sequence[float], special: Sequence[Codes], closed: str = "left") -> BinEdges:
     # `x > c` is `x >= the float after c`, so closed ends need no rule of their own.
-    starts = [cut if closed == "left" else after(cut) for cut in cuts]
-    edges = sorted({*starts, *(edge for c in special for edge in (c.low, after(c.high)))})
+    starts = [cut if closed == "left" else _next_float(cut) for cut in cuts]
+    edges = sorted({*starts, *(edge for c in special for edge in (c.low, _next_float(c.high)))})
 
     def bin_of(value: float) -> int:
         for index, codes in enumerate(special):
@@ -57,5 +59,5 @@ def bin_edges(cuts: Sequence[float], special: Sequence[Codes], closed: str = "le
     return BinEdges(edges, [*map(bin_of, [-math.inf, *edges]), missing])
 
 
-def after(value: float) -> float:
+def _next_float(value: float) -> float:
     return math.nextafter(value, math.inf)

@@ -13,7 +13,8 @@ from tallycard.card import Field
 from tallycard.derive.columns import Texts
 from tallycard.derive.inputs import read_values
 from tallycard.errors import quote
-from tallycard.scoring.answers import REASON_COLUMNS, Job, Scored, Warned, joined, warning_texts
+from tallycard.scoring import answers
+from tallycard.scoring.answers import REASON_COLUMNS, Job, ScoredBlock, Warned
 from tallycard.scoring.counters import Key
 from tallycard.scoring.grades import ScoreGrade
 from tallycard.scoring.graph import Graph
@@ -24,7 +25,7 @@ from tallycard.tables.columns import blank, either, to_categories, to_numbers
 class ColumnBlock(NamedTuple):
     """Accounts that are scored together."""
 
-    #: By name. A monthly field has all the latest months, and so on back.
+    #: By name. A monthly field holds every account's latest month, then the month before, etc.
     fields: Mapping[str, pl.Series]
     size: int
     #: Why an account must not be scored at all, and null for the others.
@@ -34,7 +35,7 @@ class ColumnBlock(NamedTuple):
     warned: Sequence[Warned] = ()
 
 
-class _Placed(NamedTuple):
+class _BinnedColumn(NamedTuple):
     """One characteristic's rows. Row `i` is in bin `bins[slots[i]]`."""
 
     slots: Ints
@@ -47,138 +48,135 @@ class _Placed(NamedTuple):
         return by_bin.take(self.bins, axis=0).take(self.slots, axis=0, mode="clip")
 
 
-class _Found(NamedTuple):
-    """What is known of a block's rows. Row `i` has the outcome `outcomes[which[i]]`."""
+class _BlockResult(NamedTuple):
+    """What is known of a block's rows. Row `i` has the grade `grades[grade_of[i]]`."""
 
-    placed: Sequence[_Placed]
+    binned: Sequence[_BinnedColumn]
     points: Sequence[Ints]
     totals: Ints
-    outcomes: Sequence[ScoreGrade]
-    which: Ints
+    grades: Sequence[ScoreGrade]
+    grade_of: Ints
     #: For each place in the list of reasons, every row's code there.
     ranks: Sequence[Ints]
     warnings: Sequence[Warned]
     #: The rows with no error, or None if that is all of them.
-    sound: Bools | None
+    valid: Bools | None
 
 
 class ColumnScorer:
+    """Scores a block of accounts with one segment's points table."""
+
     def __init__(self, plan: Plan, graph: Graph | None) -> None:
         self._plan, self._graph = plan, graph
-        reach = abs(plan.base_units) + len(plan.lookups) * max(map(abs, plan.units))
-        self._units: Ints = np.array(plan.units, np.min_scalar_type(-max(2 * reach + 2, 2**15)))
+        largest_total = abs(plan.base_units) + len(plan.lookups) * max(map(abs, plan.units))
+        self._units: Ints = np.array(
+            plan.units, np.min_scalar_type(-max(2 * largest_total + 2, 2**15))
+        )
         keys: Ints = np.array(plan.reasons.keys, plan.reasons.dtype)
         # Side by side, so that one pass over a characteristic's rows fetches both.
         self._units_and_keys: Ints = np.column_stack([self._units, keys])
-        self._last_keys: Ints = np.array(plan.last_reasons.keys, plan.last_reasons.dtype)
+        self._fallback_keys: Ints = np.array(
+            plan.fallback_reasons.keys, plan.fallback_reasons.dtype
+        )
         self._codes = pl.Series([None, *reversed(plan.reasons.codes)], dtype=pl.String)
 
-    def score(self, block: ColumnBlock, job: Job) -> Scored:
+    def score(self, block: ColumnBlock, job: Job) -> ScoredBlock:
         plan, rows = self._plan, block.size
         columns = [block.fields[name] for name in plan.names]
-        placed = [
-            self._place(each, column, job)
-            for each, column in zip(plan.lookups, columns, strict=True)
+        binned = [
+            self._bin(lookup, block.fields[lookup.field.name], job) for lookup in plan.lookups
         ]
-        errors = _errors(columns, placed, block.faults)
-        sound = None if errors is None else errors.is_null().to_numpy()
+        errors = _errors(columns, binned, block.faults)
+        valid = None if errors is None else errors.is_null().to_numpy()
         if self._graph is not None and rows:
-            placed, points, totals = self._by_graph(self._graph, block, placed, job)
-            keys = [each.gather(self._units_and_keys)[:, 1] for each in placed]
+            binned, points, totals = self._by_graph(self._graph, block, binned, job)
+            keys = [column.gather(self._units_and_keys)[:, 1] for column in binned]
         else:
-            pairs = [each.gather(self._units_and_keys) for each in placed]
+            pairs = [column.gather(self._units_and_keys) for column in binned]
             points, keys = [pair[:, 0] for pair in pairs], [pair[:, 1] for pair in pairs]
             totals = reduce(np.add, pairs)[:, 0] + plan.base_units
-        distinct, which = _distinct(totals)
-        outcomes = [plan.outcomes.of(units) for units in distinct]
-        refused = np.array([each.decision in ("refer", "decline") for each in outcomes], np.bool_)
-        ranks = self._rank(keys, placed, refused.take(which))
-        warnings = [*(warned for each in placed for warned in each.warnings), *block.warned]
-        warnings = [(w, hit if sound is None else hit & sound) for w, hit in warnings]
-        found = _Found(placed, points, totals, outcomes, which, ranks, warnings, sound)
+        distinct, grade_of = _distinct(totals)
+        grades = [plan.grades.of(units) for units in distinct]
+        refused = np.array([grade.decision in ("refer", "decline") for grade in grades], np.bool_)
+        ranks = self._rank(keys, binned, refused.take(grade_of))
+        warnings = [*(warned for column in binned for warned in column.warnings), *block.warned]
+        warnings = [(w, hit if valid is None else hit & valid) for w, hit in warnings]
+        found = _BlockResult(binned, points, totals, grades, grade_of, ranks, warnings, valid)
         counts = self._count(found) if job.counted else plan.counters.zeros()
-        return Scored(self._answer(found, errors, job), counts)
+        names_row = answers.has_error(block.faults, rows)
+        return ScoredBlock(self._answer(found, errors, job), counts, names_row)
 
     def _by_graph(
-        self, graph: Graph, block: ColumnBlock, placed: Sequence[_Placed], job: Job
-    ) -> tuple[list[_Placed], list[Ints], Ints]:
+        self, graph: Graph, block: ColumnBlock, binned: Sequence[_BinnedColumn], job: Job
+    ) -> tuple[list[_BinnedColumn], list[Ints], Ints]:
         """The bins, points and totals that the ONNX graph gives."""
         read = [*graph.routing, *(lookup.field for lookup in self._plan.lookups)]
         inputs = {f.name: _graph_input(block.fields[f.name], f, job) for f in read}
         answer = graph.run(self._plan, inputs)
         every_bin = np.arange(len(self._plan.units))
-        moved = [
-            p._replace(slots=b, bins=every_bin) for p, b in zip(placed, answer.bins.T, strict=True)
-        ]
+        pairs = zip(binned, answer.bins.T, strict=True)
+        moved = [column._replace(slots=bins, bins=every_bin) for column, bins in pairs]
         return moved, list(answer.points.T), answer.scores
 
-    def _answer(self, found: _Found, errors: pl.Series | None, job: Job) -> pl.DataFrame:
-        plan, outcomes, rows = self._plan, found.outcomes, len(found.totals)
-        index = pl.Series(found.which.astype(np.uint32))
-        answers = {
+    def _answer(self, found: _BlockResult, errors: pl.Series | None, job: Job) -> pl.DataFrame:
+        plan, grades, rows = self._plan, found.grades, len(found.totals)
+        index = pl.Series(found.grade_of.astype(np.uint32))
+        outputs = {
             "score": self._as_points(found.totals),
-            "pd": pl.Series([each.pd for each in outcomes], dtype=pl.Float64).gather(index),
-            "bucket": pl.Series([each.bucket for each in outcomes], dtype=pl.String).gather(index),
-            "decision": pl.Series([o.decision for o in outcomes], dtype=pl.String).gather(index),
-            **{
-                n: self._codes.gather(pl.Series(r))
-                for n, r in zip(REASON_COLUMNS, found.ranks, strict=True)
-            },
-            "segment": pl.Series([plan.segment.name], dtype=pl.String).new_from_index(0, rows),
+            "pd": pl.Series([g.pd for g in grades], dtype=pl.Float64).gather(index),
+            "bucket": pl.Series([g.bucket for g in grades], dtype=pl.String).gather(index),
+            "decision": pl.Series([g.decision for g in grades], dtype=pl.String).gather(index),
         }
-        by_name = zip(plan.names, found.points, strict=True) if job.points else ()
-        parts = {f"points_{name}": self._as_points(units) for name, units in by_name}
+        for name, rank in zip(REASON_COLUMNS, found.ranks, strict=True):
+            outputs[name] = self._codes.gather(pl.Series(rank))
+        outputs["segment"] = pl.Series([plan.segment.name], dtype=pl.String).new_from_index(0, rows)
+        parts = {}
+        if job.points:
+            for name, units in zip(plan.names, found.points, strict=True):
+                parts[f"points_{name}"] = self._as_points(units)
         if job.bins:
-            local = np.concatenate(
-                [np.arange(len(each.bins), dtype=np.int32) for each in plan.lookups]
+            local = np.array(
+                [n for lookup in plan.lookups for n in range(len(lookup.bins))], np.int32
             )
-            parts |= {
-                f"bin_{n}": pl.Series(p.gather(local))
-                for n, p in zip(plan.names, found.placed, strict=True)
-            }
+            for name, column in zip(plan.names, found.binned, strict=True):
+                parts[f"bin_{name}"] = pl.Series(column.gather(local))
         nothing = blank(rows)
         status = pl.Series(["scored"]).new_from_index(0, rows)
-        if found.sound is not None:
-            failed = np.flatnonzero(~found.sound)
+        if found.valid is not None:
+            failed = np.flatnonzero(~found.valid)
             status = status.scatter(failed, "error")
-            for group in (answers, parts):
+            for group in (outputs, parts):
                 group.update({name: column.scatter(failed, None) for name, column in group.items()})
-        return pl.DataFrame(
-            {
-                "status": status,
-                **answers,
-                "not_scored": nothing,
-                "warnings": warning_texts(found.warnings) if found.warnings else nothing,
-                "error": nothing if errors is None else errors,
-                **parts,
-            }
-        )
+        warnings = answers.warning_texts(found.warnings) if found.warnings else nothing
+        errors = nothing if errors is None else errors
+        notes = {"not_scored": nothing, "warnings": warnings, "error": errors}
+        return pl.DataFrame({"status": status, **outputs, **notes, **parts})
 
-    def _count(self, found: _Found) -> Ints:
+    def _count(self, found: _BlockResult) -> Ints:
         """What the block adds to each of the drift counters."""
         plan, counts = self._plan, self._plan.counters.zeros()
-        kept = slice(None) if found.sound is None else found.sound
-        for each in found.placed:
-            held = np.bincount(each.slots[kept], minlength=len(each.bins))
-            np.add.at(counts, plan.first_counter + each.bins, held)
-        which = found.which[kept]
-        for outcome, count in zip(found.outcomes, np.bincount(which), strict=False):
-            counts[outcome.counted] += count
+        kept = slice(None) if found.valid is None else found.valid
+        for column in found.binned:
+            tally = np.bincount(column.slots[kept], minlength=len(column.bins))
+            np.add.at(counts, plan.first_counter + column.bins, tally)
+        grade_of = found.grade_of[kept]
+        for grade, count in zip(found.grades, np.bincount(grade_of), strict=False):
+            counts[grade.counted] += count
         by_rank = [plan.reason_counters[code] for code in reversed(plan.reasons.codes)]
         for rank in found.ranks:
             counts[by_rank] += np.bincount(rank[kept], minlength=len(by_rank) + 1)[1:]
         for warning, hit in found.warnings:
             counts[plan.warning_counter(warning)] += np.count_nonzero(hit)
-        counts[plan.counters.position[Key("status", "error")]] = len(found.which) - len(which)
+        counts[plan.counters.position[Key("status", "error")]] = len(found.grade_of) - len(grade_of)
         return counts
 
-    def _place(self, lookup: Lookup, column: pl.Series, job: Job) -> _Placed:
+    def _bin(self, lookup: Lookup, column: pl.Series, job: Job) -> _BinnedColumn:
         plan = self._plan
-        far = None
+        outside = None
         if lookup.is_number:
             values, errors = to_numbers(column, lookup.field, job.decimal)
             slots, bins = lookup.bin_edges.bin_index(values), np.array(lookup.bin_edges.bins[::-1])
-            far = (values < lookup.near[0]) | (values > lookup.near[1])
+            outside = (values < lookup.usual_range[0]) | (values > lookup.usual_range[1])
         else:
             slots, texts, errors = to_categories(column)
             bins = np.array([lookup.category_bin(text) for text in texts], np.intp)
@@ -190,17 +188,22 @@ class ColumnScorer:
             for warning, hit in warnings:
                 refusals = blank(len(hit)).scatter(np.flatnonzero(hit), refusal(warning))
                 errors = refusals if errors is None else errors.fill_null(refusals)
-        if far is not None and far.any():
-            far &= np.array([lookup.is_interval(bin) for bin in bins]).take(slots)
-            warnings.append((out_of_range(lookup), far))
-        return _Placed(slots, bins, errors, warnings)
+        if outside is not None and outside.any():
+            outside &= np.array([lookup.is_interval(bin) for bin in bins]).take(slots)
+            warnings.append((out_of_range(lookup), outside))
+        return _BinnedColumn(slots, bins, errors, warnings)
 
-    def _rank(self, keys: Sequence[Ints], placed: Sequence[_Placed], refused: Bools) -> list[Ints]:
+    def _rank(
+        self, keys: Sequence[Ints], binned: Sequence[_BinnedColumn], refused: Bools
+    ) -> list[Ints]:
         ranks = self._plan.reasons.of_columns(keys)
-        if len(bare := np.flatnonzero(refused & (ranks[0] == 0))):
-            few = [each._replace(slots=each.slots[bare]).gather(self._last_keys) for each in placed]
-            for rank, last in zip(ranks, self._plan.last_reasons.of_columns(few), strict=True):
-                rank[bare] = last
+        if len(no_reason := np.flatnonzero(refused & (ranks[0] == 0))):
+            subset = [column._replace(slots=column.slots[no_reason]) for column in binned]
+            keys = [column.gather(self._fallback_keys) for column in subset]
+            for rank, fallback in zip(
+                ranks, self._plan.fallback_reasons.of_columns(keys), strict=True
+            ):
+                rank[no_reason] = fallback
         return [rank.astype(np.uint32) for rank in ranks]
 
     def _as_points(self, units: Ints) -> pl.Series:
@@ -218,19 +221,19 @@ def _distinct(totals: Ints) -> tuple[Sequence[int], Ints]:
     """Scores that cover all the totals, and each total's position among them."""
     if len(totals) and (low := int(totals.min())) + min(len(totals), 4096) > (high := totals.max()):
         return range(low, int(high) + 1), totals.astype(np.intp) - low
-    distinct, which = np.unique(totals, return_inverse=True)
-    return distinct.tolist(), which
+    distinct, grade_of = np.unique(totals, return_inverse=True)
+    return distinct.tolist(), grade_of
 
 
 def _errors(
-    columns: Sequence[pl.Series], placed: Sequence[_Placed], faults: pl.Series | None
+    columns: Sequence[pl.Series], binned: Sequence[_BinnedColumn], faults: pl.Series | None
 ) -> pl.Series | None:
     found = [
-        f"column {quote(column.name.strip())}: " + each.errors
-        for column, each in zip(columns, placed, strict=True)
-        if each.errors is not None
+        f"column {quote(column.name.strip())}: " + result.errors
+        for column, result in zip(columns, binned, strict=True)
+        if result.errors is not None
     ]
-    return either(faults, joined(found, " ") if found else None)
+    return either(faults, answers.joined(found, " ") if found else None)
 
 
 def _graph_input(column: pl.Series, field: Field, job: Job) -> NDArray[Any]:

@@ -25,10 +25,12 @@ UNSEEN_KINDS: dict[BinKind, str] = {
     "special": "unseen_special",
     "missing": "unseen_missing",
 }
-_MOST_PENDING = 20_000
+_MAX_PENDING = 20_000
 
 
 class Key(NamedTuple):
+    """Names one counter, such as `Key("decision", "approve")` or a bin of a characteristic."""
+
     family: Family
     value: str
     characteristic: str = ""
@@ -36,7 +38,7 @@ class Key(NamedTuple):
 
 
 class Counters:
-    """A card's counters. Its bins come first, in the order in which the engines number them."""
+    """The list of a card's counters. Bins come first, in the order that the engines use."""
 
     def __init__(self, card: Card) -> None:
         self.keys = list(dict.fromkeys(_keys(card)))
@@ -46,12 +48,13 @@ class Counters:
         return np.zeros(len(self.keys), np.int64)
 
     def of(self, family: Family, counts: Ints) -> list[tuple[Key, int]]:
+        """The counters of one family, each with its count."""
         pairs = zip(self.keys, counts.tolist(), strict=True)
         return [(key, count) for key, count in pairs if key.family == family]
 
 
 class Tally:
-    """Counts for one card. A single account only appends to a list, which is summed later."""
+    """Running counts for one card. Single accounts are buffered, and added up in bulk."""
 
     def __init__(self, counters: Counters) -> None:
         self._counts = counters.zeros()
@@ -60,8 +63,8 @@ class Tally:
 
     def note(self, positions: list[int]) -> None:
         self._pending += positions
-        if len(self._pending) > _MOST_PENDING:
-            self._settle()
+        if len(self._pending) > _MAX_PENDING:
+            self._flush()
 
     def note_error(self) -> None:
         self.note([self._error])
@@ -70,10 +73,10 @@ class Tally:
         self._counts += counts
 
     def counts(self) -> Ints:
-        self._settle()
+        self._flush()
         return self._counts.copy()
 
-    def _settle(self) -> None:
+    def _flush(self) -> None:
         pending = np.fromiter(self._pending, np.intp, len(self._pending))
         self._pending = []
         self._counts += np.bincount(pending, minlength=len(self._counts))
@@ -104,21 +107,22 @@ def feeding_fields(card: Card) -> list[tuple[Field, AccountWarning]]:
 
 def _keys(card: Card) -> Iterator[Key]:
     for segment in card.segments:
-        for each in segment.characteristics:
-            yield from (Key("bin", bin.label, each.name, segment.name or "") for bin in each.bins)
+        for characteristic in segment.characteristics:
+            for bin in characteristic.bins:
+                yield Key("bin", bin.label, characteristic.name, segment.name or "")
     for segment in card.segments:
         yield from (Key("bin", label, SCORE, segment.name or "") for label in band_labels(segment))
-    yield from (Key("bin", each.name, MIX) for each in card.segments if each.name)
+    yield from (Key("bin", segment.name, MIX) for segment in card.segments if segment.name)
     yield from (Key("status", status) for status in STATUSES)
     yield from (Key("not_scored", reason) for reason in unscored_reasons(card))
     yield from (Key("warning", warning.kind, field.name) for field, warning in feeding_fields(card))
     yield from (Key("decision", decision) for decision in DECISIONS)
     yield from (Key("bucket", bucket.name) for bucket in card.buckets)
     for segment in card.segments:
-        for each in segment.characteristics:
-            yield Key("reason", each.reason.code)
-            for bin, kind in zip(each.bins, each.kinds, strict=True):
+        for characteristic in segment.characteristics:
+            yield Key("reason", characteristic.reason.code)
+            for bin, kind in zip(characteristic.bins, characteristic.kinds, strict=True):
                 if bin.unseen:
-                    yield Key("warning", UNSEEN_KINDS[kind], each.name)
-            if each.cuts is not None:
-                yield Key("warning", OUT_OF_RANGE, each.name)
+                    yield Key("warning", UNSEEN_KINDS[kind], characteristic.name)
+            if characteristic.cuts is not None:
+                yield Key("warning", OUT_OF_RANGE, characteristic.name)

@@ -13,6 +13,8 @@ from tallycard.scoring.counters import Counters, Key, band_labels
 
 
 class Reference(NamedTuple):
+    """The development distribution of a characteristic, the score or the mix of segments."""
+
     segment: str
     characteristic: str
     #: Each bin's share of development, which is None on a card that has no reference.
@@ -27,7 +29,7 @@ class BinShare(msgspec.Struct):
 
 
 class Drift(msgspec.Struct):
-    """`psi` is null while the status is `too few` or `no reference`."""
+    """One characteristic's live PSI. It is null while the status is `too few` or `no reference`."""
 
     characteristic: str
     segment: str | None
@@ -40,32 +42,29 @@ class Drift(msgspec.Struct):
 def references(card: Card) -> Iterator[Reference]:
     """The mix of segments, and then each segment's score and characteristics."""
     if card.is_segmented:
-        yield Reference("", MIX, {each.name or "": each.share for each in card.segments})
+        yield Reference("", MIX, {segment.name or "": segment.share for segment in card.segments})
     for segment in card.segments:
         name = segment.name or ""
         if segment.bands:
-            yield Reference(
-                name, SCORE, dict(zip(band_labels(segment), segment.bands.shares, strict=True))
-            )
-        for each in segment.characteristics:
-            yield Reference(name, each.name, {bin.label: bin.share for bin in each.bins})
+            shares = zip(band_labels(segment), segment.bands.shares, strict=True)
+            yield Reference(name, SCORE, dict(shares))
+        for characteristic in segment.characteristics:
+            by_bin = {bin.label: bin.share for bin in characteristic.bins}
+            yield Reference(name, characteristic.name, by_bin)
 
 
 def drift(card: Card, counters: Counters, counts: Ints, min_accounts: int) -> list[Drift]:
     found = []
     for segment, name, shares in references(card):
-        held = [int(counts[counters.position[Key("bin", b, name, segment)]]) for b in shares]
-        total = sum(held)
+        live = [int(counts[counters.position[Key("bin", b, name, segment)]]) for b in shares]
+        total = sum(live)
         expected = [share for share in shares.values() if share is not None]
-        index = stability.psi(expected, [n / (total or 1) for n in held]) if expected else None
+        index = stability.psi(expected, [n / (total or 1) for n in live]) if expected else None
         status = "no reference" if index is None else stability.status(index, total, min_accounts)
         bins = [
             BinShare(label, n, share, n / total if total else None)
-            for (label, share), n in zip(shares.items(), held, strict=True)
+            for (label, share), n in zip(shares.items(), live, strict=True)
         ]
-        found.append(
-            Drift(
-                name, segment or None, total, None if status == "too few" else index, status, bins
-            )
-        )
+        psi = None if status == "too few" else index
+        found.append(Drift(name, segment or None, total, psi, status, bins))
     return found

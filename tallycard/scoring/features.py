@@ -16,6 +16,8 @@ def keys_of(names: Iterable[str]) -> dict[str, str]:
 
 
 class Finder:
+    """Looks up fields in one request, ignoring case and spacing."""
+
     def __init__(self, features: Features, keys: Mapping[str, str]) -> None:
         """`keys` has the folded form of each name that the card may ask for."""
         self._features, self._keys = features, keys
@@ -31,8 +33,8 @@ class Finder:
             raise BadValueError(f"It is given more than once, as {listing(found)}.")
         if not found:
             spare = [str(key) for key in self._features if key not in self._keys][:50]
-            hint = nearest(name, [key for key in spare if len(key) < 200], cutoff=0.8)
-            raise BadValueError(absent + hint.replace("Did you mean", "Is it misspelled as"))
+            short = [key for key in spare if len(key) < 200]
+            raise BadValueError(absent + nearest(name, short, 0.8, ask="Is it misspelled as"))
         return self._features[found[0]]
 
     @cached_property

@@ -2,13 +2,12 @@
 
 from bisect import bisect_right
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 from tallycard.artifact.checks import MIX, SCORE
 from tallycard.card import Bucket, Card, Number, Segment
 from tallycard.scoring.counters import Counters, Key, band_labels
-
-Decision = Literal["approve", "refer", "decline"]
+from tallycard.scoring.result import Decision
 
 
 class ScoreGrade(NamedTuple):
@@ -25,10 +24,10 @@ class ScoreGrades:
     def __init__(self, card: Card, segment: Segment, counters: Counters) -> None:
         self._card, self._segment, self._counters = card, segment, counters
         self._bands = band_labels(segment)
-        #: The outcome of a score, given in the card's units.
-        self.of = lru_cache(maxsize=8192)(self._work_out)
+        #: The grade of a score, given in the card's units.
+        self.of = lru_cache(maxsize=8192)(self._grade)
 
-    def _work_out(self, units: int) -> ScoreGrade:
+    def _grade(self, units: int) -> ScoreGrade:
         card, segment = self._card, self._segment
         score = card.points(units)
         bucket, decision = bucket_of(card, score), decision_of(card, segment, score)

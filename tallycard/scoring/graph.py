@@ -19,17 +19,17 @@ _RUN_ROWS = 2048
 
 
 def routing_fields(card: Card) -> list[Field]:
-    read = tree.names(each.when.expression for each in card.segments if each.when)
+    read = tree.names(segment.when.expression for segment in card.segments if segment.when)
     return [field for field in graph_fields(card) if field.name in read]
 
 
 def graph_fields(card: Card) -> tuple[Field, ...]:
     """The graph's inputs: the columns that have bins or that choose the segment."""
-    read = tree.names(each.when.expression for each in card.segments if each.when)
+    read = tree.names(segment.when.expression for segment in card.segments if segment.when)
     used = {*card.characteristic_names, *read}
     return tuple(
-        Field(**{key: getattr(each, key) for key in Field.__struct_fields__})
-        for name, each in card.columns.items()
+        Field(**{key: getattr(column, key) for key in Field.__struct_fields__})
+        for name, column in card.columns.items()
         if name in used
     )
 
@@ -57,6 +57,8 @@ class GraphOutput(NamedTuple):
 
 
 class Graph:
+    """A version's ONNX graph, loaded in onnxruntime and checked against its card's fields."""
+
     def __init__(self, card: Card, content: bytes, place: str) -> None:
         os.environ["ORT_DISABLE_TELEMETRY"] = "1"
         import onnxruntime
@@ -78,10 +80,9 @@ class Graph:
         types = {"number": "tensor(double)", "text": "tensor(string)"}
         wanted = {name: types[field.type] for name, field in self._inputs}
         self._outputs = ["bins", "points", "score", *(["segment"] if card.is_segmented else [])]
-        outputs = {each.name for each in self._session.get_outputs()}
-        if {each.name: each.type for each in self._session.get_inputs()} != wanted or not (
-            outputs.issuperset(self._outputs)
-        ):
+        outputs = {port.name for port in self._session.get_outputs()}
+        inputs = {port.name: port.type for port in self._session.get_inputs()}
+        if inputs != wanted or not outputs.issuperset(self._outputs):
             raise ArtifactError(f"{place} does not have the inputs and outputs of its card.")
         self._positions = {name: at for at, name in enumerate(card.characteristic_names)}
         self._per_point: int = 10**card.decimals
@@ -96,21 +97,19 @@ class Graph:
             name: columns[field.name] if field.name in columns else _missing(field, rows)
             for name, field in self._inputs
         }
-        runs = [
-            self._session.run(
-                self._outputs, {name: each[at : at + _RUN_ROWS] for name, each in inputs.items()}
-            )
-            for at in range(0, rows, _RUN_ROWS)
-        ]
+        runs = []
+        for start in range(0, rows, _RUN_ROWS):
+            feed = {name: array[start : start + _RUN_ROWS] for name, array in inputs.items()}
+            runs.append(self._session.run(self._outputs, feed))
         bins, points, scores, *routed = (
             runs[0] if len(runs) == 1 else map(np.concatenate, zip(*runs, strict=True))
         )
         if routed:
-            index = [each.name for each in self._card.segments].index(plan.segment.name)
+            index = [segment.name for segment in self._card.segments].index(plan.segment.name)
             if (routed[0] != index).any():
                 raise ArtifactError(f"{self._place} chooses another segment than its card does.")
-            own = [self._positions[name] for name in plan.names]
-            bins, points = bins[:, own], points[:, own]
+            positions = [self._positions[name] for name in plan.names]
+            bins, points = bins[:, positions], points[:, positions]
         firsts = [lookup.first for lookup in plan.lookups]
         return GraphOutput(bins + firsts, self._units(points), self._units(scores))
 

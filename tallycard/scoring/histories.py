@@ -14,7 +14,7 @@ from tallycard.tables.table import Batch
 
 
 class Histories(NamedTuple):
-    """Accounts stand in the order of their first rows. Rows are positions in the batch."""
+    """Row positions in a batch, by account. `firsts` has each account's first row, in order."""
 
     firsts: Ints
     #: A row for each month, the latest first, and a column for each account. −1 is absent.
@@ -30,7 +30,7 @@ def lay_out(
     month, calendar, unread = read_months(periods, card.date_order)
     found: dict[int, str] = {}
 
-    def blame(rows: Ints, cause: "pl.Series | str", column: str = "") -> None:
+    def add_fault(rows: Ints, cause: "pl.Series | str", column: str = "") -> None:
         """An account keeps the first fault that is found in it."""
         where = f", column {quote(column.strip())}" if column else ""
         for at in rows[np.unique(account[rows], return_index=True)[1]].tolist():
@@ -39,9 +39,9 @@ def lay_out(
 
     for at, fault in batch.faults.items():
         found.setdefault(int(account[at]), f"row {batch.rows[at]}: {fault}")
-    blame(id_keys(ids).is_null().arg_true().to_numpy(), "The id is blank.", ids.name)
+    add_fault(id_keys(ids).is_null().arg_true().to_numpy(), "The id is blank.", ids.name)
     if unread is not None:
-        blame(unread.is_not_null().arg_true().to_numpy(), unread, periods.name)
+        add_fault(unread.is_not_null().arg_true().to_numpy(), unread, periods.name)
 
     latest = np.full(len(firsts), np.iinfo(np.int32).min, np.int32)
     kind = calendar[firsts]
@@ -49,8 +49,8 @@ def lay_out(
         np.maximum.at(latest, account, month)
     else:
         read = calendar if unread is None else calendar[unread.is_null().to_numpy()]
-        latest[:], kind[:] = _asked(as_of, card, read)
-    blame(np.flatnonzero(calendar != kind[account]), MIXED, periods.name)
+        latest[:], kind[:] = _read_as_of(as_of, card, read)
+    add_fault(np.flatnonzero(calendar != kind[account]), MIXED, periods.name)
     for at, earlier in repeats(account, month):
         named = Month(int(month[at]), bool(calendar[at]))
         twice = f"month {named} is also in row {batch.rows[earlier]}."
@@ -75,7 +75,7 @@ def repeats(account: Ints, month: Ints) -> list[tuple[int, int]]:
     return list(zip(order[at + 1].tolist(), order[at].tolist(), strict=True))
 
 
-def _asked(as_of: object, card: Card, calendar: Bools) -> Month:
+def _read_as_of(as_of: object, card: Card, calendar: Bools) -> Month:
     try:
         asked = read_month(as_of, card.date_order)
     except BadValueError as error:

@@ -31,7 +31,7 @@ class Lookup:
     #: For a number.
     bin_edges: BinEdges
     #: A number outside these is far from anything that development saw.
-    near: tuple[float, float]
+    usual_range: tuple[float, float]
     #: For text: each category's bin, by its key.
     categories: dict[str, int]
 
@@ -51,35 +51,36 @@ class Lookup:
 
 
 class Plan:
+    """One segment's points table as flat lists, which all the engines score from.
+
+    `points` and `units` have an entry for each bin, and `lookups` has one for each characteristic.
+    """
+
     def __init__(self, card: Card, segment: Segment, counters: Counters) -> None:
         self.card, self.segment, self.counters = card, segment, counters
         characteristics = segment.characteristics
-        fields = card.columns
-        earliest = characteristics[0]
+        self.names = [characteristic.name for characteristic in characteristics]
+        first_key = Key("bin", characteristics[0].bins[0].label, self.names[0], segment.name or "")
         #: The counter of the segment's first bin.
-        self.first_counter = counters.position[
-            Key("bin", earliest.bins[0].label, earliest.name, segment.name or "")
-        ]
+        self.first_counter = counters.position[first_key]
         self.lookups: list[Lookup] = []
-        self.names = [each.name for each in characteristics]
         self.points = [card.points(card.units(b.points)) for c in characteristics for b in c.bins]
         self.units = list(map(card.units, self.points))
         self.base_units = card.units(segment.base_points)
         #: The warning of each bin that development never saw.
         self.unseen: dict[int, AccountWarning] = {}
-        first = 0
-        for each in characteristics:
-            self.lookups.append(_lookup(each, fields[each.name], first))
-            for index, (bin, kind) in enumerate(zip(each.bins, each.kinds, strict=True)):
-                if bin.unseen:
-                    self.unseen[first + index] = AccountWarning(each.name, UNSEEN_KINDS[kind])
-            first += len(each.bins)
-        self.outcomes = ScoreGrades(card, segment, counters)
-        self.reasons = ReasonRanking(card, segment, [each.baseline for each in characteristics])
-        #: For an account that is not approved and yet falls short of no baseline.
-        self.last_reasons = ReasonRanking(
-            card, segment, [best_points(card, c) for c in characteristics]
-        )
+        first, columns = 0, card.columns
+        for name, characteristic in zip(self.names, characteristics, strict=True):
+            self.lookups.append(_lookup(characteristic, columns[name], first))
+            for index, kind in enumerate(characteristic.kinds):
+                if characteristic.bins[index].unseen:
+                    self.unseen[first + index] = AccountWarning(name, UNSEEN_KINDS[kind])
+            first += len(characteristic.bins)
+        self.grades = ScoreGrades(card, segment, counters)
+        self.reasons = ReasonRanking(card, segment, [c.baseline for c in characteristics])
+        best = [best_points(card, characteristic) for characteristic in characteristics]
+        #: For an account that is not approved although it is below no baseline.
+        self.fallback_reasons = ReasonRanking(card, segment, best)
         self.reason_counters = {
             code: counters.position[Key("reason", code)] for code in self.reasons.codes
         }
@@ -96,20 +97,20 @@ def refusal(warning: AccountWarning) -> str:
     return f"Development never saw {_UNSEEN_WORDS[warning.kind]}, and this card refuses those."
 
 
-def _lookup(each: Characteristic, field: Field, first: int) -> Lookup:
-    local = bin_edges(each.cuts or (), each.special, each.closed)
+def _lookup(characteristic: Characteristic, field: Field, first: int) -> Lookup:
+    local = bin_edges(characteristic.cuts or (), characteristic.special, characteristic.closed)
     categories = {
         category_key(category, field): first + index
-        for index, group in enumerate(each.groups)
+        for index, group in enumerate(characteristic.groups)
         for category in group
     }
     return Lookup(
-        characteristic=each,
+        characteristic=characteristic,
         field=field,
         first=first,
         bin_edges=BinEdges(local.edges, [first + bin for bin in local.bins]),
-        near=near(field),
-        categories={**categories, "": first + each.missing_bin},
+        usual_range=near(field),
+        categories={**categories, "": first + characteristic.missing_bin},
     )
 
 

@@ -19,39 +19,39 @@ class ReasonRanking:
 
     def __init__(self, card: Card, segment: Segment, baselines: Sequence[Number]) -> None:
         characteristics = segment.characteristics
-        self.codes = list(dict.fromkeys(each.reason.code for each in characteristics))
+        codes = [characteristic.reason.code for characteristic in characteristics]
+        self.codes = list(dict.fromkeys(codes))
         #: For each code, the positions of the characteristics that give it.
-        self.members = [
-            [n for n, each in enumerate(characteristics) if each.reason.code == code]
-            for code in self.codes
-        ]
+        self.members = [[n for n, c in enumerate(codes) if c == code] for code in self.codes]
         self._shift = len(self.codes).bit_length()
         self._mask = (1 << self._shift) - 1
         self._per_point: int = 10 ** (card.decimals + 1)
-        self._owners = [each for each in characteristics for _ in each.bins]
+        self._owners = [
+            characteristic for characteristic in characteristics for _ in characteristic.bins
+        ]
         ranks = {members[0]: len(self.codes) - n for n, members in enumerate(self.members)}
         self.keys: list[int] = []
-        reach = 0
-        for position, (each, baseline) in enumerate(zip(characteristics, baselines, strict=True)):
-            target = to_units(baseline, card.decimals + 1)
-            lost = [card.sign * (target - 10 * card.units(bin.points)) for bin in each.bins]
+        largest_key = 0
+        for position, characteristic in enumerate(characteristics):
+            target = to_units(baselines[position], card.decimals + 1)
+            lost = [card.sign * (target - 10 * card.units(b.points)) for b in characteristic.bins]
             self.keys += [(units << self._shift) + ranks.get(position, 0) for units in lost]
-            reach += (max(map(abs, lost)) + 1) << self._shift
-        self.dtype = np.min_scalar_type(-max(reach + 1, 2**15))
+            largest_key += (max(map(abs, lost)) + 1) << self._shift
+        self.dtype = np.min_scalar_type(-max(largest_key + 1, 2**15))
         self._shared = len(self.codes) < len(characteristics)
-        self._places = [self.codes.index(each.reason.code) for each in characteristics]
+        self._places = list(map(self.codes.index, codes))
         self._lost = [key >> self._shift for key in self.keys]
-        self._alone = [
-            self._reason(each, key) if key > self._mask else None
-            for each, key in zip(self._owners, self.keys, strict=True)
+        self._bin_reasons = [
+            self._reason(characteristic, key) if key > self._mask else None
+            for characteristic, key in zip(self._owners, self.keys, strict=True)
         ]
 
     def of_account(self, bins: list[int]) -> list[AccountReason]:
         key_of = self.keys.__getitem__
         if not self._shared:
-            alone = self._alone
+            bin_reasons = self._bin_reasons
             worst = sorted(bins, key=key_of, reverse=True)[:MAX_REASONS]
-            return [reason for bin in worst if (reason := alone[bin]) is not None]
+            return [reason for bin in worst if (reason := bin_reasons[bin]) is not None]
         sums = [0] * len(self.codes)
         for place, bin in zip(self._places, bins):  # noqa: B905 - `strict` doubles the cost
             sums[place] += key_of(bin)
@@ -66,7 +66,7 @@ class ReasonRanking:
             for member in others:
                 if self._lost[bins[member]] > self._lost[leader]:
                     leader = bins[member]
-            ready = None if others else self._alone[leader]
+            ready = None if others else self._bin_reasons[leader]
             reasons.append(ready or self._reason(self._owners[leader], key))
         return reasons
 
@@ -87,12 +87,13 @@ class ReasonRanking:
                 key = smaller
         return [(place & self._mask) * (place > self._mask) for place in top]
 
-    def _reason(self, each: Characteristic, key: int) -> AccountReason:
+    def _reason(self, characteristic: Characteristic, key: int) -> AccountReason:
         lost = (key >> self._shift) / self._per_point
-        return AccountReason(each.reason.code, each.name, each.reason.text, lost)
+        reason = characteristic.reason
+        return AccountReason(reason.code, characteristic.name, reason.text, lost)
 
 
-def best_points(card: Card, each: Characteristic) -> Number:
+def best_points(card: Card, characteristic: Characteristic) -> Number:
     """The best points that an account can get."""
-    allowed = [bin for bin in each.bins if not (bin.unseen and card.unseen == "refuse")]
+    allowed = [b for b in characteristic.bins if not (b.unseen and card.unseen == "refuse")]
     return max((bin.points for bin in allowed), key=lambda points: card.sign * points)

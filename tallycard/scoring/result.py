@@ -6,8 +6,12 @@ import msgspec
 
 from tallycard.card import Number
 
+Decision = Literal["approve", "refer", "decline"]
+
 
 class AccountReason(msgspec.Struct, frozen=True, gc=False):
+    """An adverse action reason, with the points by which it falls short of its baseline."""
+
     code: str
     characteristic: str
     text: str
@@ -15,12 +19,18 @@ class AccountReason(msgspec.Struct, frozen=True, gc=False):
 
 
 class AccountWarning(msgspec.Struct, frozen=True, gc=False):
+    """A value that was scored although it is unlike development, such as a new category."""
+
     characteristic: str
     kind: str
 
 
 class Result(msgspec.Struct, gc=False, omit_defaults=True):
-    """`score` is exactly `base_points` plus the `points`."""
+    """One account's score, PD, bucket, decision, points by characteristic, reasons and warnings.
+
+    `score` is exactly `base_points` plus the `points`. If the status is `not_scored` there is no
+    score, and `not_scored` gives the reason.
+    """
 
     id: str | int | None
     model: str
@@ -31,7 +41,7 @@ class Result(msgspec.Struct, gc=False, omit_defaults=True):
     pd: float | None
     bucket: str | None
     action: str | None
-    decision: Literal["approve", "refer", "decline"] | None
+    decision: Decision | None
     base_points: Number | None
     points: dict[str, Number]
     reasons: list[AccountReason]

@@ -8,13 +8,13 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from tallycard.arrays import Ints
+from tallycard.arrays import Bools, Ints
 from tallycard.card import Card, Panel
 from tallycard.errors import AbsentColumnsError, DataError, listing, nearest, quote
 from tallycard.parallel import parallel_map
 from tallycard.parsing.numbers import Mark
 from tallycard.parsing.text import fold
-from tallycard.scoring.answers import Job, Scored
+from tallycard.scoring.answers import Job, Scored, ScoredBlock
 from tallycard.scoring.columns import ColumnBlock
 from tallycard.scoring.histories import lay_out
 from tallycard.tables.columns import as_id, blank, picked
@@ -27,39 +27,37 @@ BLOCK_ROWS = 2**18
 #: What a spreadsheet puts in place of an id on its closing row.
 _TOTALS = ("total", "totals", "grand total", "sum", "summe", "gesamt", "totaal", "totale")
 
-BlockScorer = Callable[[ColumnBlock, Job], Scored]
+BlockScorer = Callable[[ColumnBlock, Job], ScoredBlock]
 
 
 class ScoredBatch(NamedTuple):
+    """A batch of input rows with its answers."""
+
     #: One row an account. Of monthly rows, it is the row as of which the account was scored.
     batch: Batch
-    #: By the names of the card's fields. A monthly one has all the latest months, and so on back.
+    #: By the names of the card's fields. They are laid out as in `ColumnBlock.fields`.
     fields: dict[str, pl.Series]
     #: The mark by which numbers in text were read.
     decimal: Mark | None
     scored: Scored
+    #: The accounts whose error already names its row.
+    names_row: Bools
     #: The months, laid out as a monthly field is. One that is absent is null.
     periods: pl.Series | None = None
 
     def errors(self, table: Table, most: int) -> Iterator[str]:
-        """The first few, each with its place."""
+        """The first `most` error messages, each with its file and row."""
         errors, ids = self.scored.frame["error"], self.scored.frame["id"]
         for at in errors.is_not_null().arg_true().head(most):
-            place = (
-                table.name if errors[at].startswith("row ") else table.place(self.batch.rows[at])
-            )
+            place = table.name if self.names_row[at] else table.place(self.batch.rows[at])
             account = "" if self.periods is None else f", account {quote(str(ids[at]))}"
             yield f"{place}{account}, {errors[at]}"
 
 
 def expected(card: Card) -> Expected:
-    categories = [
-        category
-        for segment in card.segments
-        for each in segment.characteristics
-        for group in each.groups
-        for category in group
-    ]
+    """What a file of accounts for this card should hold."""
+    groups = [g for segment in card.segments for c in segment.characteristics for g in c.groups]
+    categories = [category for group in groups for category in group]
     return Expected(tuple(needed_columns(card)), tuple(categories), complete=True)
 
 
@@ -87,7 +85,7 @@ def score_batches(
     card: Card, scorer: BlockScorer, table: Table, id: str | None, job: Job
 ) -> Iterator[ScoredBatch]:
     """At least one batch, so that an empty table still gets an answer with its columns."""
-    run = _Run(card, scorer, table, id, job)
+    run = _TableRun(card, scorer, table, id, job)
     if card.panel:
         return run.histories(card.panel)
     if job.as_of is not None:
@@ -104,7 +102,7 @@ def id_column(card: Card, table: Table, id: str | None) -> str | None:
     return found
 
 
-class _Run:
+class _TableRun:
     def __init__(
         self, card: Card, scorer: BlockScorer, table: Table, id: str | None, job: Job
     ) -> None:
@@ -137,26 +135,22 @@ class _Run:
         whole = as_one(list(self._batches()))
         column = whole.frame.get_column
         ids, periods = as_id(column(str(self._id))), column(self._columns[panel.period])
-        firsts, every, faults = lay_out(self._card, panel, whole, ids, periods, self._job.as_of)
+        firsts, all_months, faults = lay_out(
+            self._card, panel, whole, ids, periods, self._job.as_of
+        )
         step = 2 * BLOCK_ROWS // panel.history
         for start in range(0, len(firsts) or 1, step):
-            months, own = every[:, start : start + step], firsts[start : start + step]
-            fields = {
-                field.name: picked(
-                    column(self._columns[field.name]),
-                    months.ravel() if field.monthly else months[0],
-                )
-                for field in self._card.fields
-            }
+            months, first_rows = all_months[:, start : start + step], firsts[start : start + step]
+            fields = {}
+            for field in self._card.fields:
+                positions = months.ravel() if field.monthly else months[0]
+                fields[field.name] = picked(column(self._columns[field.name]), positions)
             rows: Ints = np.where(months < 0, -1, whole.rows[months])
-            block = ColumnBlock(
-                fields, len(own), None if faults is None else faults.slice(start, step), rows
-            )
-            latest = pl.DataFrame(
-                [picked(cells, months[0]) for cells in whole.frame.iter_columns()]
-            )
-            batch = Batch(latest, np.where(rows[0] < 0, whole.rows[own], rows[0]))
-            scored = self._score(batch, fields, ids.gather(own), [block])
+            block_faults = None if faults is None else faults.slice(start, step)
+            block = ColumnBlock(fields, len(first_rows), block_faults, rows)
+            latest = pl.DataFrame([picked(cells, months[0]) for cells in whole.frame])
+            batch = Batch(latest, np.where(rows[0] < 0, whole.rows[first_rows], rows[0]))
+            scored = self._score(batch, fields, ids.gather(first_rows), [block])
             yield scored._replace(periods=picked(periods, months.ravel()))
 
     def _batches(self) -> Iterator[Batch]:
@@ -175,13 +169,14 @@ class _Run:
         ids: pl.Series,
         blocks: Sequence[ColumnBlock],
     ) -> ScoredBatch:
-        written = any(batch.frame.schema[name] in (pl.String, pl.Object) for name in self._numeric)
-        job = self._job._replace(decimal=self._table.decimal(self._numeric) if written else None)
+        has_text = any(batch.frame.schema[name] in (pl.String, pl.Object) for name in self._numeric)
+        job = self._job._replace(decimal=self._table.decimal(self._numeric) if has_text else None)
         parts = parallel_map(lambda block: self._scorer(block, job), blocks, job.threads)
-        frame = pl.concat([each.frame for each in parts], rechunk=False)
-        counts = np.sum([each.counts for each in parts], axis=0)
+        frame = pl.concat([part.frame for part in parts], rechunk=False)
+        counts = np.sum([part.counts for part in parts], axis=0)
         scored = Scored(frame.insert_column(0, ids.alias("id")), counts)
-        return ScoredBatch(batch, fields, job.decimal, scored)
+        names_row = np.concatenate([part.names_row for part in parts])
+        return ScoredBatch(batch, fields, job.decimal, scored, names_row)
 
 
 def _faults(batch: Batch, ids: pl.Series) -> pl.Series | None:
@@ -197,7 +192,7 @@ def _columns(card: Card, table: Table) -> dict[str, str]:
     found = {name: column for name in names if (column := table.find(name))}
     if absent := [name for name in names if name not in found]:
         spare = [column for column in table.columns if column not in found.values()]
-        hint = nearest(absent[0], spare, cutoff=0.8).replace("Did you mean", "Is one misspelled as")
+        hint = nearest(absent[0], spare, 0.8, ask="Is one misspelled as")
         if not found:
             hint = f" Its columns are {listing(table.columns)}."
         elif card.panel and not hint:

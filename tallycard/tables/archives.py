@@ -24,10 +24,10 @@ def unzip(path: Path, name: str, target: Path) -> str | None:
     """Unpack the archive's one file and give its name. None means that it is a workbook."""
     try:
         with zipfile.ZipFile(path) as archive:
-            members = [each for each in archive.infolist() if _is_content(each)]
-            if sum(each.file_size for each in members) > _limit(path):
+            members = [member for member in archive.infolist() if _is_content(member)]
+            if sum(member.file_size for member in members) > _limit(path):
                 raise _too_large(name, _limit(path))
-            names = [each.filename for each in members]
+            names = [member.filename for member in members]
             if "[Content_Types].xml" in names:
                 return None
             if len(members) != 1:

@@ -1,4 +1,4 @@
-"""A whole column as numbers or as categories, by the rules of `tallycard.values`.
+"""A whole column as numbers or as categories, by the rules of `tallycard.parsing.values`.
 
 polars converts only the plainest cells. Every other distinct cell goes through the functions that
 a single request uses, so that a table and a request cannot disagree.
@@ -26,6 +26,8 @@ _WIDE = (pl.Int128, pl.UInt128)
 
 
 class Numbers(NamedTuple):
+    """A column read as numbers."""
+
     #: NaN where the cell is missing or in error.
     values: Floats
     #: Why each cell cannot be read. None if all can.
@@ -33,6 +35,8 @@ class Numbers(NamedTuple):
 
 
 class Categories(NamedTuple):
+    """A column read as dictionary-encoded text, with the error of each cell if any has one."""
+
     #: Each cell's position in `texts`, where a missing value is the empty text.
     codes: Ints
     texts: list[str]
@@ -42,7 +46,7 @@ class Categories(NamedTuple):
 def to_numbers(column: pl.Series, field: Field, decimal: Mark | None = None) -> Numbers:
     if column.dtype == pl.Float64:
         return Numbers(column.to_numpy())
-    if column.dtype.is_integer() and not column.null_count() and column.dtype not in _WIDE:
+    if _is_numpy_integer(column):
         return Numbers(column.to_numpy().astype(np.float64))
     if column.dtype.is_integer() or column.dtype == pl.Null:
         return Numbers(column.cast(pl.Float64).to_numpy())
@@ -61,17 +65,16 @@ def to_numbers(column: pl.Series, field: Field, decimal: Mark | None = None) -> 
         rest = (plain.is_null() & column.is_not_null()).arg_true().to_numpy()
         column = column.gather(rest)
     codes, cells = factorize(column)
-    read, errors = read_each(cells, lambda cell: as_number(cell, field, decimal), math.nan)
+    read, errors = read_each(cells, codes, lambda cell: as_number(cell, field, decimal), math.nan)
     values[rest] = np.array(read, dtype=np.float64)[codes]
     if errors is None:
         return Numbers(values)
-    return Numbers(values, blank(len(values)).scatter(rest, errors.gather(codes)))
+    return Numbers(values, blank(len(values)).scatter(rest, errors))
 
 
 def to_categories(column: pl.Series) -> Categories:
     codes, cells = factorize(column)
-    texts, errors = read_each(cells, as_text, "")
-    return Categories(codes, texts, None if errors is None else errors.gather(codes))
+    return Categories(codes, *read_each(cells, codes, as_text, ""))
 
 
 def factorize(column: pl.Series) -> tuple[Ints, list[object]]:
@@ -80,12 +83,7 @@ def factorize(column: pl.Series) -> tuple[Ints, list[object]]:
         return np.arange(len(column)), column.to_list()
     if column.dtype.is_temporal() or column.dtype in (pl.Categorical, pl.Enum, pl.Float32):
         column = column.cast(pl.String)
-    if (
-        column.dtype.is_integer()
-        and column.dtype not in _WIDE
-        and len(column)
-        and not column.null_count()
-    ):
+    if _is_numpy_integer(column) and len(column):
         values = column.to_numpy()
         low, high = int(values.min()), int(values.max())
         if high - low < _HEAD and high < 2**63:
@@ -140,9 +138,8 @@ def as_id(column: pl.Series) -> pl.Series:
     """Ids as they came. Those of mixed types become text, which every format can hold."""
     if column.dtype not in (pl.Object, pl.Null) and not column.dtype.is_nested():
         return column
-    return pl.Series(
-        column.name, [None if cell is None else _id_text(cell) for cell in column], dtype=pl.String
-    )
+    texts = [None if cell is None else _id_text(cell) for cell in column]
+    return pl.Series(column.name, texts, dtype=pl.String)
 
 
 def id_keys(ids: pl.Series) -> pl.Series:
@@ -161,7 +158,7 @@ def blank(rows: int, dtype: type[pl.DataType] = pl.String) -> pl.Series:
 
 
 def either(first: pl.Series | None, second: pl.Series | None) -> pl.Series | None:
-    """Each row's first message, where None stands for a column with none."""
+    """Each row's first error from two columns of errors, either of which may be None."""
     if first is None or second is None:
         return second if first is None else first
     return first.fill_null(second)
@@ -173,6 +170,10 @@ def picked(column: pl.Series, rows: Ints) -> pl.Series:
         cells = [*column.to_list(), None]
         return pl.Series(column.name, [cells[at] for at in rows.tolist()], dtype=pl.Object)
     return column.gather(pl.Series(rows).cast(pl.UInt32, strict=False))
+
+
+def _is_numpy_integer(column: pl.Series) -> bool:
+    return column.dtype.is_integer() and not column.null_count() and column.dtype not in _WIDE
 
 
 def _id_text(cell: object) -> str:
@@ -192,8 +193,9 @@ def _plain_numbers(column: pl.Series, field: Field, decimal: Mark | None) -> pl.
 
 
 def read_each(
-    cells: Sequence[_Cell], read: Callable[[_Cell], _Value], on_error: _Value
+    cells: Sequence[_Cell], codes: Ints, read: Callable[[_Cell], _Value], on_error: _Value
 ) -> tuple[list[_Value], pl.Series | None]:
+    """Read each distinct cell. Returns their values, and each row's error by its code."""
     values: list[_Value] = []
     errors: list[str | None] = []
     for cell in cells:
@@ -203,4 +205,4 @@ def read_each(
         except BadValueError as error:
             values.append(on_error)
             errors.append(str(error))
-    return values, pl.Series(errors, dtype=pl.String) if any(errors) else None
+    return values, pl.Series(errors, dtype=pl.String).gather(codes) if any(errors) else None

@@ -41,12 +41,16 @@ _EITHER_ORDER = re.compile(r"([0-9]{1,2})[-/.]([0-9]{1,2})[-/.]([0-9]{4}|[0-9]{2
 
 
 class BadDateError(BadValueError):
+    """A cell of a date column cannot be read. `position` is its index in the column."""
+
     def __init__(self, position: int, message: str) -> None:
         super().__init__(message)
         self.position = position
 
 
 class DateReadings(NamedTuple):
+    """The date that a text means in each order of day and month, or None where it is none."""
+
     day_first: dt.date | None
     month_first: dt.date | None
 
@@ -59,7 +63,7 @@ def readings(text: str) -> DateReadings:
     date = None
     if re.fullmatch(r"[1-7][0-9]{4}(\.[0-9]+)?", text):
         date = _EXCEL_DAY_ZERO + dt.timedelta(days=int(text[:5]))
-    elif found := next((each for form in _FORMS if (each := form.fullmatch(text))), None):
+    elif found := next((match for form in _FORMS if (match := form.fullmatch(text))), None):
         date = _date(found["y"], found["m"], found.groupdict().get("d") or "1")
     return DateReadings(date, date)
 
@@ -71,16 +75,18 @@ def one_date(text: str, order: DateOrder | None) -> dt.date:
         raise BadValueError(
             f"{quote(text)} could have its day or its month first. Write it as 2017-08-31."
         )
-    if date := (
-        month_first if order == "month-first" else day_first if order else day_first or month_first
-    ):
+    if order is None:
+        date = day_first or month_first
+    else:
+        date = month_first if order == "month-first" else day_first
+    if date:
         return date
     where = f" where dates are {order}" if day_first or month_first else ""
     raise BadValueError(f"{quote(text)} is not a date{where}.")
 
 
 def without_times(column: pl.Series) -> pl.Series:
-    """Far fewer distinct cells, with the same dates."""
+    """Drop the time of day, which leaves far fewer distinct cells to parse."""
     if column.dtype == pl.Datetime:
         return column.dt.date()
     timed = column.dtype == pl.String and column.str.contains(":", literal=True).any()
@@ -102,37 +108,38 @@ def to_dates(column: pl.Series, order: DateOrder | None = None) -> Dates:
 
 
 def read_dates(column: pl.Series, order: DateOrder | None) -> tuple[Dates, DateOrder | None]:
-    """Also gives the order, where some date depends on it."""
+    """As `to_dates`, and also the order of day and month if some date depends on it."""
     if column.dtype in (pl.Date, pl.Datetime):
         return column.dt.date().to_numpy(), None
     codes, texts, errors = to_categories(without_times(column))
     if errors is not None:
         position = errors.is_not_null().arg_true()[0]
         raise BadDateError(position, "The cell is not a date.")
-    read = {
-        code: readings(text) for code, text in enumerate(texts) if fold(text) not in MISSING_NUMBERS
-    }
+    filled = [code for code, text in enumerate(texts) if fold(text) not in MISSING_NUMBERS]
+    read = {code: readings(texts[code]) for code in filled}
 
     def refuse(at_fault: list[int], cause: str) -> BadDateError:
         position = int(np.argmax(np.isin(codes, at_fault)))
         return BadDateError(position, f"{quote(texts[codes[position]])} {cause}")
 
-    if unread := [code for code, each in read.items() if not any(each)]:
+    if unread := [code for code, reading in read.items() if not any(reading)]:
         raise refuse(unread, "is not a date.")
     if order is None:
-        day_first = sum(each.month_first is None for each in read.values())
-        month_first = sum(each.day_first is None for each in read.values())
-        open_codes = [code for code, each in read.items() if each.day_first != each.month_first]
-        if open_codes and not day_first + month_first:
+        day_first = sum(reading.month_first is None for reading in read.values())
+        month_first = sum(reading.day_first is None for reading in read.values())
+        ambiguous = [
+            code for code, reading in read.items() if reading.day_first != reading.month_first
+        ]
+        if ambiguous and not day_first + month_first:
             raise refuse(
-                open_codes,
+                ambiguous,
                 "could have its day or its month first, and no date in the column shows which. "
                 "Say so with --date-order day-first or --date-order month-first.",
             )
         order = "day-first" if day_first >= month_first else "month-first"
-    dates = {code: each[order == "month-first"] for code, each in read.items()}
-    if against := [code for code, date in dates.items() if date is None]:
-        raise refuse(against, f"is not a date in a column that is {order}.")
+    dates = {c: r.month_first if order == "month-first" else r.day_first for c, r in read.items()}
+    if misfits := [code for code, date in dates.items() if date is None]:
+        raise refuse(misfits, f"is not a date in a column that is {order}.")
     days = np.array([dates.get(code) for code in range(len(texts))], dtype="datetime64[D]")
     return days[codes], order if any(a != b for a, b in read.values()) else None
 
@@ -141,8 +148,8 @@ def _date(year: str, month: str, day: str) -> dt.date | None:
     if not month.isdigit():
         month = next((str(n) for n, name in enumerate(_MONTHS, 1) if name.startswith(month)), "0")
     # Two digits mean 1969 to 2068, as in POSIX.
-    century = 0 if len(year) == 4 else 1900 if int(year) > 68 else 2000
+    century = 1900 if int(year) > 68 else 2000
     try:
-        return dt.date(century + int(year), int(month), int(day))
+        return dt.date(int(year) if len(year) == 4 else century + int(year), int(month), int(day))
     except ValueError:
         return None

@@ -1,4 +1,4 @@
-"""CSV and its kin: polars reads each stretch that is regular, and the csv module the rest."""
+"""CSV and its kin: polars reads each chunk that is regular, and the csv module the rest."""
 
 import csv
 import io
@@ -21,14 +21,15 @@ from tallycard.tables.table import Batch, Table, Wanted
 
 Types = dict[str, type[pl.DataType]]
 
+#: The bytes in a chunk.
 STRETCH = 2**23
-_AHEAD = 2
+_READ_AHEAD = 2
 _HEAD = 2**18
-_LONGEST_LINE = 2**25
+_MAX_LINE = 2**25
 PADDED = r"^\s*0[0-9]+\s*$"
 
 
-class _Stretch(NamedTuple):
+class _Chunk(NamedTuple):
     data: bytes
     offset: int
     #: The number of its first row, and how many it has.
@@ -39,19 +40,21 @@ class _Stretch(NamedTuple):
 
 
 class DelimitedTable(Table):
+    """A UTF-8 file of CSV or other delimited text."""
+
     def __init__(
         self, path: Path, name: str, options: ReadOptions, expected: Sequence[str]
     ) -> None:
         self._path = path
         with path.open(encoding="utf-8", newline="") as file:
-            head = file.read(_HEAD) + file.readline(_LONGEST_LINE)
+            head = file.read(_HEAD) + file.readline(_MAX_LINE)
         self._dialect = found = dialect.sniff(name, head, options, expected)
         super().__init__(name, found.columns, options)
         self.unnamed = found.unnamed
         word = dialect.DELIMITERS.get(found.delimiter, quote(found.delimiter))
         self.notes = [f"{word}-separated text", *header.note(found.header_index)]
-        if word != "comma":
-            self.doubt_of_dots = "always" if word == "semicolon" else "mixed"
+        if found.delimiter != ",":
+            self.dot_ambiguity = "always" if found.delimiter == ";" else "mixed"
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
         # The columns that polars may read as numbers. One widens or leaves as its cells require.
@@ -59,42 +62,39 @@ class DelimitedTable(Table):
         _widen(types, self._sample().frame, wanted.scoring)
         first_row = self._dialect.header_index + 2
         offset, row, kept, end = self._dialect.start, first_row, 0, self._end()
-        waiting: deque[tuple[_Stretch, Future[pl.DataFrame | None]]] = deque()
-        with ThreadPoolExecutor(_AHEAD) as pool:
+        waiting: deque[tuple[_Chunk, Future[pl.DataFrame | None]]] = deque()
+        with ThreadPoolExecutor(_READ_AHEAD) as pool:
             while offset < end or waiting:
-                # This thread checks the next stretches while polars parses the last ones.
-                while len(waiting) <= _AHEAD and (
-                    stretch := self._regular(offset, end, row, bool(types) and not wanted.scoring)
-                ):
-                    self._mind_the_mark(stretch.data, wanted, types)
-                    waiting.append(
-                        (stretch, pool.submit(self._parse, stretch, wanted, dict(types)))
-                    )
-                    offset, row = offset + len(stretch.data), row + stretch.rows
+                # This thread checks the next chunks while polars parses the last ones.
+                while len(waiting) <= _READ_AHEAD:
+                    find_padding = bool(types) and not wanted.scoring
+                    if not (chunk := self._regular_chunk(offset, end, row, find_padding)):
+                        break
+                    self._check_decimal_mark(chunk.data, wanted, types)
+                    parsed = pool.submit(self._parse, chunk, wanted, dict(types))
+                    waiting.append((chunk, parsed))
+                    offset, row = offset + len(chunk.data), row + chunk.rows
                 if waiting:
-                    stretch, parsed = waiting.popleft()
-                    stop, after = (
-                        min(stretch.offset + len(stretch.data), end),
-                        stretch.row + stretch.rows,
-                    )
-                    batch = self._checked(stretch, parsed.result(), wanted, types)
-                    batch = batch or self._slowly(stretch.offset, stop, stretch.row, wanted)[0]
+                    chunk, parsed = waiting.popleft()
+                    stop = min(chunk.offset + len(chunk.data), end)
+                    next_row = chunk.row + chunk.rows
+                    batch = self._accept(chunk, parsed.result(), wanted, types)
+                    batch = batch or self._parse_irregular(chunk.offset, stop, chunk.row, wanted)[0]
                 else:
-                    batch, length, rows = self._slowly(
-                        offset, min(offset + STRETCH, end), row, wanted
-                    )
-                    offset, row, after = offset + length, row + rows, row + rows
+                    stop = min(offset + STRETCH, end)
+                    batch, length, rows = self._parse_irregular(offset, stop, row, wanted)
+                    offset, row, next_row = offset + length, row + rows, row + rows
                 kept += len(batch.rows)
-                self.blank_rows = max(self.blank_rows, after - first_row - kept)
+                self.blank_rows = max(self.blank_rows, next_row - first_row - kept)
                 yield batch
 
-    def _sound_batches(self, wanted: Wanted) -> list[Batch]:
-        parts = super()._sound_batches(wanted)
-        # A column that is text in any stretch must keep its spelling in all of them.
+    def _valid_batches(self, wanted: Wanted) -> list[Batch]:
+        parts = super()._valid_batches(wanted)
+        # A column that is text in any chunk must keep its spelling in all of them.
         schemas = [part.frame.schema for part in parts]
         if mixed := {n for n in wanted.numeric if len({s[n] == pl.String for s in schemas}) > 1}:
             parts.clear()
-            return self._sound_batches(replace(wanted, numeric=set(wanted.numeric) - mixed))
+            return self._valid_batches(replace(wanted, numeric=set(wanted.numeric) - mixed))
         return parts
 
     def _text_batches(self) -> Iterator[Batch]:
@@ -122,8 +122,8 @@ class DelimitedTable(Table):
         account, so a row of empty cells is an account whose values are missing."""
         return wanted.scoring and wanted.id is None and len(wanted.columns) == len(self.columns)
 
-    def _regular(self, offset: int, end: int, row: int, find_padding: bool) -> _Stretch | None:
-        """The whole rows from `offset` on that fit a stretch, if they are regular."""
+    def _regular_chunk(self, offset: int, end: int, row: int, find_padding: bool) -> _Chunk | None:
+        """The whole rows from `offset` on that fit a chunk, if they are regular."""
         found = self._dialect
         if offset >= end or found.spaced:
             return None
@@ -135,55 +135,56 @@ class DelimitedTable(Table):
         if offset + len(data) == end and not data.endswith(b"\n"):
             data += b"\n"
         regular = shape.regular(data, found.delimiter, found.width, find_padding)
-        # polars would drop a byte-order mark at the start of a stretch.
+        # polars would drop a byte-order mark at the start of a chunk.
         if regular is None or data.startswith(b"\xef\xbb\xbf"):
             return None
-        return _Stretch(
-            data[: regular.length], offset, row, regular.rows, regular.quoted, regular.padded
-        )
+        length, rows, quoted, padded = regular
+        return _Chunk(data[:length], offset, row, rows, quoted, padded)
 
-    def _checked(
-        self, stretch: _Stretch, frame: pl.DataFrame | None, wanted: Wanted, types: Types
+    def _accept(
+        self, chunk: _Chunk, frame: pl.DataFrame | None, wanted: Wanted, types: Types
     ) -> Batch | None:
-        """What polars parsed, unless some row needs a closer look."""
-        if frame is None or frame.height != stretch.rows:
+        """The batch that polars parsed, or None if the csv module must read these rows again."""
+        if frame is None or frame.height != chunk.rows:
             return None
         if any(c.null_count() < len(c) for c in frame if c.name.startswith("\0")):
             return None
         columns = [frame.get_column(name) for name in wanted.columns]
         if written := [c for c in columns if c.name in types and c.dtype == pl.String]:
             _widen(types, pl.DataFrame(written), wanted.scoring)
-            self._mind_the_mark(stretch.data, wanted, types)
+            self._check_decimal_mark(chunk.data, wanted, types)
             columns = [c.cast(types.get(c.name, c.dtype)) for c in columns]
-        if b"'" in stretch.data or (stretch.quoted and b"=" in stretch.data):
+        if b"'" in chunk.data or (chunk.quoted and b"=" in chunk.data):
             columns = [unguard(c) if c.dtype == pl.String else c for c in columns]
         frame = pl.DataFrame(columns)
         if not self._keeps_empty_rows(wanted) and _may_have_empty_row(frame):
             return None
-        return Batch(frame, np.arange(stretch.row, stretch.row + stretch.rows))
+        return Batch(frame, np.arange(chunk.row, chunk.row + chunk.rows))
 
-    def _mind_the_mark(self, data: bytes, wanted: Wanted, types: Types) -> None:
-        """polars takes every dot for a decimal point, so it gets no floats unless that is right."""
+    def _check_decimal_mark(self, data: bytes, wanted: Wanted, types: Types) -> None:
+        """Keep float columns as text unless a dot is the decimal mark, as polars assumes."""
         floats = [name for name, dtype in types.items() if dtype == pl.Float64]
         if floats and b"." in data:
-            self._decimal = self._decimal or self._evidence.mark(wanted.numeric)
-            if self._decimal == "," or (not self._decimal and self._evidence.open_question(floats)):
+            self._decimal = self._decimal or self._mark_votes.mark(wanted.numeric)
+            if self._decimal == "," or (
+                not self._decimal and self._mark_votes.ambiguous_cell(floats)
+            ):
                 for name in floats:
                     del types[name]
 
-    def _parse(self, stretch: _Stretch, wanted: Wanted, types: Types) -> pl.DataFrame | None:
+    def _parse(self, chunk: _Chunk, wanted: Wanted, types: Types) -> pl.DataFrame | None:
         """With these types if the cells fit them, and else as text."""
         extra = [f"\0{n}" for n in range(self._dialect.width - len(self.columns))]
         names = [*self.columns, *extra]
         chosen = {*wanted.columns, *extra}
         picked = [n for n, name in enumerate(names) if name in chosen]
-        for attempt in [Types()] if stretch.padded else [types, Types()]:
+        for attempt in [Types()] if chunk.padded else [types, Types()]:
             with suppress(pl.exceptions.PolarsError):
                 frame = pl.read_csv(
-                    stretch.data,
+                    chunk.data,
                     has_header=False,
                     separator=self._dialect.delimiter,
-                    quote_char='"' if stretch.quoted else None,
+                    quote_char='"' if chunk.quoted else None,
                     schema={f"c{n}": attempt.get(name, pl.String) for n, name in enumerate(names)},
                     columns=picked if len(picked) < len(names) else None,
                 )
@@ -191,7 +192,10 @@ class DelimitedTable(Table):
                 return frame
         return None
 
-    def _slowly(self, start: int, stop: int, row: int, wanted: Wanted) -> tuple[Batch, int, int]:
+    def _parse_irregular(
+        self, start: int, stop: int, row: int, wanted: Wanted
+    ) -> tuple[Batch, int, int]:
+        """Parse with the csv module. Returns the batch, and the bytes and rows that were read."""
         found, width = self._dialect, len(self.columns)
         keep_empty = self._keeps_empty_rows(wanted)
         rows: list[list[str]] = []
@@ -201,7 +205,7 @@ class DelimitedTable(Table):
         with self._path.open("rb") as file:
             file.seek(start)
             with io.TextIOWrapper(file, encoding="utf-8", newline="") as text:
-                lines = iter(lambda: text.readline(_LONGEST_LINE), "")
+                lines = iter(lambda: text.readline(_MAX_LINE), "")
                 records = dialect.Records(lines, found.delimiter, found.spaced, strict=True)
                 try:
                     for cells in records:
@@ -216,9 +220,8 @@ class DelimitedTable(Table):
                         if start + records.bytes >= stop:
                             break
                 except csv.Error as error:
-                    raise self._unreadable(
-                        start + records.whole_bytes, row + count, error
-                    ) from None
+                    offset = start + records.whole_bytes
+                    raise self._unreadable(offset, row + count, error) from None
         batch = Batch(self._frame(rows, wanted.columns), np.array(numbers, dtype=np.int64), faults)
         return batch, records.bytes, count
 
@@ -252,22 +255,19 @@ class DelimitedTable(Table):
 
     def _frame(self, rows: Sequence[Sequence[str]], columns: Sequence[str]) -> pl.DataFrame:
         position = {name: index for index, name in enumerate(self.columns)}
-        return pl.DataFrame(
-            [
-                unguard(pl.Series(name, [row[position[name]] or None for row in rows], pl.String))
-                for name in columns
-            ]
-        )
+        cells = {name: [row[position[name]] or None for row in rows] for name in columns}
+        return pl.DataFrame([unguard(pl.Series(n, cells[n], pl.String)) for n in columns])
 
 
 def _widen(types: Types, text: pl.DataFrame, scoring: bool) -> None:
     """Make each type hold its column's cells, or drop it. A number would lose leading zeros."""
-    for column in (each for each in text if each.name in types):
-        wider = [pl.Int64, pl.Float64][types[column.name] == pl.Float64 :]
+    for column in text:
+        if column.name not in types:
+            continue
+        wider = (pl.Float64,) if types[column.name] == pl.Float64 else (pl.Int64, pl.Float64)
         nulls = column.null_count()
-        fitting = next(
-            (t for t in wider if column.cast(t, strict=False).null_count() == nulls), None
-        )
+        fits = (dtype for dtype in wider if column.cast(dtype, strict=False).null_count() == nulls)
+        fitting = next(fits, None)
         if fitting is None or (not scoring and column.str.contains(PADDED).any()):
             del types[column.name]
         else:

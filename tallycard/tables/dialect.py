@@ -59,15 +59,16 @@ class Records:
 
 def sniff(name: str, head: str, options: ReadOptions, expected: Sequence[str]) -> CsvDialect:
     """`head` is the start of the file, in whole lines."""
-    bom = len(head) - len(head := head.lstrip("\ufeff"))
+    bom = len(head) - len(head.lstrip("\ufeff"))
+    head = head[bom:]
     # Excel hides a `sep=` line, so it is not a row.
     declared = re.match(r'"?sep=(.)"?[,;\t| ]*(\r\n|\r|\n)', head, re.IGNORECASE)
     skipped = 3 * bom + (len(declared[0].encode()) if declared else 0)
     head = head[declared.end() :] if declared else head
     given = _given(options.delimiter) or (declared and _given(declared[1]))
-    present = given or [each for each in DELIMITERS if each in head] or ","
-    trials = [_Trial(name, head, each, options, expected) for each in present]
-    best = max(trials, key=_Trial.merit)
+    present = given or [delimiter for delimiter in DELIMITERS if delimiter in head] or ","
+    trials = [_DelimiterTrial(name, head, mark, options, expected) for mark in present]
+    best = max(trials, key=_DelimiterTrial.plausibility)
     index = best.header.at
     cells, sample = best.rows[index], best.data
     even = [row for row in sample if len(row) == len(cells)]
@@ -115,7 +116,7 @@ def _given(delimiter: str | None) -> str | None:
     return found
 
 
-class _Trial:
+class _DelimiterTrial:
     """The first rows, as one delimiter splits them."""
 
     def __init__(
@@ -140,12 +141,8 @@ class _Trial:
         self.header = header.find(name, self.rows, expected, options.header_row)
         self.data = [row for row in self.rows[self.header.at + 1 :] if "".join(row).strip()]
 
-    def merit(self) -> tuple[int, bool, float, int]:
+    def plausibility(self) -> tuple[int, bool, float, int]:
         width = len(self.rows[self.header.at])
         even = sum(len(row) == width for row in self.data) / len(self.data) if self.data else 1
-        return (
-            self.header.hits,
-            width > 1,
-            round(even, 1) if self.header.hits else even > 0.5,
-            width,
-        )
+        regularity = round(even, 1) if self.header.hits else even > 0.5
+        return self.header.hits, width > 1, regularity, width

@@ -4,6 +4,7 @@ import codecs
 import re
 import unicodedata
 from collections.abc import Iterator
+from contextlib import suppress
 from itertools import takewhile
 from pathlib import Path
 
@@ -28,7 +29,7 @@ _CODE_PAGES = [
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850", "koi8_r", "iso8859_15"),
 ]
 #: How well the letters must fit a known language, from 0 to 1, for a guess to be taken.
-_LEAST_COHERENCE = 0.3
+_MIN_COHERENCE = 0.3
 _ADVICE = "Name the file's encoding with --encoding, such as --encoding cp1252."
 
 
@@ -38,7 +39,9 @@ def to_utf8(
     """The file as UTF-8, which may be the file itself, and a phrase for its encoding."""
     with path.open("rb") as file:
         head = file.read(4096)
-    encoding = _marked(head) or (_known(given) if given else None) or _wide(head)
+    encoding = (
+        _from_bom(head) or (_codec_name(given) if given else None) or _utf16_without_bom(head)
+    )
     phrase = (encoding or "utf-8").upper()
     if encoding in (None, "utf-8") and b"\0" in head:
         raise DataError(f"{name} is not text, nor any kind of table that Tallycard reads.")
@@ -54,11 +57,11 @@ def to_utf8(
     return copy, phrase
 
 
-def _marked(head: bytes) -> str | None:
+def _from_bom(head: bytes) -> str | None:
     return next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
 
 
-def _known(given: str) -> str:
+def _codec_name(given: str) -> str:
     try:
         b"x".decode(given, errors="ignore")
     except (LookupError, ValueError):
@@ -66,7 +69,7 @@ def _known(given: str) -> str:
     return codecs.lookup(given).name
 
 
-def _wide(head: bytes) -> str | None:
+def _utf16_without_bom(head: bytes) -> str | None:
     """UTF-16 with no mark: its digits and separators leave every second byte zero."""
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 8 > 4 * min(even, odd):
@@ -81,7 +84,7 @@ def _blocks(path: Path) -> Iterator[bytes]:
 
 
 def _is_ascii(path: Path) -> bool:
-    """Most files are, and no parsing can start until this pass is over."""
+    """Check on several threads, since no parsing can start until this pass is over."""
 
     def part(start: int) -> bool:
         block = np.empty(2**18, np.uint8)
@@ -134,7 +137,10 @@ def _code_page(path: Path, name: str, expected: Expected) -> str:
     as_utf8 = sample.decode("utf-8", "replace")
     if len(re.findall(r"[^\x00-\x7f\ufffd]", as_utf8)) > as_utf8.count("\ufffd"):
         return "utf-8"  # UTF-8 with damage, whose line the decoder will name.
-    texts = {page: text for page in _CODE_PAGES if (text := _try(sample, page)) is not None}
+    texts = {}
+    for page in _CODE_PAGES:
+        with suppress(UnicodeDecodeError):
+            texts[page] = sample.decode(page)
     words = [fold(w) for w in (*expected.columns, *expected.categories) if not w.isascii()][:200]
     folded = {page: fold(text) for page, text in texts.items()} if words else {}
     hits = {page: sum(word in text for word in words) for page, text in folded.items()}
@@ -145,16 +151,9 @@ def _code_page(path: Path, name: str, expected: Expected) -> str:
     from charset_normalizer import from_bytes
 
     best = from_bytes(sample, cp_isolation=list(texts)).best()
-    if best and best.coherence > _LEAST_COHERENCE:
+    if best and best.coherence > _MIN_COHERENCE:
         return best.encoding
     raise DataError(f"{name} is not UTF-8, and its code page is unclear. {_ADVICE}")
-
-
-def _try(sample: bytes, page: str) -> str | None:
-    try:
-        return sample.decode(page)
-    except UnicodeDecodeError:
-        return None
 
 
 def _reads_as_western(text: str) -> bool:
@@ -162,4 +161,4 @@ def _reads_as_western(text: str) -> bool:
     if re.search(r"[^\x00-\x7f\xa0]{4}|[a-z][À-ÞŽŠŒŸ]", text):
         return False
     inside = re.findall(r"(?<=[A-Za-z])[^\x00-\x7f](?=[A-Za-z])", text)
-    return all(unicodedata.category(each)[0] in "LZ" or each in "’–—\xb4" for each in inside)
+    return all(unicodedata.category(char)[0] in "LZ" or char in "’–—\xb4" for char in inside)

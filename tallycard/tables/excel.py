@@ -28,19 +28,21 @@ Sheets: TypeAlias = Mapping[str, Callable[[], Iterator[Row]]]
 
 _BATCH_ROWS = 20_000
 _HEAD_ROWS = 200
-_UNWORKED = re.compile(
+_UNCALCULATED = re.compile(
     rb'<c r="(\w+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>'
 )
 
 
 class SheetTable(Table):
+    """The sheet of a workbook that `options.sheet` names, or that has the expected columns."""
+
     def __init__(
         self, sheets: Sheets, name: str, options: ReadOptions, expected: Sequence[str]
     ) -> None:
-        most = _HEAD_ROWS + (options.header_row or 0)
+        head_rows = _HEAD_ROWS + (options.header_row or 0)
         heads = {
-            title: [list(map(as_text, row)) for row in islice(_checked(rows, name), most)]
-            for title, rows in _asked_for(sheets, name, options.sheet).items()
+            title: [list(map(as_text, row)) for row in islice(_checked(rows, name), head_rows)]
+            for title, rows in _select_sheet(sheets, name, options.sheet).items()
         }
         found = {
             title: header.find(name, head, expected, options.header_row)
@@ -49,14 +51,14 @@ class SheetTable(Table):
         }
         if not found:
             raise DataError(f"{name} is empty.")
-        most_hits = max(each.hits for each in found.values())
-        titles = [title for title, each in found.items() if each.hits == most_hits]
+        most_hits = max(match.hits for match in found.values())
+        titles = [title for title, match in found.items() if match.hits == most_hits]
         if len(titles) > 1 and (most_hits or not expected):
             raise DataError(
                 f"{name} has several sheets that could hold the data: {listing(titles)}. "
                 "Choose one with --sheet."
             )
-        title = max(titles, key=lambda each: len(heads[each]))
+        title = max(titles, key=lambda candidate: len(heads[candidate]))
         self._rows, self._header = sheets[title], found[title].at
         head = heads[title]
         widest = max(map(len, head))
@@ -90,15 +92,15 @@ def xlsx_sheets(path: Path, name: str, stack: ExitStack) -> Sheets:
         with reader.archive.open(xml_paths[title]) as xml:
             tail = b""
             while block := xml.read(2**22):
-                found.update(_UNWORKED.findall(tail + block) if b"</f>" in tail + block else ())
+                found.update(_UNCALCULATED.findall(tail + block) if b"</f>" in tail + block else ())
                 tail = block[-(2**14) :]
         return {place.decode() for place in found}
 
     def rows(sheet: Any) -> Iterator[Row]:
         sheet.reset_dimensions()  # Some writers state too small a size, which would cut rows off.
-        unworked = formulas_without_values(sheet.title)
+        uncalculated = formulas_without_values(sheet.title)
         for row in sheet.iter_rows():
-            yield [_xlsx_cell(cell, unworked) for cell in row]
+            yield [_xlsx_cell(cell, uncalculated) for cell in row]
 
     def load() -> Iterator[Any]:
         file = stack.enter_context(path.open("rb"))
@@ -116,7 +118,7 @@ def xls_sheets(path: Path, name: str) -> Sheets:
 
     def value(cell: Any) -> object:
         if cell.ctype == xlrd.XL_CELL_DATE:
-            return _moment(xlrd.xldate_as_datetime(cell.value, book.datemode))
+            return _date_text(xlrd.xldate_as_datetime(cell.value, book.datemode))
         if cell.ctype == xlrd.XL_CELL_ERROR:
             return xlrd.error_text_from_code[cell.value]
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
@@ -136,29 +138,25 @@ def xls_sheets(path: Path, name: str) -> Sheets:
     return {sheet.name: partial(rows, sheet) for sheet in book.sheets()}
 
 
-def _asked_for(sheets: Sheets, name: str, sheet: str | None) -> Sheets:
+def _select_sheet(sheets: Sheets, name: str, sheet: str | None) -> Sheets:
     if sheet is None:
         return sheets
     titles = list(sheets)
-    found = [t for t in titles if fold(t) == fold(sheet)] or (
-        titles[int(sheet) - 1 :][:1] if _is_count(sheet) else []
-    )
+    found = [title for title in titles if fold(title) == fold(sheet)]
+    if not found and re.fullmatch(r"[1-9][0-9]{0,3}", sheet) and int(sheet) <= len(titles):
+        found = [titles[int(sheet) - 1]]
     if not found:
         hint = nearest(sheet, titles) or f" Its sheets are {listing(titles)}."
         raise DataError(f"{name} has no sheet {quote(sheet)}.{hint}")
     return {found[0]: sheets[found[0]]}
 
 
-def _is_count(text: str) -> bool:
-    return re.fullmatch(r"[1-9][0-9]{0,3}", text) is not None
-
-
-def _xlsx_cell(cell: Any, unworked: set[str]) -> object:
+def _xlsx_cell(cell: Any, uncalculated: set[str]) -> object:
     value = cell.value
-    if value is None and unworked and getattr(cell, "coordinate", None) in unworked:
+    if value is None and uncalculated and getattr(cell, "coordinate", None) in uncalculated:
         return "a formula that has not been calculated"
     if isinstance(value, dt.date | dt.time | dt.timedelta):
-        return _moment(value)
+        return _date_text(value)
     return _number(value, cell.number_format) if type(value) is int else value
 
 
@@ -169,12 +167,12 @@ def _number(value: float, shown: str | None) -> object:
     return value
 
 
-def _moment(value: dt.date | dt.time | dt.timedelta) -> str:
+def _date_text(value: dt.date | dt.time | dt.timedelta) -> str:
     return str(value).removesuffix(" 00:00:00")
 
 
 def _checked(read: Callable[[], Iterator[Any]], name: str) -> Iterator[Any]:
-    """What `read` yields. These libraries meet damage with errors of a dozen kinds."""
+    """Yield from `read`, turning the many kinds of error for a damaged file into `DataError`."""
     try:
         items = read()
         with warnings.catch_warnings():

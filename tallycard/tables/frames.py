@@ -18,6 +18,8 @@ _SLICE_ROWS = 2**18
 
 
 class PandasFrame(Protocol):
+    """The type of a pandas DataFrame, described without importing pandas."""
+
     @property
     def columns(self) -> Any: ...
 
@@ -26,7 +28,7 @@ class PandasFrame(Protocol):
 
 
 class FrameTable(Table):
-    """A frame in memory, as one batch. Like a request, each of its cells must speak for itself."""
+    """A frame in memory, as one batch. No decimal mark is inferred, just as for a request."""
 
     def __init__(self, frame: pl.DataFrame | PandasFrame, name: str) -> None:
         if isinstance(frame, pl.LazyFrame):
@@ -65,22 +67,18 @@ class ScannedTable(Table):
             part = self._checked(frame.slice(start, _SLICE_ROWS).collect)
             yield Batch(part, np.arange(start + 1, start + 1 + part.height))
 
-    def _sound_batches(self, wanted: Wanted) -> list[Batch]:
+    def _valid_batches(self, wanted: Wanted) -> list[Batch]:
         frame = self._checked(self._select(wanted.columns).collect)
         return [Batch(frame, np.arange(1, frame.height + 1))]
 
     def _text_batches(self) -> Iterator[Batch]:
-        text = [
-            name
-            for name, dtype in zip(self.columns, self._schema.dtypes(), strict=True)
-            if dtype == pl.String
-        ]
+        dtypes = zip(self.columns, self._schema.dtypes(), strict=True)
+        text = [name for name, dtype in dtypes if dtype == pl.String]
         return self.batches(Wanted(text)) if text else iter(())
 
     def _select(self, columns: Sequence[str]) -> pl.LazyFrame:
-        renamed = {
-            old: new for old, new in zip(self.given_names, self.columns, strict=True) if old != new
-        }
+        names = zip(self.given_names, self.columns, strict=True)
+        renamed = {old: new for old, new in names if old != new}
         return self._frame.rename(renamed).select(columns)
 
     def _checked(self, read: Callable[[], _Result]) -> _Result:

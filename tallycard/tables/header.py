@@ -15,6 +15,8 @@ Rows = Sequence[Sequence[str]]
 
 
 class Header(NamedTuple):
+    """Where a header row was found."""
+
     #: Its position among the rows, from 0.
     at: int
     #: How many of the expected columns it names.
@@ -30,18 +32,18 @@ def find(name: str, rows: Rows, expected: Sequence[str], given: int | None) -> H
         raise DataError(f"{name}: --header-row is {given}, and that row is blank or past the end.")
     candidates = filled[:SEARCHED_ROWS] if given is None else [given - 1]
     wanted = set(map(fold, expected))
-    width = max(_used(rows[index]) for index in filled)
+    width = max(_used_width(rows[index]) for index in filled)
     hits = {i: len(wanted.intersection(fold(unguard_text(c)) for c in rows[i])) for i in candidates}
     # A title can repeat a column's name, but it does not span the table.
-    best = max(candidates, key=lambda i: (hits[i], 2 * _count(rows[i]) > width, -i))
+    best = max(candidates, key=lambda i: (hits[i], 2 * _filled_cells(rows[i]) > width, -i))
     if hits[best] or given is not None:
         return Header(best, hits[best])
-    return Header(_by_look(rows, filled), 0)
+    return Header(_guess_from_layout(rows, filled), 0)
 
 
 def names(cells: Sequence[str], rows: Rows) -> tuple[list[str], set[str]]:
     """The columns' names, less trailing empty columns, and those that had to be made up."""
-    used = max([_used(cells), *(min(_used(row), len(cells)) for row in rows)])
+    used = max([_used_width(cells), *(min(_used_width(row), len(cells)) for row in rows)])
     given = [unguard_text(cell).replace("\ufeff", "").strip() for cell in cells[:used]]
     made = {index: f"column_{index + 1}" for index, cell in enumerate(given) if not fold(cell)}
     return [made.get(index, cell) for index, cell in enumerate(given)], set(made.values())
@@ -51,17 +53,17 @@ def note(index: int) -> list[str]:
     return [f"header on row {index + 1}"] if index else []
 
 
-def _by_look(rows: Rows, filled: Sequence[int]) -> int:
-    usual = Counter(_count(rows[index]) for index in filled).most_common(1)[0][0]
-    wide = [index for index in filled if _count(rows[index]) >= usual]
+def _guess_from_layout(rows: Rows, filled: Sequence[int]) -> int:
+    usual = Counter(_filled_cells(rows[index]) for index in filled).most_common(1)[0][0]
+    wide = [index for index in filled if _filled_cells(rows[index]) >= usual]
     # Of several rows of words above the first row with a number, the last one is the header.
     first_data = next((n for n, index in enumerate(wide) if any(map(is_number, rows[index]))), 0)
     return wide[first_data - 1] if first_data == 2 else wide[0]
 
 
-def _count(row: Sequence[str]) -> int:
+def _filled_cells(row: Sequence[str]) -> int:
     return sum(bool(cell.strip()) for cell in row)
 
 
-def _used(row: Sequence[str]) -> int:
+def _used_width(row: Sequence[str]) -> int:
     return max((index + 1 for index, cell in enumerate(row) if cell.strip()), default=0)

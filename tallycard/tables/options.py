@@ -21,7 +21,7 @@ ALWAYS_UNPACKED = 256 * 2**20
 
 
 class ReadOptions(Frozen, frozen=True, kw_only=True):
-    """Each option settles one thing that the reader otherwise finds out from the file."""
+    """How to read a data file. An option that is None is detected from the file."""
 
     encoding: str | None = None
     delimiter: str | None = None
@@ -33,12 +33,12 @@ class ReadOptions(Frozen, frozen=True, kw_only=True):
     database_env: str | None = None
 
     def for_another_file(self) -> "ReadOptions":
-        """Those that settle what a file may leave open. The rest describe one file alone."""
+        """The options that carry over to a joined file: the encoding and the decimal mark."""
         return ReadOptions(encoding=self.encoding, decimal=self.decimal)
 
 
 class Expected(NamedTuple):
-    """What the caller knows to be in the file. It finds the header and the code page."""
+    """Columns and categories that a file should hold. They help find its header and encoding."""
 
     columns: tuple[str, ...] = ()
     categories: tuple[str, ...] = ()

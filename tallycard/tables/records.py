@@ -18,7 +18,7 @@ from tallycard.tables.options import MAX_COLUMNS, MAX_NESTING, ReadOptions
 from tallycard.tables.table import Batch, Table, Wanted
 
 _BATCH_ROWS = 20_000
-_LONGEST_ROW = 2**24
+_MAX_ROW = 2**24
 _BLOCK = 2**20
 _SPACE = re.compile(r"\s*")
 _SURROGATE = re.compile(r"\\u[dD][89a-fA-F]")
@@ -87,10 +87,10 @@ class JsonTable(Table):
             yield from self._array(file) if self._is_array else self._lines(file)
 
     def _lines(self, file: TextIO) -> Iterator[tuple[int, Record | str]]:
-        for row, line in enumerate(iter(lambda: file.readline(_LONGEST_ROW), ""), 1):
-            if len(line) >= _LONGEST_ROW:
-                raise LimitError(f"{self.place(row)} is longer than {_LONGEST_ROW:,} characters.")
-            if (plain := _quickly(line)) is not None:
+        for row, line in enumerate(iter(lambda: file.readline(_MAX_ROW), ""), 1):
+            if len(line) >= _MAX_ROW:
+                raise LimitError(f"{self.place(row)} is longer than {_MAX_ROW:,} characters.")
+            if (plain := _decode_flat(line)) is not None:
                 yield row, plain
             elif text := line.strip().strip("\ufeff\x1a"):
                 try:
@@ -113,7 +113,7 @@ class JsonTable(Table):
                     raise json.JSONDecodeError("Expecting ',' or ']'", text, end)
             except json.JSONDecodeError as error:
                 # The row may only be cut short by the end of the block.
-                if len(text) - at > _LONGEST_ROW or not (more := file.read(_BLOCK)):
+                if len(text) - at > _MAX_ROW or not (more := file.read(_BLOCK)):
                     raise DataError(
                         f"{self.place(row + 1)}: the JSON array is broken or cut off ({error.msg})."
                     ) from None
@@ -138,7 +138,7 @@ class JsonTable(Table):
             raise
         except ValueError:
             raise LimitError(f"{self.place(row)} has a number with too many digits.") from None
-        if isinstance(value, _Repeated):
+        if isinstance(value, _DuplicateKey):
             return f"the row has the key {quote(value.key)} twice.", end
         if not isinstance(value, dict):
             return "the row is not a JSON object.", end
@@ -147,7 +147,7 @@ class JsonTable(Table):
         return value, end
 
 
-def _quickly(line: str) -> Record | None:
+def _decode_flat(line: str) -> Record | None:
     """A flat object. With one colon for each key that was decoded, no key can have come twice."""
     try:
         record = _FLAT.decode(line)
@@ -156,15 +156,15 @@ def _quickly(line: str) -> Record | None:
     return dict(record) if line.count(":") == len(record) else None
 
 
-class _Repeated:
+class _DuplicateKey:
     def __init__(self, pairs: list[tuple[str, object]]) -> None:
         keys = sorted(key for key, _ in pairs)
         self.key = next(key for key, after in pairwise(keys) if key == after)
 
 
-def _object(pairs: list[tuple[str, object]]) -> Record | _Repeated:
+def _object(pairs: list[tuple[str, object]]) -> Record | _DuplicateKey:
     record = dict(pairs)
-    return record if len(record) == len(pairs) else _Repeated(pairs)
+    return record if len(record) == len(pairs) else _DuplicateKey(pairs)
 
 
 _DECODER = json.JSONDecoder(object_pairs_hook=_object)
@@ -172,10 +172,10 @@ _FLAT = msgspec.json.Decoder(dict[str, str | bool | int | float | None])
 
 
 def depth(value: object) -> int:
-    inner = (
-        value.values() if isinstance(value, dict) else value if isinstance(value, list) else None
-    )
-    return 0 if inner is None else 1 + max(map(depth, inner), default=0)
+    """How deeply a decoded JSON value is nested."""
+    if isinstance(value, dict):
+        value = list(value.values())
+    return 1 + max(map(depth, value), default=0) if isinstance(value, list) else 0
 
 
 def _is_unicode(record: Record) -> bool:

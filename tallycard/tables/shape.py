@@ -1,4 +1,4 @@
-"""A quick proof that a stretch of CSV is regular, so that polars may be trusted with it.
+"""A quick proof that a chunk of CSV is regular, so that polars may be trusted with it.
 
 polars pads short rows and guesses at stray quotes. Here each kind of byte becomes a bit mask, 64
 bytes to a word, and the rows' widths are checked on the masks.
@@ -14,7 +14,7 @@ from tallycard.tables.options import MAX_CELL
 #: Of uint64, which numpy's type stubs lose track of under `&`.
 Bits: TypeAlias = NDArray[Any]
 
-_CACHED = 2**18
+_BLOCK_BYTES = 2**18
 _ONE = np.uint64(1)
 
 
@@ -30,7 +30,7 @@ class Shape(NamedTuple):
 def regular(data: bytes, delimiter: str, width: int, find_padding: bool) -> Shape | None:
     """The whole rows at the start of `data`, if each has `width` cells and proper quotes."""
     sought = delimiter + "\n" + ("0." if find_padding else "")
-    sought += "".join(each for each in '"\r' if each.encode() in data)
+    sought += "".join(char for char in '"\r' if char.encode() in data)
     masks = _masks(data, sought)
     none: Bits = np.zeros_like(masks["\n"])
     quotes, returns = masks.get('"', none), masks.get("\r", none)
@@ -39,9 +39,8 @@ def regular(data: bytes, delimiter: str, width: int, find_padding: bool) -> Shap
     ends = _positions(newlines)
     if not len(ends) or np.diff(ends, prepend=0).max() > MAX_CELL:
         return None
-    if not np.array_equal(
-        _count_before(delimiters, ends), np.arange(1, len(ends) + 1) * (width - 1)
-    ):
+    expected = np.arange(1, len(ends) + 1) * (width - 1)
+    if not np.array_equal(_count_before(delimiters, ends), expected):
         return None
     length = int(ends[-1]) + 1
     edges = delimiters | newlines | quotes
@@ -62,15 +61,15 @@ def regular(data: bytes, delimiter: str, width: int, find_padding: bool) -> Shap
 
 def _masks(data: bytes, sought: str) -> dict[str, Bits]:
     source = np.frombuffer(data, np.uint8)
-    packed = {each: np.zeros(-(-len(source) // 64) * 8, np.uint8) for each in sought}
-    equal = np.empty(_CACHED, np.bool_)
-    for start in range(0, len(source), _CACHED):
-        block = source[start : start + _CACHED]
-        for each, mask in packed.items():
-            found = np.equal(block, np.uint8(ord(each)), out=equal[: len(block)])
+    packed = {char: np.zeros(-(-len(source) // 64) * 8, np.uint8) for char in sought}
+    equal = np.empty(_BLOCK_BYTES, np.bool_)
+    for start in range(0, len(source), _BLOCK_BYTES):
+        block = source[start : start + _BLOCK_BYTES]
+        for char, mask in packed.items():
+            found = np.equal(block, np.uint8(ord(char)), out=equal[: len(block)])
             bits = np.packbits(found, bitorder="little")
             mask[start // 8 : start // 8 + len(bits)] = bits
-    return {each: mask.view("<u8") for each, mask in packed.items()}
+    return {char: mask.view("<u8") for char, mask in packed.items()}
 
 
 def _quoted(quotes: Bits) -> Bits:
@@ -96,9 +95,9 @@ def _before(bits: Bits) -> Bits:
 
 
 def _positions(bits: Bits) -> NDArray[np.intp]:
-    eights = bits.view(np.uint8)
-    some = np.flatnonzero(eights != 0)
-    within = np.flatnonzero(np.unpackbits(eights[some], bitorder="little").view(np.bool_))
+    as_bytes = bits.view(np.uint8)
+    some = np.flatnonzero(as_bytes != 0)
+    within = np.flatnonzero(np.unpackbits(as_bytes[some], bitorder="little").view(np.bool_))
     positions: NDArray[np.intp] = some[within >> 3] * 8 + (within & 7)
     return positions
 
@@ -106,7 +105,6 @@ def _positions(bits: Bits) -> NDArray[np.intp]:
 def _count_before(bits: Bits, positions: NDArray[np.intp]) -> NDArray[np.int32]:
     words = positions >> 6
     through_word = np.cumsum(np.bitwise_count(bits), dtype=np.int32)[words]
-    counts: NDArray[np.int32] = through_word - np.bitwise_count(
-        bits[words] >> (positions & 63).astype(np.uint64)
-    )
+    from_position = np.bitwise_count(bits[words] >> (positions & 63).astype(np.uint64))
+    counts: NDArray[np.int32] = through_word - from_position
     return counts

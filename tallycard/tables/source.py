@@ -39,19 +39,19 @@ _SIGNATURES: list[tuple[int, bytes, Kind]] = [
     (0, b"HEADER RECORD*******LIB", "xpt"),
     (0, b"SQLite format 3\0", "sqlite"),
 ]
-_WORDS: dict[Kind, str] = {
+_KIND_NAMES: dict[Kind, str] = {
     "csv": "delimited text",
     "parquet": "Parquet",
     "arrow": "Arrow IPC",
     "ndjson": "JSON",
     "json": "JSON",
     "xlsx": "an xlsx workbook",
-    "xls": "an xls workbook, or one with a password",
+    "xls": "an xls workbook",
     "sas7bdat": "a SAS data set",
     "xpt": "a SAS transport file",
     "sqlite": "a SQLite database",
 }
-_MOST_WRAPPINGS = 2
+_MAX_ARCHIVE_DEPTH = 2
 
 
 @contextmanager
@@ -84,6 +84,11 @@ def open_table(
         yield table
 
 
+def _describe(kind: Kind) -> str:
+    """A workbook with a password starts with the same bytes as an xls file."""
+    return _KIND_NAMES[kind] + (", or one with a password" if kind == "xls" else "")
+
+
 def _claimed(name: str) -> Kind | None:
     bare = name.lower().removesuffix(".gz").removesuffix(".zip")
     return SUFFIXES.get(PurePath(bare).suffix)
@@ -105,7 +110,7 @@ class _Opener:
                 path = self._spooled(pipe)
         wrappings: list[str] = []
         while (head := _head(path)).startswith((b"\x1f\x8b", b"PK\x03\x04", b"PK\x05\x06")):
-            if len(wrappings) == _MOST_WRAPPINGS:
+            if len(wrappings) == _MAX_ARCHIVE_DEPTH:
                 raise LimitError(f"{self.name} holds archives within archives. Unpack it first.")
             inner = self._scratch() / "unpacked"
             if head.startswith(b"\x1f\x8b"):
@@ -143,10 +148,9 @@ class _Opener:
 
     def _open_text(self, path: Path, claimed: Kind | None) -> Table:
         if claimed not in (None, "csv", "json", "ndjson") and b"\0" in _head(path):
-            raise DataError(f"{self.name} is damaged, or is not {_WORDS[claimed]}.")
-        path, encoding = to_utf8(
-            path, self.name, self._scratch(), self.options.encoding, self.expected
-        )
+            raise DataError(f"{self.name} is damaged, or is not {_describe(claimed)}.")
+        given = self.options.encoding
+        path, encoding = to_utf8(path, self.name, self._scratch(), given, self.expected)
         start = b"".join(_head(path).removeprefix(b"\xef\xbb\xbf").split()).lower()
         if start.startswith((b"<!doctype", b"<html", b"<?xml", b"<table", b"%pdf-")):
             raise DataError(f"{self.name} is HTML, XML or PDF, not a table. Save it as CSV.")
@@ -165,10 +169,10 @@ class _Opener:
         return table
 
     def _check_kind(self, kind: Kind, claimed: Kind | None) -> None:
-        if claimed is not None and _WORDS[claimed] != _WORDS[kind]:
+        if claimed and claimed != kind and {claimed, kind} != {"json", "ndjson"}:
             raise DataError(
-                f"{self.name} is given as {_WORDS[claimed].split(',')[0]}, but it holds "
-                f"{_WORDS[kind]}. Correct its name or type."
+                f"{self.name} is given as {_KIND_NAMES[claimed]}, but it holds "
+                f"{_describe(kind)}. Correct its name or type."
             )
         if self.options.query is not None and kind != "sqlite":
             raise DataError(f"{self.name} is not a database, so --query does not apply to it.")

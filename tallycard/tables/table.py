@@ -19,6 +19,8 @@ from tallycard.tables.options import MAX_COLUMNS, ReadOptions
 
 @dataclass(frozen=True)
 class Batch:
+    """Consecutive rows of a table, with their row numbers and the errors of unreadable rows."""
+
     frame: pl.DataFrame
     #: Each row's number in the file, as its owner would count it.
     rows: Ints
@@ -41,8 +43,13 @@ class Wanted:
 
 
 class Table(ABC):
+    """An open source of rows. A subclass for each format implements `batches`.
+
+    Columns are found whatever their case and spacing. `name` stands for the source in messages.
+    """
+
     #: Whether `1.234` needs evidence before its dot is taken for a decimal point.
-    doubt_of_dots: marks.Doubt = "never"
+    dot_ambiguity: marks.DotAmbiguity = "never"
 
     def __init__(self, name: str, columns: Sequence[str], options: ReadOptions) -> None:
         if len(columns) > MAX_COLUMNS:
@@ -69,6 +76,7 @@ class Table(ABC):
         return self._by_key.get(fold(name))
 
     def require(self, name: str, role: str = "") -> str:
+        """The table's spelling of a column, or `AbsentColumnsError` with `role` in its message."""
         if (found := self.find(name)) is None:
             hint = nearest(name, self.columns) or f" Its columns are {listing(self.columns, 12)}."
             raise AbsentColumnsError(
@@ -81,7 +89,7 @@ class Table(ABC):
 
     def read(self, columns: Sequence[str], text: Collection[str] = ()) -> Batch:
         """All rows at once, refusing at the first that cannot be read."""
-        parts = self._sound_batches(Wanted(columns, set(columns) - set(text)))
+        parts = self._valid_batches(Wanted(columns, set(columns) - set(text)))
         if not any(len(part.rows) for part in parts):
             raise DataError(f"{self.name} has no rows.")
         return as_one(parts)
@@ -89,8 +97,8 @@ class Table(ABC):
     def decimal(self, numeric: Collection[str]) -> Mark | None:
         """The file's decimal mark, or None if no cell of these columns depends on it."""
         if self._decimal is None:
-            self._decimal = self._evidence.mark(numeric)
-        if self._decimal is None and (cell := self._evidence.open_question(numeric)):
+            self._decimal = self._mark_votes.mark(numeric)
+        if self._decimal is None and (cell := self._mark_votes.ambiguous_cell(numeric)):
             raise DataError(
                 f"{self.place(cell.row, cell.column)}: {quote(cell.text)} is ambiguous, and "
                 "nothing else in the file shows whether decimals follow a point or a comma. "
@@ -105,10 +113,11 @@ class Table(ABC):
             *([f"blank rows passed over: {self.blank_rows:,}"] if self.blank_rows else []),
         ]
 
-    def _sound_batches(self, wanted: Wanted) -> list[Batch]:
+    def _valid_batches(self, wanted: Wanted) -> list[Batch]:
         parts = []
         for batch in self.batches(wanted):
-            for position, fault in batch.faults.items():
+            if batch.faults:
+                position, fault = next(iter(batch.faults.items()))
                 raise DataError(f"{self.place(batch.rows[position])}: {fault}")
             parts.append(batch)
         return parts
@@ -118,13 +127,13 @@ class Table(ABC):
         return self.batches(Wanted(self.columns))
 
     @cached_property
-    def _evidence(self) -> marks.MarkVotes:
-        return marks.MarkVotes(
-            ((batch.frame, batch.rows) for batch in self._text_batches()), self.doubt_of_dots
-        )
+    def _mark_votes(self) -> marks.MarkVotes:
+        batches = ((batch.frame, batch.rows) for batch in self._text_batches())
+        return marks.MarkVotes(batches, self.dot_ambiguity)
 
 
 def as_one(parts: Sequence[Batch]) -> Batch:
+    """Concatenate batches."""
     names, faults, before = parts[0].frame.columns, {}, 0
     for part in parts:
         faults.update({before + at: fault for at, fault in part.faults.items()})
@@ -140,7 +149,7 @@ def usable_name(name: str) -> str:
 
 
 def distinct_columns(table: str, columns: Sequence[str]) -> dict[str, str]:
-    """Each column by its folded name, which must be its own."""
+    """Map folded names to columns. Raises `DataError` if two columns have the same name."""
     position: dict[str, int] = {}
     for index, column in enumerate(columns):
         if (first := position.setdefault(fold(column), index)) != index:

@@ -35,7 +35,7 @@ _SUFFIXES: dict[str, OutputKind] = {
 }
 #: The oldest layout of text is the one that every Arrow reader knows.
 _ARROW = pl.CompatLevel.oldest()
-_PIECE_ROWS = 2**15
+_CHUNK_ROWS = 2**15
 _SHEET_ROWS = 1_048_576
 _SHEET_CELL = 32_767
 
@@ -81,12 +81,12 @@ def write(frames: Frames, kind: OutputKind, file: BinaryIO) -> None:
                 _write_arrow_stream(schema, parts, file)
                 return
             # Fed in small pieces, since a sink reads many pieces ahead of what it has written.
-            pieces = (piece for part in parts for piece in part.iter_slices(_PIECE_ROWS))
+            pieces = (piece for part in parts for piece in part.iter_slices(_CHUNK_ROWS))
             source = register_io_source(lambda *_: pieces, schema=schema)
             if kind == "parquet":
                 source.sink_parquet(file)
             else:
-                source.sink_ipc(file, compat_level=_ARROW, record_batch_size=_PIECE_ROWS)
+                source.sink_ipc(file, compat_level=_ARROW, record_batch_size=_CHUNK_ROWS)
 
 
 def _write_arrow_stream(schema: pl.Schema, frames: Frames, file: BinaryIO) -> None:
