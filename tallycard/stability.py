@@ -13,7 +13,8 @@ WATCH = 0.10
 SHIFTED = 0.25
 MIN_ACCOUNTS = 500
 
-Status: TypeAlias = Literal["stable", "watch", "shifted", "too few", "no reference"]
+Level: TypeAlias = Literal["stable", "watch", "shifted"]
+Status: TypeAlias = Literal[Level, "too few", "no reference"]
 
 
 def psi(expected: Sequence[float] | Floats, actual: Sequence[float] | Floats) -> float:
@@ -22,9 +23,13 @@ def psi(expected: Sequence[float] | Floats, actual: Sequence[float] | Floats) ->
     return float(np.sum((now - was) * np.log(now / was)))
 
 
-def status(index: float, accounts: float, min_accounts: int = MIN_ACCOUNTS) -> Status:
-    if accounts < max(min_accounts, 1):
-        return "too few"
-    if index < WATCH:
+def level(index: float, limits: tuple[float, float] = (WATCH, SHIFTED)) -> Level:
+    """The one rule for a PSI: stable < first limit <= watch <= second limit < shifted."""
+    if index < limits[0]:
         return "stable"
-    return "watch" if index <= SHIFTED else "shifted"
+    return "watch" if index <= limits[1] else "shifted"
+
+
+def status(index: float, accounts: float, min_accounts: int = MIN_ACCOUNTS) -> Status:
+    """The level of a PSI at the standard limits, if enough accounts are behind it."""
+    return "too few" if accounts < max(min_accounts, 1) else level(index)

@@ -12,7 +12,34 @@ from tallycard.tables.columns import as_id, id_keys, picked
 from tallycard.tables.table import Batch, Table, Wanted, as_one
 
 
+def match_ids(ids: pl.Series, held: pl.Series, rows: Ints, source: str) -> Ints:
+    """For each of `ids`, its position in `held`, or −1. A blank id matches nothing.
+
+    `held` comes from the table named `source`, where its cells have the row numbers `rows`.
+    Raises `DataError` if an id matches more than one of them.
+    """
+    ids, held = id_keys(as_id(ids)), id_keys(as_id(held))
+    if ids.dtype != held.dtype:
+        ids, held = ids.cast(pl.String), held.cast(pl.String)
+    index = (
+        pl.DataFrame({"id": held})
+        .with_row_index("row")
+        .group_by("id")
+        .agg(first=pl.col("row").min(), last=pl.col("row").max())
+    )
+    found = pl.DataFrame({"id": ids}).join(index, "id", how="left", maintain_order="left")
+    if (repeated := found.filter(pl.col("first") != pl.col("last"))).height:
+        id, first, last = repeated.row(0)
+        raise DataError(
+            f"{source}, rows {rows[first]} and {rows[last]}: both are account {quote(str(id))}, "
+            "so the join would multiply its rows. Keep one of them."
+        )
+    return found["first"].cast(pl.Int64).fill_null(-1).to_numpy()
+
+
 class Join:
+    """The columns that `table` adds to `main`. The two may share no column but the id."""
+
     def __init__(self, main: Table, table: Table, id: str) -> None:
         self.table = table
         self.id = table.require(id, " by which to join it")
@@ -25,29 +52,17 @@ class Join:
 
     def rows(self, joined: Batch, ids: pl.Series) -> Ints:
         """For each id, its position among the joined table's rows, or −1."""
-        wanted, held = (id_keys(as_id(each)) for each in (ids, joined.frame.get_column(self.id)))
-        if wanted.dtype != held.dtype:
-            wanted, held = wanted.cast(pl.String), held.cast(pl.String)
-        index = (
-            pl.DataFrame({"id": held})
-            .with_row_index("row")
-            .group_by("id")
-            .agg(first=pl.col("row").min(), last=pl.col("row").max())
-        )
-        found = pl.DataFrame({"id": wanted}).join(index, "id", how="left", maintain_order="left")
-        for id, first, last in found.filter(pl.col("first") != pl.col("last")).head(1).rows():
-            raise DataError(
-                f"{self.table.name}, rows {joined.rows[first]} and {joined.rows[last]}: both are "
-                f"account {quote(str(id))}, so the join would multiply its rows. Keep one of them."
-            )
-        return found["first"].cast(pl.Int64).fill_null(-1).to_numpy()
+        return match_ids(ids, joined.frame.get_column(self.id), joined.rows, self.table.name)
 
     def no_match(self, main: Table) -> DataError:
         return DataError(f"No id in {main.name} is in {self.table.name}, column {quote(self.id)}.")
 
 
 class JoinedTable(Table):
-    """For scoring. An account that the second table lacks has missing values in its columns."""
+    """Two tables read as one, for scoring.
+
+    An account that the second table lacks has missing values in that table's columns.
+    """
 
     def __init__(self, main: Table, table: Table, id: str) -> None:
         self._main, self._id, self._join = main, id, Join(main, table, id)
@@ -62,7 +77,8 @@ class JoinedTable(Table):
         if not parts:
             raise DataError(f"{join.table.name} has no rows.")
         joined, matched = as_one(parts), 0
-        for at, fault in joined.faults.items():
+        if joined.faults:
+            at, fault = next(iter(joined.faults.items()))
             raise DataError(f"{join.table.place(joined.rows[at])}: {fault}")
         for batch in self._main.batches(_part(wanted, ours, self._id)):
             rows = join.rows(joined, batch.frame.get_column(self._id))
@@ -81,10 +97,10 @@ class JoinedTable(Table):
         return next(iter(marks), None)
 
     def summary(self) -> list[str]:
-        lacking = (
-            f", which lacks the account of {self._unmatched:,} rows" if self._unmatched else ""
-        )
-        return [*self._main.summary(), f"joined to {self._join.table.name}{lacking}"]
+        text = f"joined to {self._join.table.name}"
+        if self._unmatched:
+            text += f", which lacks the account of {self._unmatched:,} rows"
+        return [*self._main.summary(), text]
 
 
 def _part(wanted: Wanted, columns: Sequence[str], id: str) -> Wanted:

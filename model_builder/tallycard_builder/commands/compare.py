@@ -54,9 +54,10 @@ def compare(
     figures = comparison(versions, book, approval_rate, asked.settings.min_bads)
 
     def page() -> str:
-        from tallycard_builder.report.monitor_pages import comparison_page
+        from tallycard_builder.report import monitor_charts
+        from tallycard_builder.report.templating import fill
 
-        return comparison_page(figures)
+        return fill("compare.html", figures=figures, charts=monitor_charts)
 
     files.write(paths, figures, page)
     monitor_output.say_intake(figures.data)

@@ -85,9 +85,10 @@ def monitor(
     figures = review(version, read_book([version], asked, bins=True), asked.settings)
 
     def page() -> str:
-        from tallycard_builder.report.monitor_pages import monitoring_page
+        from tallycard_builder.report import monitor_charts
+        from tallycard_builder.report.templating import fill
 
-        return monitoring_page(version.card, figures)
+        return fill("monitor.html", card=version.card, figures=figures, charts=monitor_charts)
 
     files.write(paths, figures, page)
     monitor_output.say_intake(figures.data)

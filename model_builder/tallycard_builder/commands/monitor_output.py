@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from tallycard.commands.output import printable, progress
 from tallycard.errors import counted
-from tallycard_builder.monitoring.tracking.results import PopulationWaterfall
+from tallycard_builder.monitoring.portfolio.accounts import PopulationWaterfall
 
 GAP = "–"
 _WARNINGS_SHOWN = 5

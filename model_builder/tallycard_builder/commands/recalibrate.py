@@ -112,11 +112,14 @@ def _publish(
 ) -> Iterator[str]:
     from tallycard_builder.monitoring.portfolio import origin
     from tallycard_builder.publish import versions
+    from tallycard_builder.report import monitor_charts
     from tallycard_builder.report.files import as_json
-    from tallycard_builder.report.monitor_pages import recalibration_page
+    from tallycard_builder.report.templating import fill
 
     def documents() -> dict[str, bytes]:
-        page = recalibration_page(frozen, store.identity(folder / "1")[0], record)
+        model = store.identity(folder / "1")[0]
+        values = {"card": frozen.card, "checksum": frozen.checksum, "model": model}
+        page = fill("recalibration.html", record=record, charts=monitor_charts, **values)
         files = {origin.RECORD: as_json(record), store.REPORT: page.encode()}
         # Under its own name, the spec would claim to rebuild this card.
         if spec := origin.spec_path(source):

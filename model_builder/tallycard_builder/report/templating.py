@@ -7,6 +7,7 @@ import jinja2
 from tallycard import labels, printed
 from tallycard_builder.report import drawing
 from tallycard_builder.stats.woe import strength
+from tallycard_builder.validation.lights import psi_colour
 
 #: What stands in for a figure that the data cannot support.
 GAP = "–"
@@ -28,7 +29,7 @@ def fill(template: str, /, **values: object) -> str:
         "strength": strength,
         "whole_group": labels.whole_group,
     }
-    environment.globals |= {"gap": GAP, "printed": printed, "zip": zip}
+    environment.globals |= {"gap": GAP, "printed": printed, "psi_colour": psi_colour, "zip": zip}
     with drawing.style():
         return environment.get_template(template).render(values)
 

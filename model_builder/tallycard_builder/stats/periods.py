@@ -1,6 +1,7 @@
-"""A characteristic's bin shares from one period to the next."""
+"""Group dates into calendar periods, and follow bin shares from one period to the next."""
 
-from typing import NamedTuple
+import datetime as dt
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from scipy.special import chdtri
@@ -8,27 +9,45 @@ from scipy.special import chdtri
 from tallycard.arrays import Floats, Ints
 from tallycard.stability import psi
 from tallycard.tables.dates import Dates
+from tallycard_builder.stats.weights import effective_size_of_sums
 
+PeriodLength: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
 _MOST_PERIODS = 16
 
 
 class Periods(NamedTuple):
+    """Rows grouped by calendar period. Only periods that have a row are named, in time order."""
+
     names: list[str]
     #: Each row's period. One past the last stands for a row with no date.
     codes: Ints
 
 
-def periods(days: Dates) -> Periods:
-    """Months, quarters or years: the shortest of which there are not too many."""
+def periods(days: Dates, length: PeriodLength | None = None) -> Periods:
+    """Group dates by period. Weeks are ISO weeks.
+
+    The default length is the shortest of month, quarter and year that gives at most 16 periods.
+    """
     dated = ~np.isnat(days)
-    months = days[dated].astype("datetime64[M]").astype(np.int64) + 12 * 1970
-    length = next((n for n in (1, 3) if len(np.unique(months // n)) <= _MOST_PERIODS), 12)
-    distinct, which = np.unique(months // length, return_inverse=True)
-    codes = np.full(len(days), len(distinct))
-    codes[dated] = which
-    forms = {1: "{year}-{part:02}", 3: "{year} Q{part}", 12: "{year}"}
-    starts = [divmod(period * length, 12) for period in distinct.tolist()]
-    return Periods([forms[length].format(year=y, part=m // length + 1) for y, m in starts], codes)
+    distinct = np.unique(days[dated].view(np.int64)).view(days.dtype)
+    if length is None:
+        months = np.unique(distinct.astype("datetime64[M]").astype(np.int64))
+        by_quarter = len(np.unique(months // 3)) <= _MOST_PERIODS
+        length = "month" if len(months) <= _MOST_PERIODS else "quarter" if by_quarter else "year"
+    names = [_period_name(day, length) for day in distinct]
+    position = {name: at for at, name in enumerate(dict.fromkeys(names))}
+    codes = np.full(len(days), len(position))
+    which_day = np.searchsorted(distinct.view(np.int64), days[dated].view(np.int64))
+    codes[dated] = np.array([position[name] for name in names], np.intp)[which_day]
+    return Periods(list(position), codes)
+
+
+def _period_name(day: np.datetime64, length: PeriodLength) -> str:
+    year, month, _ = str(day).rsplit("-", 2)
+    if length == "week":
+        return "{}-W{:02}".format(*dt.date.fromisoformat(str(day)).isocalendar())
+    quarter = f"{year} Q{(int(month) + 2) // 3}"
+    return {"day": str(day), "month": f"{year}-{month}", "quarter": quarter, "year": year}[length]
 
 
 def by_period(codes: Ints, bins: int, weight: Floats, when: Periods) -> tuple[Floats, Floats]:
@@ -37,7 +56,7 @@ def by_period(codes: Ints, bins: int, weight: Floats, when: Periods) -> tuple[Fl
     cells = np.bincount(when.codes * bins + codes, weight, (count + 1) * bins).reshape(-1, bins)
     totals = cells[:count].sum(axis=1)
     squares = np.bincount(when.codes, weight**2, count + 1)[:count]
-    return cells[:count] / totals[:, None], totals**2 / squares
+    return cells[:count] / totals[:, None], effective_size_of_sums(totals, squares)
 
 
 def chance_psi(accounts: float, reference: float, bins: int) -> float:

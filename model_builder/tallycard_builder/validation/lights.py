@@ -3,12 +3,14 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from tallycard import stability
 from tallycard_builder.spec import Lights
 from tallycard_builder.stats.coefficients import Coefficient, ModelMetrics
 from tallycard_builder.stats.discrimination import Z95
 from tallycard_builder.validation.metrics import Colour, Light, SampleMetrics
 
 _GAP = "too few accounts"
+_PSI_COLOURS: dict[str, Colour] = {"stable": "green", "watch": "amber", "shifted": "red"}
 
 
 def traffic_lights(
@@ -34,11 +36,19 @@ def p_text(p_value: float) -> str:
     return "p < 0.001" if p_value < 0.001 else f"p = {p_value:.3f}"
 
 
-def _colour(value: float | None, green: float, amber: float) -> Colour:
-    """For a value of which more is better."""
-    if value is None:
-        return "grey"
-    return "green" if value >= green else "amber" if value >= amber else "red"
+def psi_colour(psi: float | None, limits: tuple[float, float]) -> Colour:
+    """The light of a PSI, in the development report and in monitoring."""
+    return "grey" if psi is None else _PSI_COLOURS[stability.level(psi, limits)]
+
+
+def colour_up_to(value: float, limits: tuple[float, float]) -> Colour:
+    """The light of a value of which less is better: green to one limit, amber to the other."""
+    return "green" if value <= limits[0] else "amber" if value <= limits[1] else "red"
+
+
+def _colour_from(value: float | None, green: float, amber: float) -> Colour:
+    """The light of a value of which more is better."""
+    return "grey" if value is None else colour_up_to(-value, (-green, -amber))
 
 
 def _of_sample(sample: SampleMetrics, limits: Lights) -> Iterator[Light]:
@@ -49,20 +59,20 @@ def _of_sample(sample: SampleMetrics, limits: Lights) -> Iterator[Light]:
     ranking = ranking if ranking and ranking.auc_error is not None else None
     yield light(
         "Gini",
-        _colour(ranking.gini if ranking else None, *limits.gini),
+        _colour_from(ranking.gini if ranking else None, *limits.gini),
         f"{ranking.gini:.1f}, {gini_word(ranking.gini)}" if ranking else None,
         "Green from {:g}, amber from {:g}".format(*limits.gini),
     )
     yield light(
         "Bads in the worst 20%",
-        _colour(ranking.capture if ranking else None, *limits.capture),
+        _colour_from(ranking.capture if ranking else None, *limits.capture),
         f"{ranking.capture:.1%}" if ranking else None,
         "Green from {:.0%}, amber from {:.0%}".format(*limits.capture),
     )
     test = sample.calibration.hosmer_lemeshow
     yield light(
         "Calibration",
-        _colour(test.p_value if test else None, *limits.calibration),
+        _colour_from(test.p_value if test else None, *limits.calibration),
         p_text(test.p_value) if test else None,
         "Hosmer-Lemeshow: green from p = {:g}, amber from {:g}".format(*limits.calibration),
     )
@@ -70,9 +80,9 @@ def _of_sample(sample: SampleMetrics, limits: Lights) -> Iterator[Light]:
         enough = shift.status != "too few"
         yield light(
             "Score stability",
-            _colour(-shift.psi if enough else None, -limits.psi[0], -limits.psi[1]),
+            psi_colour(shift.psi if enough else None, limits.psi),
             f"PSI {shift.psi:.3f}" if enough else None,
-            "Against development: green to {:g}, amber to {:g}".format(*limits.psi),
+            "Against development: green under {:g}, amber to {:g}".format(*limits.psi),
         )
 
 
@@ -81,11 +91,9 @@ def _overfit(development: SampleMetrics, holdout: SampleMetrics, limits: Lights)
     colour: Colour = "grey"
     value = _GAP
     if first and second and first.auc_error is not None and second.auc_error is not None:
-        gap, noise = (
-            first.gini - second.gini,
-            200 * Z95 * math.hypot(first.auc_error, second.auc_error),
-        )
-        colour = "green" if gap <= limits.overfit else "amber" if gap <= noise else "red"
+        gap = first.gini - second.gini
+        noise = 200 * Z95 * math.hypot(first.auc_error, second.auc_error)
+        colour = colour_up_to(gap, (limits.overfit, noise))
         value = f"{gap:.1f} ± {noise:.1f}"
     return Light(
         name="Overfit",
@@ -101,7 +109,7 @@ def _coefficients(coefficients: Sequence[Coefficient], limits: Lights) -> Light:
     return Light(
         name="Coefficients",
         sample="development",
-        colour=_colour(passed / len(coefficients), 1, 0.5),
+        colour=_colour_from(passed / len(coefficients), 1, 0.5),
         value=f"{passed} of {len(coefficients)} pass",
         rule=f"p under {limits.p_value:g} and an odds-ratio interval without 1: green for all, "
         "amber for half",

@@ -129,7 +129,7 @@ def test_refusals_name_the_cause_and_write_nothing(
 @pytest.mark.parametrize(
     ("content", "told"),
     [
-        ("account,bad\nA-00001,1\nA-00001,0\n", 'row 3: the id "A-00001" is also in row 2'),
+        ("account,bad\nA-00001,1\nA-00001,0\n", 'rows 2 and 3: both are account "A-00001"'),
         ("account,bad\n1,1\n2,0\n", 'ids such as "1", "2", and the second such as "A-00000"'),
         ("loan,bad\nA-00001,1\n", "Name it with --outcomes-id"),
         ("account,status\nA-00001,1\n", 'has none of "bad"'),

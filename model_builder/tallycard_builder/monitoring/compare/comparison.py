@@ -6,16 +6,17 @@ import numpy as np
 
 from tallycard.arrays import Bools, Floats, Ints
 from tallycard.artifact import store
-from tallycard.card import Number
+from tallycard.card import Card, Number
+from tallycard.errors import listing
 from tallycard.scoring.counters import DECISIONS
-from tallycard_builder.monitoring.compare.differences import ROLES, PointsDiff, in_words, repointed
-from tallycard_builder.monitoring.portfolio.accounts import Portfolio
+from tallycard_builder.monitoring.portfolio.accounts import PopulationWaterfall, Portfolio
 from tallycard_builder.monitoring.portfolio.cells import YES
 from tallycard_builder.monitoring.portfolio.groups import AccountGroups, one_group
 from tallycard_builder.monitoring.portfolio.scoring import APPROVE, UNDECIDED, Answers
-from tallycard_builder.monitoring.tracking.results import Identity, PopulationWaterfall, Summary
+from tallycard_builder.monitoring.tracking.results import Identity, Summary
 from tallycard_builder.monitoring.tracking.review import identity, too_few_outcomes
 from tallycard_builder.monitoring.tracking.summaries import Summariser, ranking
+from tallycard_builder.publish.changes import changes
 from tallycard_builder.stats import Metrics
 from tallycard_builder.stats.discrimination import (
     Curves,
@@ -28,6 +29,7 @@ from tallycard_builder.stats.score_distribution import score_distribution
 from tallycard_builder.validation.lights import p_text
 from tallycard_builder.validation.sample_metrics import common_cutoff
 
+ROLES = ("champion", "challenger")
 _SWAPS = ["approved by neither", "swapped in", "swapped out", "approved by both"]
 
 
@@ -63,6 +65,14 @@ class BucketMigration(Metrics, frozen=True, kw_only=True):
     rows: list[str]
     columns: list[str]
     cells: list[list[SwapCell]]
+
+
+class PointsDiff(Metrics, frozen=True, kw_only=True):
+    """A characteristic's bins in each card, with their points, where the two differ."""
+
+    characteristic: str
+    segment: str | None
+    bins: list[list[tuple[str, Number]]]
 
 
 class Comparison(Metrics, frozen=True, kw_only=True):
@@ -112,8 +122,8 @@ def comparison(
         swap_sets=list(_swap_sets(book, summariser, sides, approval_rate, "cutoffs" not in gaps)),
         decisions=decisions,
         migration=migration,
-        changes=list(in_words(old, new)),
-        repointed=list(repointed(old, new)),
+        changes=list(_changes(old, new)),
+        repointed=list(_points_diffs(old, new)),
     )
 
 
@@ -124,7 +134,7 @@ def _side(
     found = ranking(merit, bad, weight, fewest)
     return Side(
         card=identity(version),
-        total=Summariser(book, answers).of(one_group("all accounts", len(known)))[0],
+        total=Summariser(book, answers).of(one_group(len(known)))[0],
         discrimination=found,
         curves=curves(score_distribution(merit, bad, weight)) if found else None,
     )
@@ -227,3 +237,26 @@ def _cells(summariser: Summariser, names: list[str], codes: Ints) -> list[SwapCe
         SwapCell(**{key: getattr(each, key) for key in SwapCell.__struct_fields__})
         for each in summariser.of(AccountGroups(names, codes))
     ]
+
+
+def _changes(old: Card, new: Card) -> Iterator[str]:
+    was, now = ([each.name for each in card.fields] for card in (old, new))
+    for role, own, other in zip(ROLES, (was, now), (now, was), strict=True):
+        if alone := [name for name in own if name not in other]:
+            yield f"only the {role} needs the columns {listing(alone, 20)}"
+    yield from changes(old, new)
+
+
+def _points_diffs(old: Card, new: Card) -> Iterator[PointsDiff]:
+    was, now = (
+        {
+            (segment.name, each.name): [(b.label, b.points) for b in each.bins]
+            for segment in card.segments
+            for each in segment.characteristics
+        }
+        for card in (old, new)
+    )
+    for key in was | now:
+        if was.get(key) != now.get(key):
+            bins = [was.get(key, []), now.get(key, [])]
+            yield PointsDiff(characteristic=key[1], segment=key[0], bins=bins)

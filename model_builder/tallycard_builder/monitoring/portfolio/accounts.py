@@ -24,9 +24,32 @@ from tallycard_builder.monitoring.portfolio.cells import Cells
 from tallycard_builder.monitoring.portfolio.groups import AccountGroups
 from tallycard_builder.monitoring.portfolio.scoring import Answers, Run
 from tallycard_builder.monitoring.portfolio.sources import Opened, Request, open_sources
-from tallycard_builder.monitoring.tracking.results import PopulationWaterfall, WaterfallStep
 from tallycard_builder.spec.monitor_section import Monitor
+from tallycard_builder.stats import Metrics
 from tallycard_builder.validation.metrics import Finding
+
+
+class WaterfallStep(Metrics, frozen=True, kw_only=True):
+    name: str
+    rows: int
+
+
+class PopulationWaterfall(Metrics, frozen=True, kw_only=True):
+    """What was read, and what became of it."""
+
+    name: str
+    reading: list[str]
+    flow: list[WaterfallStep]
+    rows_in_error: int
+    #: The first few.
+    errors: list[str]
+    #: Accounts by `characteristic: kind`.
+    warnings: dict[str, int]
+    findings: list[Finding]
+
+    @property
+    def error_rate(self) -> float:
+        return self.rows_in_error / self.flow[0].rows
 
 
 @dataclass(frozen=True)
@@ -112,7 +135,7 @@ class _PortfolioReader:
         if column := followed(settings.early):
             early = cells.early_delinquency(column, settings.early_from)
         at = self._chosen.at
-        weight = cells.weights(self._cells(settings.weight)) if settings.weight else None
+        weight = self._cells(settings.weight).weights() if settings.weight else None
         return Portfolio(
             answers=[each.answers(own, bins) for each, own in zip(self._runs, at, strict=True)],
             weight=np.ones(len(at[0])) if weight is None else weight / weight.mean(),
@@ -121,7 +144,7 @@ class _PortfolioReader:
             real_decision=decided,
             early=early,
             override_reason=followed(settings.override_reason),
-            periods=None if days is None else groups.periods(days, settings.period),
+            periods=None if days is None else groups.by_date(days, settings.period),
             by={name: groups.by_value(self._cells(name)) for name in settings.by},
         )
 
@@ -143,7 +166,7 @@ class _PortfolioReader:
                     text = f"No segment of {title(each.model)} fits {counted(lost, 'account')}."
                     self._notes.append(Finding(text=text, grave=True))
         if settings.weight:
-            self._keep(cells.weights(self._cells(settings.weight)) > 0, "left out with no weight")
+            self._keep(self._cells(settings.weight).weights() > 0, "left out with no weight")
 
     def _keep(self, kept: Bools, why: str) -> None:
         self._chosen = self._chosen.keep(kept, why)

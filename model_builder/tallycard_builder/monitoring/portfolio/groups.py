@@ -1,6 +1,5 @@
 """Accounts in named groups: by period, by a column's value, or by score band."""
 
-import datetime as dt
 import re
 from typing import NamedTuple
 
@@ -12,13 +11,15 @@ from tallycard.errors import DataError
 from tallycard.parsing.text import fold, tidy
 from tallycard.tables.dates import Dates
 from tallycard_builder.monitoring.portfolio.cells import Cells
+from tallycard_builder.monitoring.portfolio.scoring import Answers
 from tallycard_builder.spec.monitor_section import Length
+from tallycard_builder.stats.periods import periods
 
 _MOST_PERIODS = 400
 _MOST_GROUPS = 30
 #: Enough rows to tell a measure from a set of codes, without reading each of its values.
 _HEAD = 5000
-NO_DATE = "no date"
+ALL, NO_DATE = "all accounts", "no date"
 
 
 class AccountGroups(NamedTuple):
@@ -27,29 +28,31 @@ class AccountGroups(NamedTuple):
     codes: Ints
 
 
-def one_group(name: str, accounts: int) -> AccountGroups:
-    return AccountGroups([name], np.zeros(accounts, np.intp))
+def one_group(accounts: int) -> AccountGroups:
+    return AccountGroups([ALL], np.zeros(accounts, np.intp))
 
 
-def periods(days: Dates, length: Length | None) -> AccountGroups:
-    """In order of time. Any accounts with no date are the last group."""
-    dated = ~np.isnat(days)
-    numbers = days[dated].astype(np.int64)
-    first = int(numbers.min()) if len(numbers) else 0
-    held = np.bincount(numbers - first) > 0
-    distinct = (np.flatnonzero(held) + first).astype("datetime64[D]")
-    length = length or _usual_length(distinct)
-    names, which = np.unique(
-        [_period(day, length) for day in distinct.tolist()], return_inverse=True
-    )
+def by_segment(answers: Answers) -> AccountGroups:
+    names = [segment.name or "" for segment in answers.model.card.segments]
+    return AccountGroups(names, answers.segment.astype(np.intp))
+
+
+def by_bucket(answers: Answers) -> AccountGroups:
+    names = [bucket.name for bucket in answers.model.card.buckets]
+    return AccountGroups(names, answers.bucket.astype(np.intp))
+
+
+def by_date(days: Dates, length: Length | None) -> AccountGroups:
+    """Periods in time order. Any accounts with no date are the last group."""
+    undated = np.isnat(days)
+    length = length or _usual_length(days[~undated])
+    names, codes = periods(days, length)
     if len(names) > _MOST_PERIODS:
         raise DataError(
             f"The dates fall in {len(names):,} {length}s, and the limit is {_MOST_PERIODS}. Give a "
             "longer --period, or fewer dates with --since."
         )
-    codes = np.full(len(days), len(names))
-    codes[dated] = which[(np.cumsum(held) - 1)[numbers - first]]
-    return AccountGroups([*names.tolist(), *[NO_DATE] * (not dated.all())], codes)
+    return AccountGroups([*names, NO_DATE] if undated.any() else names, codes)
 
 
 def by_value(cells: Cells, blank: str = labels.MISSING) -> AccountGroups:
@@ -74,8 +77,9 @@ def by_value(cells: Cells, blank: str = labels.MISSING) -> AccountGroups:
         which[own] = position
     spelled = [tidy(texts[own[0]]) for own in shown]
     names = [f'"{text}"' if text == blank else text or blank for text in spelled]
-    rest = len(ranked) - len(shown)
-    return AccountGroups([*names, *[f"{rest:,} other values"] * bool(rest)], which[codes])
+    if rest := len(ranked) - len(shown):
+        names.append(f"{rest:,} other values")
+    return AccountGroups(names, which[codes])
 
 
 def quantile_cuts(values: Floats, groups: int) -> list[float]:
@@ -89,27 +93,13 @@ def quantile_cuts(values: Floats, groups: int) -> list[float]:
 
 def _fifths(values: Floats) -> AccountGroups:
     cuts, blank = quantile_cuts(values, 5), np.isnan(values)
-    names = [*labels.intervals(cuts), *[labels.MISSING] * bool(blank.any())]
-    return AccountGroups(
-        names, np.where(blank, len(cuts) + 1, np.searchsorted(cuts, values, "right"))
-    )
+    names = labels.intervals(cuts)
+    codes = np.where(blank, len(names), np.searchsorted(cuts, values, "right"))
+    return AccountGroups([*names, labels.MISSING] if blank.any() else names, codes)
 
 
 def _usual_length(days: Dates) -> Length:
     span = int(np.ptp(days.astype(np.int64))) if len(days) else 0
-    months = days.astype("datetime64[M]")
-    if span < 62 and (days != months).any():
+    if span < 62 and (days != days.astype("datetime64[M]")).any():
         return "day" if span < 14 else "week"
     return "month" if span < 2 * 365 else "quarter" if span < 6 * 365 else "year"
-
-
-def _period(date: dt.date, length: Length) -> str:
-    """A name that sorts in order of time."""
-    year, week, _ = date.isocalendar()
-    return {
-        "day": date.isoformat(),
-        "week": f"{year}-W{week:02}",
-        "month": f"{date.year:04}-{date.month:02}",
-        "quarter": f"{date.year:04} Q{(date.month + 2) // 3}",
-        "year": f"{date.year:04}",
-    }[length]

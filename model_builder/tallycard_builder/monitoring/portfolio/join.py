@@ -7,9 +7,10 @@ import numpy as np
 import polars as pl
 
 from tallycard.arrays import Ints
-from tallycard.errors import DataError, counted, listing, quote
+from tallycard.errors import DataError, counted, listing
 from tallycard.tables.columns import as_id, id_keys
 from tallycard.tables.dates import Dates
+from tallycard.tables.joined import match_ids
 from tallycard.tables.table import Table
 from tallycard_builder.monitoring.portfolio.cells import Cells
 
@@ -32,19 +33,19 @@ def join(table: Table, id: str, names: Sequence[str], ids: pl.Series, source: st
     read = table.read(every, text=every)
     columns = {name: as_id(read.frame.get_column(name)) for name in every}
     keys = id_keys(columns[id].cast(pl.String))
-    distinct = pl.DataFrame({"id": keys}).with_row_index("at").drop_nulls()
-    if distinct["id"].n_unique() < distinct.height:
-        distinct = _without_repeats(table, read.rows, keys, [columns[name] for name in names])
-    own = pl.DataFrame({"id": id_keys(ids)})
-    match = own.join(distinct, "id", "left", maintain_order="left")["at"]
-    if match.null_count() == len(match):
+    distinct = keys.drop_nulls().n_unique()
+    if distinct < keys.count():
+        # A row that repeats an earlier one says nothing new, so it is not matched.
+        values = pl.struct(keys.alias("id"), **{f"c{i}": columns[n] for i, n in enumerate(names)})
+        keys = pl.select(pl.when(values.is_first_distinct()).then(keys)).to_series()
+    match = match_ids(ids, keys, read.rows, table.name)
+    if (match < 0).all():
         raise DataError(
             f"No id of {table.name} is in {source}. The first has ids such as "
             f"{listing(keys.drop_nulls().head(2))}, and the second such as "
-            f"{listing(own['id'].drop_nulls().head(2))}."
+            f"{listing(id_keys(ids).drop_nulls().head(2))}."
         )
-    cells = {name: Cells(columns[name], table, read.rows) for name in names}
-    return Joined(cells, match.cast(pl.Int64).fill_null(-1).to_numpy(), distinct.height)
+    return Joined({name: Cells(columns[name], table, read.rows) for name in names}, match, distinct)
 
 
 def last_only(match: Ints, days: Dates | None) -> Ints:
@@ -66,18 +67,3 @@ def summary(table: Table, joined: Joined, match: Ints, last: Ints) -> str:
             f"that leaves {matched - used:,} without."
         )
     return text
-
-
-def _without_repeats(
-    table: Table, rows: Ints, keys: pl.Series, columns: Sequence[pl.Series]
-) -> pl.DataFrame:
-    values = {f"c{at}": column for at, column in enumerate(columns)}
-    frame = pl.DataFrame({"id": keys, **values}).with_row_index("at").drop_nulls("id")
-    frame = frame.unique(["id", *values], keep="first", maintain_order=True)
-    if (twice := frame.filter(pl.col("id").is_duplicated())).height:
-        first, second = twice.filter(pl.col("id") == twice["id"][0])["at"][:2]
-        raise DataError(
-            f"{table.place(rows[second])}: the id {quote(keys[first])} is also in row "
-            f"{rows[first]}, with other values. Give each account one row."
-        )
-    return frame.select("at", "id")

@@ -11,12 +11,17 @@ from tallycard.artifact import store
 from tallycard.card import Card, Scale
 from tallycard.errors import DataError, SpecError, counted, quote
 from tallycard.model import Model
-from tallycard_builder.monitoring.portfolio.accounts import Portfolio
+from tallycard_builder.monitoring.portfolio.accounts import PopulationWaterfall, Portfolio
 from tallycard_builder.monitoring.portfolio.cells import YES
-from tallycard_builder.monitoring.portfolio.groups import AccountGroups, one_group
+from tallycard_builder.monitoring.portfolio.groups import (
+    AccountGroups,
+    by_bucket,
+    by_segment,
+    one_group,
+)
 from tallycard_builder.monitoring.portfolio.scoring import Answers, answers_of
 from tallycard_builder.monitoring.recalibrate import calibration_fit, change_summary
-from tallycard_builder.monitoring.tracking.results import Identity, PopulationWaterfall, Summary
+from tallycard_builder.monitoring.tracking.results import Identity, Summary
 from tallycard_builder.monitoring.tracking.review import identity, too_few_outcomes
 from tallycard_builder.monitoring.tracking.summaries import Summariser
 from tallycard_builder.spec.monitor_section import Monitor
@@ -98,10 +103,8 @@ def recalibrated(
             f"error, which is too many to refit on. The first is {book.intake.errors[0]}"
         )
     known, bad = book.known(book.outcome), np.asarray(book.outcome == YES)
-    segments = AccountGroups(
-        [each.name or "" for each in card.segments], old.segment.astype(np.intp)
-    )
-    everyone = one_group("all accounts", len(known))
+    segments = by_segment(old)
+    everyone = one_group(len(known))
     parts, summariser = segments if choices.by_segment else everyone, Summariser(book, old)
     fits = []
     for at, summary in enumerate(summariser.of(parts)):
@@ -144,7 +147,7 @@ def recalibrated(
         fits=fits,
         changes=[*change_summary.changes(card, new, choices.move_cutoff), *_moves(old, now)],
         total=total,
-        buckets=effects(AccountGroups([b.name for b in card.buckets], old.bucket.astype(np.intp))),
+        buckets=effects(by_bucket(old)),
         segments=effects(segments) if card.is_segmented else [],
         decisions_changed=int((old.decision != now.decision).sum()),
         buckets_changed=int((old.bucket != now.bucket).sum()),

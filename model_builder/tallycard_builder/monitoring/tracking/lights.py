@@ -6,17 +6,18 @@ from collections.abc import Iterator, Sequence
 from scipy.special import ndtri
 
 from tallycard.artifact.checks import MIX, SCORE
+from tallycard_builder.monitoring.portfolio.accounts import PopulationWaterfall
+from tallycard_builder.monitoring.portfolio.groups import ALL
 from tallycard_builder.monitoring.tracking.results import (
     CharacteristicShift,
     GiniComparison,
-    PopulationWaterfall,
     Summary,
     worst,
 )
-from tallycard_builder.spec.monitor_section import Limits, Monitor
+from tallycard_builder.spec.monitor_section import Monitor
+from tallycard_builder.validation.lights import colour_up_to, psi_colour
 from tallycard_builder.validation.metrics import Colour, Light
 
-ALL = "all accounts"
 BAD_RATE, ERRORS = "Bad rate against expected", "Rows in error"
 #: Several lights are read at once, each quarter, so each allows chance one time in a hundred.
 _CHANCE = 0.01
@@ -53,12 +54,6 @@ def stability(
         yield Light(name=name, sample=sample, colour=colour, value=value, rule=rule)
 
 
-def psi_colour(psi: float | None, limits: Limits) -> Colour:
-    if psi is None:
-        return "grey"
-    return "green" if psi < limits[0] else "amber" if psi <= limits[1] else "red"
-
-
 def gini(
     ranking: GiniComparison | None,
     total: Summary,
@@ -78,7 +73,7 @@ def gini(
             before = ranking.at_build[sample]
             error = 200 * (recent.auc_error or 0) * _both_samples(total.effective, built_on)
             fall = before - recent.gini
-            colour = _colour(fall / before if before > 0 else 0, settings.gini_fall)
+            colour = colour_up_to(fall / before if before > 0 else 0, settings.gini_fall)
             colour = colour if fall > _z(1) * error else "green"
             value = f"{recent.gini:.1f}, from {before:.1f} on {sample}"
     rule = "A fall from the build: green to {:.0%} or within noise, amber to {:.0%}"
@@ -100,7 +95,7 @@ def calibration(
     colour: Colour = "grey"
     if gap is None:
         excess = _excess(total, _z(1) * noise)
-        colour = _colour(abs(excess), limits)
+        colour = colour_up_to(abs(excess), limits)
         colour = "amber" if excess < 0 and colour == "red" else colour
     yield Light(
         name=BAD_RATE,
@@ -116,7 +111,7 @@ def calibration(
         yield Light(
             name="Worst bucket",
             sample=ALL,
-            colour=_colour(_excess(found, margin), limits),
+            colour=colour_up_to(_excess(found, margin), limits),
             value=f"{found.name}: {_against(found)}",
             rule=f"Its bad rate above the expected one: {rule}",
         )
@@ -127,7 +122,7 @@ def overrides(total: Summary, gap: str | None, settings: Monitor) -> Light:
     return Light(
         name="Overrides",
         sample=ALL,
-        colour="grey" if rate is None or gap else _colour(rate, settings.override_rate),
+        colour="grey" if rate is None or gap else colour_up_to(rate, settings.override_rate),
         value=gap or f"{rate or 0:.1%}",
         rule="Decisions against the card: green to {:.0%}, amber to {:.0%}".format(
             *settings.override_rate
@@ -140,14 +135,10 @@ def errors(intake: PopulationWaterfall, settings: Monitor) -> Light:
     return Light(
         name=ERRORS,
         sample=ALL,
-        colour=_colour(intake.error_rate, settings.error_rate),
+        colour=colour_up_to(intake.error_rate, settings.error_rate),
         value=f"{intake.rows_in_error:,} of {intake.flow[0].rows:,}",
         rule=f"They are in no figure: green to {green:g}%, amber to {amber:g}%",
     )
-
-
-def _colour(value: float, limits: Limits) -> Colour:
-    return "green" if value <= limits[0] else "amber" if value <= limits[1] else "red"
 
 
 def _z(tests: int) -> float:

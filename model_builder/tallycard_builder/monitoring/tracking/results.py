@@ -9,6 +9,7 @@ from typing import Literal
 from tallycard.artifact.checks import MIX, SCORE
 from tallycard.card import Number
 from tallycard.stability import Status
+from tallycard_builder.monitoring.portfolio.accounts import PopulationWaterfall
 from tallycard_builder.spec.monitor_section import Monitor
 from tallycard_builder.stats import Metrics
 from tallycard_builder.stats.discrimination import Discrimination
@@ -19,29 +20,6 @@ class Identity(Metrics, frozen=True, kw_only=True):
     model: str
     version: int
     checksum: str
-
-
-class WaterfallStep(Metrics, frozen=True, kw_only=True):
-    name: str
-    rows: int
-
-
-class PopulationWaterfall(Metrics, frozen=True, kw_only=True):
-    """What was read, and what became of it."""
-
-    name: str
-    reading: list[str]
-    flow: list[WaterfallStep]
-    rows_in_error: int
-    #: The first few.
-    errors: list[str]
-    #: Accounts by `characteristic: kind`.
-    warnings: dict[str, int]
-    findings: list[Finding]
-
-    @property
-    def error_rate(self) -> float:
-        return self.rows_in_error / self.flow[0].rows
 
 
 class BinShift(Metrics, frozen=True, kw_only=True):

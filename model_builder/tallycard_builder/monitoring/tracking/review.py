@@ -2,15 +2,22 @@
 
 from collections.abc import Iterator
 
-import numpy as np
 from msgspec.structs import asdict, replace
 
 from tallycard.artifact import store
 from tallycard.artifact.checks import SCORE
 from tallycard.errors import counted, quote
+from tallycard.stability import level
 from tallycard_builder.monitoring.portfolio import origin
 from tallycard_builder.monitoring.portfolio.accounts import Portfolio
-from tallycard_builder.monitoring.portfolio.groups import NO_DATE, AccountGroups, one_group
+from tallycard_builder.monitoring.portfolio.groups import (
+    ALL,
+    NO_DATE,
+    AccountGroups,
+    by_bucket,
+    by_segment,
+    one_group,
+)
 from tallycard_builder.monitoring.portfolio.scoring import DECLINE
 from tallycard_builder.monitoring.tracking import final_score, lights
 from tallycard_builder.monitoring.tracking.results import (
@@ -49,24 +56,24 @@ def review(version: store.Version, book: Portfolio, settings: Monitor) -> Monito
             for s, r, moved in parts
         ]
 
-    everyone = one_group(lights.ALL, len(book.weight))
+    everyone = one_group(len(book.weight))
     [total] = summariser.of(everyone)
     [stability] = shifts(answers, book.weight, everyone, settings.min_accounts)
     [recent] = rankings(book, book.outcome, everyone, settings.min_bads)
     [early] = rankings(book, book.early, everyone, settings.min_bads)
     ranking = GiniComparison(recent=recent, at_build=version.manifest.gini) if recent else None
     periods = groups(book.periods)
-    segments = AccountGroups(
-        [each.name or "" for each in card.segments], answers.segment.astype(np.intp)
-    )
-    buckets = summariser.of(
-        AccountGroups([b.name for b in card.buckets], answers.bucket.astype(np.intp))
-    )
+    buckets = summariser.of(by_bucket(answers))
     gaps = dict(_gaps(version, book, total, stability, settings))
 
-    found = list(lights.stability(stability, lights.ALL, settings))
+    found = list(lights.stability(stability, ALL, settings))
+    moved = _moved(stability, settings)
+    findings = list(_shift_findings(moved, "", settings))
     if latest := _latest(periods):
         found += lights.stability(latest.shifts, latest.name, settings)
+        named = {shift.title for shift in moved}
+        new = [shift for shift in _moved(latest.shifts, settings) if shift.title not in named]
+        findings += _shift_findings(new, f"In {latest.name}, ", settings)
     if book.outcome is not None:
         built_on, fitted_on = origin.development_accounts(version), origin.fitted_accounts(version)
         found.append(lights.gini(ranking, total, built_on, gaps.get("ranking", ""), settings))
@@ -79,11 +86,7 @@ def review(version: store.Version, book: Portfolio, settings: Monitor) -> Monito
         card=identity(version),
         verdict=lights.verdict(found),
         lights=found,
-        findings=[
-            *_moved(stability, "", settings),
-            *(_moved(latest.shifts, f"In {latest.name}, ", settings, stability) if latest else ()),
-            *_advice(book, found),
-        ],
+        findings=[*findings, *_advice(book, found)],
         gaps=gaps,
         data=book.intake,
         total=total,
@@ -92,7 +95,7 @@ def review(version: store.Version, book: Portfolio, settings: Monitor) -> Monito
         periods=periods,
         segments=[
             replace(group, shifts=[each for each in group.shifts if each.segment == group.name])
-            for group in groups(segments if card.is_segmented else None)
+            for group in groups(by_segment(answers) if card.is_segmented else None)
         ],
         breakdowns=[Breakdown(column=name, groups=groups(own)) for name, own in book.by.items()],
         final_score=list(final_score.final_scores(book, summariser)),
@@ -165,18 +168,22 @@ def _gaps(
         yield "early", "its column is blank for every account"
 
 
-def _moved(
-    found: list[CharacteristicShift],
-    opening: str,
-    settings: Monitor,
-    told: list[CharacteristicShift] | None = None,
+def _moved(shifts: list[CharacteristicShift], settings: Monitor) -> list[CharacteristicShift]:
+    """The characteristics, and the mix of segments, whose PSI is not green: the highest first."""
+    moved = [
+        shift
+        for shift in shifts
+        if shift.psi is not None
+        and shift.characteristic != SCORE
+        and level(shift.psi, settings.psi) != "stable"
+    ]
+    return sorted(moved, key=lambda shift: -(shift.psi or 0))
+
+
+def _shift_findings(
+    moved: list[CharacteristicShift], opening: str, settings: Monitor
 ) -> Iterator[Finding]:
-    """The characteristics that moved most, less those that `told` has as moved already."""
-    green, amber = settings.psi
-    known = {each.title for each in told or () if (each.psi or 0) >= green}
-    moved = [e for e in found if e.psi is not None and e.psi >= green and e.title not in known]
-    moved = [each for each in moved if each.characteristic != SCORE]
-    for each in sorted(moved, key=lambda each: -(each.psi or 0))[:_MOST_NAMED]:
+    for each in moved[:_MOST_NAMED]:
         name = quote(each.characteristic) if each.is_characteristic else "the mix of segments"
         whose = f" in the segment {quote(each.segment)}" if each.segment else ""
         text = f"{opening}{name}{whose} has moved (PSI {each.psi:.3f})"
@@ -187,7 +194,8 @@ def _moved(
         text += (
             f". The share of {quote(most.bin)} went from {most.expected:.1%} to {most.actual:.1%}."
         )
-        yield Finding(text=text[0].upper() + text[1:], grave=(each.psi or 0) > amber)
+        grave = level(each.psi or 0, settings.psi) == "shifted"
+        yield Finding(text=text[0].upper() + text[1:], grave=grave)
 
 
 def _advice(book: Portfolio, found: list[Light]) -> Iterator[Finding]:

@@ -1,6 +1,6 @@
-"""How far accounts have moved from development: the service's PSI, and the shift in points."""
+"""How far accounts have moved from development: the PSI, and the shift in points."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 from msgspec.structs import replace
@@ -9,46 +9,43 @@ from tallycard import stability
 from tallycard.arrays import Floats, Ints
 from tallycard.artifact.checks import MIX, SCORE
 from tallycard.card import Card, Number, Segment
-from tallycard.scoring.counters import Key
-from tallycard.scoring.drift import Drift, drift, references
+from tallycard.scoring.drift import Reference, references
 from tallycard_builder.monitoring.portfolio.groups import AccountGroups
 from tallycard_builder.monitoring.portfolio.scoring import Answers
 from tallycard_builder.monitoring.tracking.results import BinShift, CharacteristicShift
+from tallycard_builder.monitoring.tracking.summaries import ratio
 from tallycard_builder.stats.periods import chance_psi
-
-#: The service counts whole accounts, so weights reach it as this many parts of one.
-_PARTS = 2**24
+from tallycard_builder.stats.weights import effective_size_of_sums
 
 
 def shifts(
-    answers: Answers, weight: Floats, groups: AccountGroups, fewest: int
+    answers: Answers, weight: Floats, groups: AccountGroups, min_accounts: int
 ) -> list[list[CharacteristicShift]]:
     """For each group, what the service would report had it scored those accounts alone."""
-    model, card = answers.model, answers.model.card
+    card = answers.model.card
     shape = (len(groups.names), len(card.segments))
     cell = groups.codes * shape[1] + answers.segment
-    rows = _counts(answers, cell, shape, None)
-    weighted = _counts(answers, cell, shape, weight) if np.ptp(weight) else rows
-    sums, squares = (
-        np.bincount(cell, w, np.prod(shape)).reshape(shape) for w in (weight, weight**2)
-    )
-    segments = {each.name: (at, each) for at, each in enumerate(card.segments)}
-    found: list[list[CharacteristicShift]] = []
-    for group in range(shape[0]):
-        found.append([])
-        drifts = drift(
-            model.card, model.counters, np.rint(weighted[group] * _PARTS).astype(np.int64), 0
-        )
-        for each, counted in zip(
-            drifts, drift(model.card, model.counters, rows[group].astype(np.int64), 0), strict=True
-        ):
-            at, segment = (slice(None), None) if _is_mix(each) else segments[each.segment]
-            total, squared = sums[group, at].sum(), squares[group, at].sum()
-            effective = round(float(total**2 / squared), 6) if squared else 0.0
-            shift = _shift(card, segment, each, counted, effective, fewest)
-            found[-1].append(shift)
-        found[-1] = [_with_total(each, found[-1]) for each in found[-1]]
-    return found
+    rows = _bin_totals(answers, cell, shape, None)
+    weighted = _bin_totals(answers, cell, shape, weight) if np.ptp(weight) else rows
+    sums = np.bincount(cell, weight, np.prod(shape)).reshape(shape)
+    squares = np.bincount(cell, weight**2, np.prod(shape)).reshape(shape)
+    position = {segment.name or "": at for at, segment in enumerate(card.segments)}
+
+    def measure(group: int, reference: Reference) -> CharacteristicShift:
+        name, bins = reference.characteristic, len(reference.shares)
+        if name == MIX:
+            segment, counts, totals = None, rows[SCORE][group].sum(axis=1), sums[group]
+            total, squared = sums[group].sum(), squares[group].sum()
+        else:
+            at = position[reference.segment]
+            segment, total, squared = card.segments[at], sums[group, at], squares[group, at]
+            counts, totals = rows[name][group, at, :bins], weighted[name][group, at, :bins]
+        effective = round(effective_size_of_sums(float(total), float(squared)), 6)
+        return _shift(card, segment, reference, counts, totals, effective, min_accounts)
+
+    wanted = list(references(card))
+    found = [[measure(group, reference) for reference in wanted] for group in range(shape[0])]
+    return [[_with_total(shift, of_group) for shift in of_group] for of_group in found]
 
 
 def development_mean(card: Card) -> float | None:
@@ -57,84 +54,72 @@ def development_mean(card: Card) -> float | None:
     return _weighted_sum(shares, means)
 
 
-def band_codes(answers: Answers) -> Ints:
-    """Each account's band, among those of its segment."""
+def _band_codes(answers: Answers) -> Ints:
+    """Each account's score band, among those of its segment."""
     segments = answers.model.card.segments
     codes = np.zeros(len(answers.score), np.intp)
     for at, segment in enumerate(segments):
         if segment.bands:
-            own = answers.segment == at if len(segments) > 1 else slice(None)
-            codes[own] = np.searchsorted(segment.bands.cuts, answers.score[own], side="right")
+            rows = answers.segment == at if len(segments) > 1 else slice(None)
+            codes[rows] = np.searchsorted(segment.bands.cuts, answers.score[rows], side="right")
     return codes
 
 
-def _counts(answers: Answers, cell: Ints, shape: tuple[int, int], weight: Floats | None) -> Floats:
-    """For each group, the bins' part of the card's counters. `cell` is its group and segment."""
-    model = answers.model
-    order = {each.name or "": at for at, each in enumerate(model.card.segments)}
-    tables = dict(_tables(answers, cell, shape, weight))
-    counts = np.zeros((shape[0], len(model.counters.keys)))
-    for segment, name, shares in references(model.card):
-        positions = [model.counters.position[Key("bin", b, name, segment)] for b in shares]
-        held = tables[SCORE].sum(axis=2) if name == MIX else tables[name][:, order[segment]]
-        counts[:, positions] = held[:, : len(positions)]
-    return counts
-
-
-def _tables(
+def _bin_totals(
     answers: Answers, cell: Ints, shape: tuple[int, int], weight: Floats | None
-) -> Iterator[tuple[str, Floats]]:
-    segments = answers.model.card.segments
-    width = max(
-        *(len(each.bins) for own in segments for each in own.characteristics),
-        *(len(own.bands.shares) if own.bands else 1 for own in segments),
-    )
-    first = cell * width
-    for name, bins in {SCORE: band_codes(answers), **answers.bins}.items():
-        table = np.bincount(first + bins, weight, shape[0] * shape[1] * width)
-        yield name, table.reshape(*shape, width).astype(np.float64)
+) -> dict[str, Floats]:
+    """For the score and each characteristic, the weight by group, segment and bin."""
+    width = max(len(reference.shares) for reference in references(answers.model.card))
+    first, size = cell * width, shape[0] * shape[1] * width
+    return {
+        name: np.bincount(first + bins, weight, size).reshape(*shape, width).astype(np.float64)
+        for name, bins in {SCORE: _band_codes(answers), **answers.bins}.items()
+    }
 
 
 def _shift(
     card: Card,
     segment: Segment | None,
-    weighted: Drift,
-    counted: Drift,
+    reference: Reference,
+    counts: Floats,
+    totals: Floats,
     effective: float,
-    fewest: int,
+    min_accounts: int,
 ) -> CharacteristicShift:
-    status, index = weighted.status, weighted.psi
-    if index is not None:
-        status = stability.status(index, effective, fewest)
-    reference = segment.accounts if segment else sum(s.accounts or 0 for s in card.segments)
+    """`counts` has each bin's accounts, and `totals` their weight."""
+    actual = [ratio(part, totals.sum()) for part in totals]
+    expected = [share for share in reference.shares.values() if share is not None]
+    psi = stability.psi(expected, [share or 0 for share in actual]) if expected else None
+    status = "no reference" if psi is None else stability.status(psi, effective, min_accounts)
+    built_on = segment.accounts if segment else sum(s.accounts or 0 for s in card.segments)
     measured = status not in ("too few", "no reference")
-    held = sum(bool(each.expected) for each in weighted.bins)
-    points = _points(card, segment, weighted)
-    now, was = (
-        _weighted_sum([getattr(each, side) for each in weighted.bins], points)
-        for side in ("actual", "expected")
-    )
+    filled = int(np.count_nonzero(expected))
+    points = _points(card, segment, reference)
+    now, was = _weighted_sum(actual, points), _weighted_sum([*reference.shares.values()], points)
+    bins = zip(reference.shares.items(), counts, actual, points, strict=True)
     return CharacteristicShift(
-        characteristic=weighted.characteristic,
-        segment=weighted.segment,
-        accounts=counted.accounts,
-        psi=index if measured else None,
-        chance=chance_psi(effective, reference, held) if measured and reference else None,
+        characteristic=reference.characteristic,
+        segment=reference.segment or None,
+        accounts=int(counts.sum()),
+        psi=psi if measured else None,
+        chance=chance_psi(effective, built_on, filled) if measured and built_on else None,
         status=status,
         points=None if now is None or was is None else now - was,
         bins=[
-            BinShift(bin=b.bin, accounts=n.accounts, expected=b.expected, actual=b.actual, points=p)
-            for b, n, p in zip(weighted.bins, counted.bins, points, strict=True)
+            BinShift(bin=label, accounts=int(count), expected=before, actual=after, points=value)
+            for (label, before), count, after, value in bins
         ],
     )
 
 
-def _points(card: Card, segment: Segment | None, each: Drift) -> list[Number | None]:
-    """What each bin is worth. In the mix, a segment is worth its mean score in development."""
+def _points(card: Card, segment: Segment | None, reference: Reference) -> list[Number | None]:
+    """Each bin's points. In the mix, a segment has its mean score in development."""
     if segment is None:
-        return [_segment_mean(own) for own in card.segments]
-    own = next((c for c in segment.characteristics if c.name == each.characteristic), None)
-    return [bin.points for bin in own.bins] if own else [None] * len(each.bins)
+        return [_segment_mean(segment) for segment in card.segments]
+    for characteristic in segment.characteristics:
+        if characteristic.name == reference.characteristic:
+            return [bin.points for bin in characteristic.bins]
+    return [None] * len(reference.shares)
 
 
 def _with_total(
@@ -147,10 +132,6 @@ def _with_total(
         each.points for each in every if each.is_characteristic and each.segment == shift.segment
     ]
     return replace(shift, points=_weighted_sum([1.0] * len(own), own))
-
-
-def _is_mix(each: Drift) -> bool:
-    return each.characteristic == MIX
 
 
 def _segment_mean(segment: Segment) -> float | None:

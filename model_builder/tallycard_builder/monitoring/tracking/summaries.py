@@ -19,6 +19,7 @@ from tallycard_builder.monitoring.tracking.results import Summary
 from tallycard_builder.stats.calibration import jeffreys
 from tallycard_builder.stats.discrimination import Discrimination, discrimination
 from tallycard_builder.stats.score_distribution import score_distribution
+from tallycard_builder.stats.weights import effective_size_of_sums
 
 #: An account's state has four parts of four values each. These are the axes of a group's sums.
 _STATES = (4, 4, 4, 4)
@@ -67,7 +68,9 @@ class Summariser:
         clear = float(pairs[[APPROVE, DECLINE], : YES + 1].sum())
         compared = self._book.real_decision is not None and with_cutoff > 0
         expected = ratio(pds, known) if self._answers.pd is not None else None
-        evidence = known / squares if squares else 0.0
+        effective = effective_size_of_sums(known, squares)
+        scale = ratio(effective, known) or 0.0
+        goods, bads = scale * outcome[NO], scale * outcome[YES]
         counts = _along(rows, _OUTCOME)
         return Summary(
             name=name,
@@ -81,15 +84,11 @@ class Summariser:
             high_side=int(paired_rows[APPROVE, NO]) if compared else None,
             override_rate=ratio(float(pairs[DECLINE, YES] + pairs[APPROVE, NO]), clear),
             outcomes=int(counts[NO] + counts[YES]),
-            effective=known * evidence,
+            effective=effective,
             bads=int(counts[YES]),
             expected_bad_rate=expected,
             bad_rate=ratio(outcome[YES], known),
-            jeffreys=(
-                None
-                if expected is None
-                else jeffreys(min(expected, 1), evidence * outcome[NO], evidence * outcome[YES])
-            ),
+            jeffreys=None if expected is None else jeffreys(min(expected, 1), goods, bads),
             early_rate=ratio(early[YES], early[YES] + early[NO]),
         )
 
