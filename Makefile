@@ -7,7 +7,7 @@ SIDE_BY_SIDE := -n auto --maxprocesses 4 --dist loadfile
 PIP := -m pip install --quiet --disable-pip-version-check
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: run test test-full lint bench bench-gini demos rules clean
+.PHONY: run test test-full coverage lint hooks bench bench-gini demos rules clean
 
 run: .venv/building.done
 	@$(BIN)/tallycard demo --port $(PORT) --out .run
@@ -18,11 +18,22 @@ test: .venv/test.done
 test-full: .venv/full.done
 	$(BIN)/python -m pytest -q $(SIDE_BY_SIDE)
 
+# TESTS names a file or a folder, to measure a part of the suite.
+coverage: .venv/test.done
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m pytest -q $(SIDE_BY_SIDE) -m "not system" $(TESTS)
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage report
+	$(BIN)/coverage html
+
 lint: .venv/full.done
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+hooks: .venv/full.done
+	$(BIN)/pre-commit install
 
 bench: .venv/full.done .venv-peers/done
 	$(BIN)/python -m benchmarks.speed --peers .venv-peers/bin/python $(ONLY)

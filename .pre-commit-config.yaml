@@ -1,0 +1,26 @@
+# The checks of `make lint`, with the same pinned tools. `make hooks` installs them.
+repos:
+  - repo: local
+    hooks:
+      - id: ruff-check
+        name: ruff check
+        entry: .venv/bin/ruff check --fix --force-exclude
+        language: system
+        types: [python]
+      - id: ruff-format
+        name: ruff format
+        entry: .venv/bin/ruff format --force-exclude
+        language: system
+        types: [python]
+      - id: mypy
+        name: mypy
+        entry: .venv/bin/mypy
+        language: system
+        files: ^((tallycard|model_builder|service)/.*\.py|pyproject\.toml)$
+        pass_filenames: false
+      - id: lint-imports
+        name: import layers
+        entry: .venv/bin/lint-imports
+        language: system
+        files: ^((tallycard|model_builder|service)/.*\.py|pyproject\.toml)$
+        pass_filenames: false
