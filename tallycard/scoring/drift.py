@@ -22,6 +22,8 @@ class Reference(NamedTuple):
 
 
 class BinShare(msgspec.Struct):
+    """A bin's live count, and its share in development (`expected`) and live (`actual`)."""
+
     bin: str
     accounts: int
     expected: float | None

@@ -11,6 +11,8 @@ from tallycard.scoring.result import Decision
 
 
 class ScoreGrade(NamedTuple):
+    """A score with its PD, bucket, action and decision."""
+
     score: Number
     pd: float | None
     bucket: str | None
@@ -21,6 +23,8 @@ class ScoreGrade(NamedTuple):
 
 
 class ScoreGrades:
+    """Grades the scores of one segment, and caches the results."""
+
     def __init__(self, card: Card, segment: Segment, counters: Counters) -> None:
         self._card, self._segment, self._counters = card, segment, counters
         self._bands = band_labels(segment)

@@ -21,8 +21,7 @@ from tallycard.tables.table import Batch, Table, Wanted
 
 Types = dict[str, type[pl.DataType]]
 
-#: The bytes in a chunk.
-STRETCH = 2**23
+CHUNK_BYTES = 2**23
 _READ_AHEAD = 2
 _HEAD = 2**18
 _MAX_LINE = 2**25
@@ -81,7 +80,7 @@ class DelimitedTable(Table):
                     batch = self._accept(chunk, parsed.result(), wanted, types)
                     batch = batch or self._parse_irregular(chunk.offset, stop, chunk.row, wanted)[0]
                 else:
-                    stop = min(offset + STRETCH, end)
+                    stop = min(offset + CHUNK_BYTES, end)
                     batch, length, rows = self._parse_irregular(offset, stop, row, wanted)
                     offset, row, next_row = offset + length, row + rows, row + rows
                 kept += len(batch.rows)
@@ -129,7 +128,7 @@ class DelimitedTable(Table):
             return None
         with self._path.open("rb") as file:
             # Up to a line's end, which mostly spares a second copy to cut off half a row.
-            stop = file.seek(offset + STRETCH) + len(file.readline(STRETCH))
+            stop = file.seek(offset + CHUNK_BYTES) + len(file.readline(CHUNK_BYTES))
             file.seek(offset)
             data = file.read(min(stop, end) - offset)
         if offset + len(data) == end and not data.endswith(b"\n"):

@@ -20,6 +20,8 @@ csv.field_size_limit(max(csv.field_size_limit(), MAX_CELL))
 
 @dataclass(frozen=True)
 class CsvDialect:
+    """The layout of a delimited file, as detected from its first rows."""
+
     delimiter: str
     #: Quoted cells have a space before them, as in `a, "b"`.
     spaced: bool

@@ -17,6 +17,8 @@ _AMBIGUOUS = r"^[^0-9.,]*[1-9][0-9]{0,2}[.,][0-9]{3}[^0-9.,]*$"
 
 
 class Cell(NamedTuple):
+    """A cell's text and its place, for an error message."""
+
     row: int
     column: str
     text: str

@@ -17,6 +17,8 @@ _XPORT_RECORD = 80
 
 
 class SasTable(Table):
+    """A `.sas7bdat` or `.xpt` file. Reading it needs the `sas` extra."""
+
     def __init__(self, path: Path, name: str, kind: Kind, options: ReadOptions) -> None:
         try:
             import pyreadstat

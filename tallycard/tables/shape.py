@@ -19,6 +19,8 @@ _ONE = np.uint64(1)
 
 
 class Shape(NamedTuple):
+    """What `regular` found out about the whole rows at the start of a chunk."""
+
     #: The bytes that whole rows take, and their number.
     length: int
     rows: int

@@ -35,7 +35,7 @@ def test_a_damaged_file_is_refused_by_name(folder, refused, name, damage):
 
 def numeric(card):
     return next(
-        each for each in card["segments"][0]["characteristics"] if len(each.get("cuts", ())) > 1
+        entry for entry in card["segments"][0]["characteristics"] if len(entry.get("cuts", ())) > 1
     )
 
 

@@ -88,7 +88,7 @@ def test_the_filled_in_spec_rebuilds_its_card_and_an_edit_is_described(cli, codi
     ],
 )
 def test_bad_input_is_one_message_and_writes_nothing(refused, arguments, message, monkeypatch):
-    monkeypatch.setattr(delimited, "STRETCH", 30_000)
+    monkeypatch.setattr(delimited, "CHUNK_BYTES", 30_000)
     accounts(100).with_columns(bad=0).write_csv("one.csv")
     frame = accounts().cast({"income": pl.String})
     frame.with_columns(frame["income"].scatter(3000, "about 5k")).write_csv("stray.csv")
@@ -138,7 +138,7 @@ def test_columns_that_no_card_should_use_are_set_aside():
 
 
 def test_a_code_with_leading_zeros_stays_text_wherever_it_first_appears(cli, monkeypatch):
-    monkeypatch.setattr(delimited, "STRETCH", 20_000)
+    monkeypatch.setattr(delimited, "CHUNK_BYTES", 20_000)
     codes = {"owner": "7", "with family": "3.0", "rents": "007"}
     accounts().sort(pl.col("housing") == "rents").with_columns(
         pl.col("housing").replace(codes)

@@ -33,7 +33,7 @@ WORDS = [
 @pytest.mark.parametrize("seed", range(150))
 def test_random_tables_in_random_dialects_read_back_equal(read, seed, monkeypatch):
     random = Random(seed)
-    monkeypatch.setattr(delimited, "STRETCH", random.choice([64, 300, 2**20]))
+    monkeypatch.setattr(delimited, "CHUNK_BYTES", random.choice([64, 300, 2**20]))
     names = ["key", *random.sample(["Größe", "b c", "d", "e,f", "g"], random.randint(1, 5))]
     rows = [
         [f"k{n}", *random.choices(WORDS, k=len(names) - 1)] for n in range(random.randint(1, 40))

@@ -135,7 +135,7 @@ def test_standard_input(clean, cli, tmp_path):
     ],
 )
 def test_scores_are_written_in_each_format(clean, cli, tmp_path, name, reader, monkeypatch):
-    monkeypatch.setattr(delimited, "STRETCH", 4096)
+    monkeypatch.setattr(delimited, "CHUNK_BYTES", 4096)
     assert cli("score", clean, tmp_path / "clean.csv", "--out", tmp_path / name).status == 0
     wanted = tallycard.load(clean).score_table(FRAME).drop("warnings", "reason_3", "reason_4")
     assert reader(tmp_path / name).select(wanted.columns).rows() == wanted.rows()
@@ -146,7 +146,7 @@ def test_ids_come_back_as_they_went_in_and_stay_text_in_a_workbook(clean, cli, t
     FRAME.head(len(ids)).with_columns(account=pl.Series(ids)).write_csv(tmp_path / "in.csv")
     cli("score", clean, tmp_path / "in.csv", "--out", tmp_path / "s.xlsx")
     cells = list(openpyxl.load_workbook(tmp_path / "s.xlsx").active["A"])[1:]
-    assert [(cell.value, cell.data_type) for cell in cells] == [(each, "s") for each in ids]
+    assert [(cell.value, cell.data_type) for cell in cells] == [(id, "s") for id in ids]
 
 
 def test_broken_rows_keep_their_places_in_the_answer(clean, cli, tmp_path):
@@ -173,7 +173,7 @@ def test_a_closing_total_is_not_scored_as_an_account(clean, cli, tmp_path):
 
 
 def test_an_answer_that_fails_part_way_leaves_the_old_file(clean, refused, tmp_path, monkeypatch):
-    monkeypatch.setattr(delimited, "STRETCH", 1024)
+    monkeypatch.setattr(delimited, "CHUNK_BYTES", 1024)
     (tmp_path / "in.csv").write_text(FRAME.write_csv() + 'x,"open\n')
     (tmp_path / "out").mkdir()
     (tmp_path / "out" / "s.csv").write_text("old")
@@ -189,7 +189,7 @@ def test_an_answer_that_fails_part_way_leaves_the_old_file(clean, refused, tmp_p
 def test_an_open_separator_is_refused_until_something_settles_it(
     clean, cli, refused, tmp_path, delimiter, written, mark, monkeypatch
 ):
-    monkeypatch.setattr(delimited, "STRETCH", 2048)
+    monkeypatch.setattr(delimited, "CHUNK_BYTES", 2048)
     path = tmp_path / "in.csv"
     rows = [["used", "income", "housing", "arrears"], *[["0", written, "owner", "0"]] * 400]
     wanted = tallycard.load(clean).score(
