@@ -138,9 +138,8 @@ def check_engines(stored: store.Version, *, per_account: bool) -> int:
         answers["a single request"] = [_row(table, account) for account in frame.to_dicts()]
         answers["a single ONNX request"] = [_row(graph, account) for account in frame.to_dicts()]
     for engine, rows in answers.items():
-        for index, (row, expected) in enumerate(
-            zip(rows, by_table.iter_rows(named=True), strict=True)
-        ):
+        pairs = zip(rows, by_table.iter_rows(named=True), strict=True)
+        for index, (row, expected) in enumerate(pairs):
             if column := next((name for name in row if row[name] != expected[name]), None):
                 raise ArtifactError(
                     f"{table.path}: {engine} gives {column} = {row[column]} where the bin table "

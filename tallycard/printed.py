@@ -48,12 +48,10 @@ def rows(card: Card, characteristic: Characteristic, whole: bool = True) -> list
 
     With `whole`, a group lists all its categories, however long its label gets.
     """
-    groups = characteristic.groups
+    bins, groups = characteristic.bins, characteristic.groups
     seen: list[PrintedRow] = []
     unseen: dict[str, list[str]] = {}
-    for index, (bin, kind) in enumerate(
-        zip(characteristic.bins, characteristic.kinds, strict=True)
-    ):
+    for index, (bin, kind) in enumerate(zip(bins, characteristic.kinds, strict=True)):
         label = labels.whole_group(groups[index]) if whole and kind == "group" else bin.label
         shown = "refused" if bin.unseen and card.unseen == "refuse" else points(card, bin.points)
         if bin.unseen:

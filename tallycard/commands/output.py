@@ -16,9 +16,7 @@ def progress(message: str = "") -> None:
 
 def printable(text: str) -> str:
     """The text with its control characters escaped."""
-    return "".join(
-        character if character.isprintable() else repr(character)[1:-1] for character in text
-    )
+    return "".join(char if char.isprintable() else repr(char)[1:-1] for char in text)
 
 
 def print_table(

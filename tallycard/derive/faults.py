@@ -57,9 +57,8 @@ def _derived_faults(derived: Derived, known: Mapping[str, Field], history: int) 
     if (derived.expression is None) == (derived.window is None):
         yield "it needs either an expression or a window"
     if derived.expression is not None:
-        yield from _faults(
-            derived.expression, derived.type, known, 1 if derived.monthly else history
-        )
+        months = 1 if derived.monthly else history
+        yield from _faults(derived.expression, derived.type, known, months)
     if derived.window is not None and not _fits(derived.window, derived, known, history):
         yield "its window must lie within the history of a monthly column, and suit its type"
 

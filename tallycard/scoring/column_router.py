@@ -46,9 +46,8 @@ class ColumnRouter:
             if len(members := np.flatnonzero(routes == len(reasons) + index)):
                 pick = slice(None) if len(members) == rows else members
                 fields = {name: _series(name, values[name], pick) for name in self._binned}
-                part = ColumnBlock(
-                    fields, len(members), warned=[(w, hit[pick]) for w, hit in warned]
-                )
+                warnings = [(warning, hit[pick]) for warning, hit in warned]
+                part = ColumnBlock(fields, len(members), warned=warnings)
                 frame, added, _ = scorer.score(part, job._replace(decimal=None))
                 frames.append(frame)
                 places.append(members)

@@ -69,15 +69,13 @@ class ColumnScorer:
     def __init__(self, plan: Plan, graph: Graph | None) -> None:
         self._plan, self._graph = plan, graph
         largest_total = abs(plan.base_units) + len(plan.lookups) * max(map(abs, plan.units))
-        self._units: Ints = np.array(
-            plan.units, np.min_scalar_type(-max(2 * largest_total + 2, 2**15))
-        )
+        dtype = np.min_scalar_type(-max(2 * largest_total + 2, 2**15))
+        self._units: Ints = np.array(plan.units, dtype)
         keys: Ints = np.array(plan.reasons.keys, plan.reasons.dtype)
         # Side by side, so that one pass over a characteristic's rows fetches both.
         self._units_and_keys: Ints = np.column_stack([self._units, keys])
-        self._fallback_keys: Ints = np.array(
-            plan.fallback_reasons.keys, plan.fallback_reasons.dtype
-        )
+        fallback = plan.fallback_reasons
+        self._fallback_keys: Ints = np.array(fallback.keys, fallback.dtype)
         self._codes = pl.Series([None, *reversed(plan.reasons.codes)], dtype=pl.String)
 
     def score(self, block: ColumnBlock, job: Job) -> ScoredBlock:
@@ -135,9 +133,8 @@ class ColumnScorer:
             for name, units in zip(plan.names, found.points, strict=True):
                 parts[f"points_{name}"] = self._as_points(units)
         if job.bins:
-            local = np.array(
-                [n for lookup in plan.lookups for n in range(len(lookup.bins))], np.int32
-            )
+            positions = [n for lookup in plan.lookups for n in range(len(lookup.bins))]
+            local = np.array(positions, np.int32)
             for name, column in zip(plan.names, found.binned, strict=True):
                 parts[f"bin_{name}"] = pl.Series(column.gather(local))
         nothing = blank(rows)
@@ -200,9 +197,8 @@ class ColumnScorer:
         if len(no_reason := np.flatnonzero(refused & (ranks[0] == 0))):
             subset = [column._replace(slots=column.slots[no_reason]) for column in binned]
             keys = [column.gather(self._fallback_keys) for column in subset]
-            for rank, fallback in zip(
-                ranks, self._plan.fallback_reasons.of_columns(keys), strict=True
-            ):
+            fallbacks = self._plan.fallback_reasons.of_columns(keys)
+            for rank, fallback in zip(ranks, fallbacks, strict=True):
                 rank[no_reason] = fallback
         return [rank.astype(np.uint32) for rank in ranks]
 

@@ -127,9 +127,7 @@ def read_dates(column: pl.Series, order: DateOrder | None) -> tuple[Dates, DateO
     if order is None:
         day_first = sum(reading.month_first is None for reading in read.values())
         month_first = sum(reading.day_first is None for reading in read.values())
-        ambiguous = [
-            code for code, reading in read.items() if reading.day_first != reading.month_first
-        ]
+        ambiguous = [code for code, (one, other) in read.items() if one != other]
         if ambiguous and not day_first + month_first:
             raise refuse(
                 ambiguous,

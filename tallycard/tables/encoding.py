@@ -39,9 +39,7 @@ def to_utf8(
     """The file as UTF-8, which may be the file itself, and a phrase for its encoding."""
     with path.open("rb") as file:
         head = file.read(4096)
-    encoding = (
-        _from_bom(head) or (_codec_name(given) if given else None) or _utf16_without_bom(head)
-    )
+    encoding = _from_bom(head) or (_codec_name(given) if given else _utf16_without_bom(head))
     phrase = (encoding or "utf-8").upper()
     if encoding in (None, "utf-8") and b"\0" in head:
         raise DataError(f"{name} is not text, nor any kind of table that Tallycard reads.")
