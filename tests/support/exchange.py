@@ -9,7 +9,7 @@ import tallycard
 from tallycard.card import Bin, Bucket, Card, Characteristic, Condition, Field, Reason, Segment
 from tallycard.derive import tree
 from tallycard.errors import DataError
-from tallycard_builder.exchange.pmml.formulas import DerivedFields
+from tallycard_builder.exchange.pmml.derived_fields import DerivedFields
 from tests.support import behaviour, cards
 
 ANSWER = ["status", "score", "pd", "bucket", "decision", "segment", "not_scored"]
@@ -41,15 +41,15 @@ def for_pmml(card, seed):
     """The card with only such expressions as PMML can hold."""
     random = Random(seed)
 
-    def expressible(each):
+    def expressible(column):
         while True:
             try:
-                DerivedFields(replace(card, derived=(each,)))
+                DerivedFields(replace(card, derived=(column,)))
             except DataError:
-                formula = behaviour.random_expression(random, each.type, behaviour.FEEDS)
-                each = replace(each, expression=formula)
+                formula = behaviour.random_expression(random, column.type, behaviour.FEEDS)
+                column = replace(column, expression=formula)
             else:
-                return each
+                return column
 
     return replace(card, derived=tuple(map(expressible, card.derived)))
 
@@ -60,7 +60,7 @@ def awkward_card():
     characteristics = tuple(
         Characteristic(
             name=name,
-            groups=tuple((each,) for each in AWKWARD),
+            groups=tuple((text,) for text in AWKWARD),
             bins=tuple(Bin(label=b, points=(n + 2) * at % 23) for at, b in enumerate(labels)),
             reason=Reason(code=name, text=name),
             baseline=20,

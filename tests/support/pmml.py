@@ -23,9 +23,9 @@ def compound(operator, *parts):
 
 def characteristic(name, *attributes, baseline=10):
     """Each attribute is its points and its predicate."""
-    held = "".join(f'<Attribute partialScore="{p}">{test}</Attribute>' for p, test in attributes)
+    content = "".join(f'<Attribute partialScore="{p}">{test}</Attribute>' for p, test in attributes)
     said = f'name="{name}" reasonCode="R-{name}" baselineScore="{baseline}"'
-    return f"<Characteristic {said}>{held}</Characteristic>"
+    return f"<Characteristic {said}>{content}</Characteristic>"
 
 
 def schema(age="", home=""):
@@ -42,8 +42,8 @@ def scorecard(*characteristics, base=100, further="", **treatments):
 
 def segmented(*segments, method="selectFirst"):
     """Each segment is its id, its predicate and its model."""
-    held = "".join(f'<Segment id="{id}">{test}{model}</Segment>' for id, test, model in segments)
-    body = f'<Segmentation multipleModelMethod="{method}">{held}</Segmentation>'
+    content = "".join(f'<Segment id="{id}">{test}{model}</Segment>' for id, test, model in segments)
+    body = f'<Segmentation multipleModelMethod="{method}">{content}</Segmentation>'
     return f'<MiningModel functionName="regression">{schema()}{body}</MiningModel>'
 
 
@@ -62,12 +62,12 @@ def _predicate(random, field, depth=2):
         return simple(field, random.choice(["isMissing", "isNotMissing"]))
     values = WORDS if field == "home" else NUMBERS
     if random.random() < 0.25:
-        listed = " ".join(f'"{v}"' if field == "home" else str(v) for v in random.sample(values, 2))
+        items = " ".join(f'"{v}"' if field == "home" else str(v) for v in random.sample(values, 2))
         kind = "string" if field == "home" else "real"
         return (
             f'<SimpleSetPredicate field="{field}" '
             f'booleanOperator="{random.choice(["isIn", "isNotIn"])}">'
-            f'<Array n="2" type="{kind}">{listed}</Array></SimpleSetPredicate>'
+            f'<Array n="2" type="{kind}">{items}</Array></SimpleSetPredicate>'
         )
     orders = ["lessThan", "lessOrEqual", "greaterThan", "greaterOrEqual"] * (field != "home")
     return simple(field, random.choice(["equal", "notEqual", *orders]), random.choice(values))
@@ -78,7 +78,7 @@ def _random_scorecard(random, **treatments):
         tests = [simple(field, "isMissing")] * (random.random() < 0.5)
         tests += [_predicate(random, field) for _ in range(random.randint(3, 5))]
         tests += ["<True/>"] * (random.random() < 0.6)
-        return characteristic(field, *((random.randint(-200, 200) / 8, each) for each in tests))
+        return characteristic(field, *((random.randint(-200, 200) / 8, test) for test in tests))
 
     return scorecard(of("age"), of("home"), base=random.randint(0, 500), **treatments)
 
@@ -105,10 +105,12 @@ def random_document(seed):
         text = document(
             _random_scorecard(random, age=age, home=random.choice(treatments[:2])),
             age='<Interval closure="closedOpen" leftMargin="-9" rightMargin="40"/>',
-            home="".join(f'<Value value="{each}"/>' for each in WORDS[:3]),
+            home="".join(f'<Value value="{text}"/>' for text in WORDS[:3]),
         )
     else:
         text = document(_random_scorecard(random))
-    numbers = [None, *(float(each + step) for each in NUMBERS for step in (-0.25, 0, 0, 0.25))]
+    numbers = [None, *(float(value + step) for value in NUMBERS for step in (-0.25, 0, 0, 0.25))]
     columns = {"age": numbers, "income": numbers, "home": [*WORDS, "new", None]}
-    return text, pl.DataFrame({name: random.choices(held, k=80) for name, held in columns.items()})
+    return text, pl.DataFrame(
+        {name: random.choices(content, k=80) for name, content in columns.items()}
+    )

@@ -29,7 +29,7 @@ class Engine:
 
     def ask(self, query):
         cursor = self.database.execute(query)
-        names = [each[0] for each in cursor.description]
+        names = [column[0] for column in cursor.description]
         return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
 
 
@@ -139,7 +139,7 @@ def check(rows, table):
     wanted = table.to_dicts()
     assert len(rows) == len(wanted) > 0
     if "id" in rows[0]:
-        rows, wanted = (sorted(each, key=lambda row: str(row["id"])) for each in (rows, wanted))
+        rows, wanted = (sorted(answer, key=lambda row: str(row["id"])) for answer in (rows, wanted))
     for row, right in zip(rows, wanted, strict=True):
         assert [name.strip() for name in right if name != "id"] == [n for n in row if n != "id"]
         got = {**row, "error": row["error"] is not None}

@@ -51,7 +51,7 @@ def card_of(fields, characteristics, **rest):
 def frame_of(*columns):
     """Short columns are filled with nulls."""
     rows = max(map(len, columns))
-    filled = [each.extend_constant(None, rows - len(each)) for each in columns]
+    filled = [column.extend_constant(None, rows - len(column)) for column in columns]
     return pl.DataFrame([pl.Series("id", range(rows)), *filled])
 
 
@@ -82,7 +82,9 @@ def monthly_rows():
         None: [1, 2, 3],
     }
     bad = {("bad x", 2): ("abc", "2"), ("bad limit", 4): ("4", "abc")}
-    rows = [(id, m, *bad.get((id, m), [str(m)] * 2)) for id, own in months.items() for m in own]
+    rows = [
+        (id, m, *bad.get((id, m), [str(m)] * 2)) for id, periods in months.items() for m in periods
+    ]
     rows.append(("whole ", 6, "6", "6"))
     return pl.DataFrame(rows, ["id", "month", "x", "limit"], orient="row")
 
@@ -93,7 +95,7 @@ def defined(node, row):
     elif node.op == "literal":
         value = node.value
     else:
-        return OPERATORS[node.op].function(*(defined(each, row) for each in node.args))
+        return OPERATORS[node.op].function(*(defined(arg, row) for arg in node.args))
     return math.nan if value is None and node.type != "text" else value
 
 
@@ -143,7 +145,7 @@ def text_expressions():
         text("trim", text("concat", literal(" "), a, literal("\t "))),
         *(text("substring", a, *map(literal, at)) for at in ([2], [1, 2], [9, 1], [1, 0])),
         *(text("right", a, literal(count)) for count in (0, 2, 99)),
-        *(flag("like", a, literal(each)) for each in patterns),
+        *(flag("like", a, literal(text)) for text in patterns),
         flag("in", a, literal("it's"), literal("a\\")),
     ]
 

@@ -19,10 +19,10 @@ from tallycard.card import (
 from tallycard.derive.operators import is_null
 from tallycard.derive.tree import column
 from tallycard_builder.exchange.sql import query, to_sql
-from tallycard_builder.exchange.sql.accounts import AccountSteps
-from tallycard_builder.exchange.sql.cells import Source
+from tallycard_builder.exchange.sql.casts import SourceTable
 from tallycard_builder.exchange.sql.dialects import DIALECTS
-from tallycard_builder.exchange.sql.operators import Operators
+from tallycard_builder.exchange.sql.formulas import Operators
+from tallycard_builder.exchange.sql.routing import AccountSteps
 from tallycard_builder.exchange.sql.writer import SqlWriter
 from tests.support import behaviour, cards
 from tests.support.sql import check, model_of
@@ -90,7 +90,7 @@ class EngineSuite:
         frame = pl.DataFrame(list(product(values, values)), ["a", "b"], orient="row")
         w = SqlWriter(DIALECTS[engine.name])
         card = card_of([Field(name=name, type=type) for name in "ab"], [])
-        accounts = AccountSteps(w, card, Source(None))
+        accounts = AccountSteps(w, card, SourceTable(None))
         operators = Operators(w, lambda node: accounts.value(node.value))
         engine.load(frame)
         columns = {f"e{at}": operators.value(tree) for at, tree in enumerate(trees)}
@@ -115,15 +115,35 @@ class EngineSuite:
         if engine.types:
             columns.append(pl.Series("single", [0.7, math.nan, -math.inf, 0.1], pl.Float32))
             columns.append(pl.Series("exact", [Decimal("0.7"), Decimal("0.1")], pl.Decimal(30, 20)))
-        names = [each.name for each in columns]
+        names = [column.name for column in columns]
         fields = [Field(name=n, type="number", percent=True, missing=("None",)) for n in names]
         cuts = (0.1, math.nextafter(0.1, 1), 0.7, math.nextafter(0.7, 1), 10.0)
         table = agrees(card_of(fields, [binned(n, cuts) for n in names]), frame_of(*columns))
         assert table["status"].to_list() == ["scored"] * 15 + ["error"] * 7
 
     def test_categories_are_read_however_they_are_stored(self, engine, agrees):
-        listed = ["3", "2.5", "12345678", "007", "a b", "Größe", "ΟΔΟΣ", "İzmir", "m²", "I", "-4"]
-        texts = [*listed, *(each.upper() for each in listed), "3.00", "3,0", "3,000", "7", "03.0"]
+        categories = [
+            "3",
+            "2.5",
+            "12345678",
+            "007",
+            "a b",
+            "Größe",
+            "ΟΔΟΣ",
+            "İzmir",
+            "m²",
+            "I",
+            "-4",
+        ]
+        texts = [
+            *categories,
+            *(each.upper() for each in categories),
+            "3.00",
+            "3,0",
+            "3,000",
+            "7",
+            "03.0",
+        ]
         texts += ["-4.0", " A \t\xa0 b\r\n", "\ufeffgro\u0308sse", "οδος", "a  b  c", "n/k", "ab"]
         columns = [
             pl.Series("text", texts),
@@ -135,9 +155,11 @@ class EngineSuite:
         if engine.types:
             columns.append(pl.Series("exact", [Decimal(3), Decimal("2.5")], pl.Decimal(9, 2)))
         flags = {"truth": ["yes", "no"], "answer": ["yes", "no"]}
-        names = [each.name for each in columns]
+        names = [column.name for column in columns]
         fields = [Field(name=n, type="text", flag=n in flags, missing=("N/K",)) for n in names]
-        characteristics = [binned(n, groups=[(c,) for c in flags.get(n, listed)]) for n in names]
+        characteristics = [
+            binned(n, groups=[(c,) for c in flags.get(n, categories)]) for n in names
+        ]
         agrees(card_of(fields, characteristics), frame_of(*columns))
 
     def test_a_columns_collation_changes_no_score(self, engine, tmp_path):
@@ -158,13 +180,13 @@ class EngineSuite:
         columns = [pl.Series("text", texts), pl.Series("date", days)]
         columns += [pl.Series("number", [20200229.0, 202003.0])]
         columns += [pl.Series("time", [dt.datetime(2020, 2, 29, 23, 59)])]
-        fields = [Field(name=each.name, type="text", date=True) for each in columns]
+        fields = [Field(name=column.name, type="text", date=True) for column in columns]
         derived = [
             Derived(name=f"{f.name} days", type="number", expression=column(f.name, "number"))
             for f in fields
         ]
         cuts = (-25508.0, -25507.0, 11016.0, 11017.0, 18293.0, 18294.0, 18321.0, 18322.0, 18323.0)
-        characteristics = [binned(each.name, cuts) for each in derived]
+        characteristics = [binned(column.name, cuts) for column in derived]
         card = card_of(fields, characteristics, derived=tuple(derived), date_order="day-first")
         table = agrees(card, frame_of(*columns))
         assert table["status"].to_list() == ["scored"] * 9 + ["error"] * 3
@@ -196,14 +218,14 @@ class EngineSuite:
         check(rows, table.filter(reason_4=code))
 
     def test_names_and_categories_stay_data(self, agrees):
-        names = [each for each in [*AWKWARD, "two\nlines"] if "$" not in each][::2]
+        names = [text for text in [*AWKWARD, "two\nlines"] if "$" not in text][::2]
         names = ["v1_id", "score", "t", *names]
         fields = [Field(name=name, type="number") for name in names[1:]]
         characteristics = [binned(name, (1.0,)) for name in names[1:]]
-        characteristics.append(binned(names[0], groups=[(each,) for each in AWKWARD]))
+        characteristics.append(binned(names[0], groups=[(text,) for text in AWKWARD]))
         characteristics = [
-            replace(each, reason=Reason(code=code, text=code))
-            for each, code in zip(characteristics, AWKWARD[::-1], strict=False)
+            replace(text, reason=Reason(code=code, text=code))
+            for text, code in zip(characteristics, AWKWARD[::-1], strict=False)
         ]
         buckets = [Bucket(name=name, worst_score=130 - at) for at, name in enumerate(AWKWARD)]
         buckets.append(Bucket(name="two\nlines"))

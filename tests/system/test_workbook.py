@@ -17,7 +17,7 @@ from tallycard.derive.operators import EPOCH, OPERATORS, is_null
 from tallycard.derive.windows import expression_of
 from tallycard.errors import AccountError
 from tallycard.parsing.text import fold
-from tallycard_builder.exchange.workbook.formulas import has_formula
+from tallycard_builder.exchange.workbook.calculator import has_formula
 from tests.support import behaviour, cards
 from tests.support.data import ACCOUNT, DEMO
 from tests.support.exchange import awkward_card, scores

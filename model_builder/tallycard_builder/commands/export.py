@@ -69,7 +69,8 @@ def export(
 
         query = to_sql(version.card, dialect or "duckdb", table or "accounts", id=id, as_of=as_of)
         content, notes = query.text.encode(), list(query.notes)
-        notes += ["The query is for DuckDB. --dialect names another database."] * (not dialect)
+        if not dialect:
+            notes.append("The query is for DuckDB. --dialect names another database.")
     else:
         content, notes = _written(version, to)
     if out is None:

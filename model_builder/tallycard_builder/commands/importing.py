@@ -3,11 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import Annotated, Literal
 
 from cyclopts import Parameter
 
-from tallycard import labels
 from tallycard.artifact import store
 from tallycard.card import Direction
 from tallycard.commands.output import printable, progress
@@ -15,10 +14,8 @@ from tallycard.commands.reading import NO_FLAGS, ReadFlags
 from tallycard.commands.show import print_card
 from tallycard.errors import SpecError
 from tallycard.tables.options import ReadOptions
+from tallycard_builder.exchange.parsed.parsed_card import ParsedCard, WarningNote
 from tallycard_builder.publish.changes import published
-
-if TYPE_CHECKING:
-    from tallycard_builder.exchange.parsed.parsed_card import ParsedCard
 
 Signed = Annotated[float | None, Parameter(allow_leading_hyphen=True)]
 Texts = Annotated[list[str] | None, Parameter(allow_leading_hyphen=True)]
@@ -97,15 +94,15 @@ def import_(
     versions.check_destination(out)
     # The flags for reading are for the reference where there is one, and else for the card.
     options = reading.options()
-    draft = formats.read(
-        file, ReadOptions() if reference else options, _codes(special), own_reasons
+    parsed = formats.read(
+        file, ReadOptions() if reference else options, _special_codes(special), own_reasons
     )
     given = {"higher_is": higher_is, "cutoff": cutoff, "refer_from": refer_from, "id": id}
-    _override(draft, given | {"unseen": unseen})
-    _override(draft, _scale(draft, score, odds, pdo))
-    _give_base(draft, base_points)
-    card, unset, notes = assembly.assemble(draft, missing or (), worst=unseen == "worst")
-    progress(f"Read {draft.source} as {draft.kind}.")
+    parsed.override(given | {"unseen": unseen})
+    parsed.override(_scale(parsed, score, odds, pdo))
+    parsed.set_base_points(base_points)
+    card, unset, notes = assembly.assemble(parsed, missing or (), worst=unseen == "worst")
+    progress(f"Read {parsed.source} as {parsed.kind}.")
     if reference is None or baseline == "keep":
         notes += baselines.notes(card, unset)
     if reference is not None:
@@ -115,31 +112,22 @@ def import_(
     version = versions.publish(versions.freeze(card), out)
     print_card(version)
     print(flush=True)
-    for note in sorted([*notes, *_lacks(version)], key=lambda each: each.startswith("WARNING")):
-        progress(note if note.startswith("WARNING") else f"Note: {note}")
+    notes += _limitation_notes(version)
+    for note in sorted(notes, key=lambda note: isinstance(note, WarningNote)):
+        progress(f"WARNING: {note}" if isinstance(note, WarningNote) else f"Note: {note}")
     print("\n".join(map(printable, published(version, last, out))), flush=True)
 
 
-def _codes(flags: Sequence[str] | None) -> dict[str, list[str]]:
+def _special_codes(flags: Sequence[str] | None) -> dict[str, list[str]]:
     codes: dict[str, list[str]] = {}
-    for each in flags or ():
-        name, _, listed = each.rpartition("=")
-        codes.setdefault(name, []).extend(filter(None, map(str.strip, listed.split(","))))
+    for flag in flags or ():
+        name, _, text = flag.rpartition("=")
+        codes.setdefault(name, []).extend(filter(None, map(str.strip, text.split(","))))
     return codes
 
 
-def _override(draft: "ParsedCard", flags: dict[str, str | float | None]) -> None:
-    from tallycard_builder.exchange.parsed.parsed_card import Setting
-
-    for key, value in flags.items():
-        if value is not None:
-            text = value if isinstance(value, str) else labels.number(value)
-            draft.settings = [each for each in draft.settings if each.key != key]
-            draft.settings.append(Setting(key, text, place=f"--{key.replace('_', '-')}"))
-
-
 def _scale(
-    draft: "ParsedCard", score: float | None, odds: float | None, pdo: float | None
+    parsed: ParsedCard, score: float | None, odds: float | None, pdo: float | None
 ) -> dict[str, str | float | None]:
     from tallycard_builder.exchange.parsed.card_settings import CardSettings
     from tallycard_builder.scorecard.scale import odds_scale
@@ -150,27 +138,18 @@ def _scale(
         raise SpecError("A scale needs all three of --score, --odds and --pdo.")
     if not (math.isfinite(score) and 0 < odds < math.inf and 0 < pdo < math.inf):
         raise SpecError("--score must be a finite number, and --odds and --pdo must be above 0.")
-    direction = CardSettings(draft.settings, [part.name for part in draft.parts]).higher_is
+    direction = CardSettings(
+        parsed.settings, [segment.name for segment in parsed.segments]
+    ).higher_is
     scale = odds_scale(score, odds, pdo, direction)
     return {"offset": scale.offset, "factor": scale.factor}
 
 
-def _give_base(draft: "ParsedCard", points: float | None) -> None:
-    for part in draft.parts if points is not None else ():
-        if part.base is not None:
-            raise SpecError(f"--base-points is for a table that has none. {draft.source} has.")
-        if not math.isfinite(points or 0):
-            raise SpecError("--base-points must be a finite number.")
-        part.base = points
-    if draft.without_base and any(part.base is None for part in draft.parts):
-        draft.notes.append(draft.without_base)
-
-
-def _lacks(version: store.Version) -> Iterator[str]:
+def _limitation_notes(version: store.Version) -> Iterator[str]:
     card = version.card
     if card.scale is None:
         yield "The card has no scale, so pd is null. --score, --odds and --pdo give it one."
     if any(segment.bands is None for segment in card.segments):
-        shares = [c.bins[0].share for each in card.segments for c in each.characteristics]
+        shares = [c.bins[0].share for segment in card.segments for c in segment.characteristics]
         what = " for the score" if any(share is not None for share in shares) else ""
         yield f"Drift has no reference{what}. --reference DATA gives it one, and reason baselines."

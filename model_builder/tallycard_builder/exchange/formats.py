@@ -1,4 +1,4 @@
-"""Telling what kind of card a file holds, and reading it."""
+"""Detect the format of a file that holds a card, and read it."""
 
 import shutil
 import sys
@@ -17,7 +17,7 @@ from tallycard.tables.table import Wanted
 from tallycard_builder.exchange import other_tools, points_table
 from tallycard_builder.exchange.parsed import rows
 from tallycard_builder.exchange.parsed.parsed_card import ParsedCard, Setting
-from tallycard_builder.exchange.pmml import reading as pmml
+from tallycard_builder.exchange.pmml import importer as pmml
 from tallycard_builder.exchange.pmml.elements import is_xml
 
 _OURS, _THEIRS = {"characteristic", "bin", "points"}, {"variable", "bin", "points"}
@@ -31,6 +31,12 @@ _SHEETS = {
 def read(
     path: Path, options: ReadOptions, special: other_tools.Special, own_reasons: bool
 ) -> ParsedCard:
+    """Read a card from a points table, a workbook, PMML or another tool's table.
+
+    `path` may be compressed, or be standard input. `special` has optbinning's special codes.
+    `own_reasons` drops PMML reason codes that differ between bins. Raises `DataError` if the
+    file holds no card.
+    """
     name = "standard input" if path == STANDARD_INPUT else str(path)
     with tempfile.TemporaryDirectory(prefix="tallycard-") as scratch:
         plain = _unpacked(_spooled(path, Path(scratch)), name, Path(scratch))
@@ -77,7 +83,7 @@ def _read_table(
 
 
 def _head(path: Path) -> bytes:
-    """Nothing where the file cannot be read: the table reader says why."""
+    """The first bytes, or none if the file cannot be read. The table reader then says why."""
     try:
         if not path.is_file():
             return b""

@@ -4,6 +4,7 @@ import ast
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 
 from tallycard import labels
 from tallycard.errors import DataError, SpecError, listing, nearest, quote
@@ -16,6 +17,7 @@ from tallycard_builder.exchange.parsed.parsed_card import (
     ParsedCard,
     ParsedCharacteristic,
     ParsedSegment,
+    WarningNote,
 )
 from tallycard_builder.exchange.parsed.rows import TextRow
 
@@ -32,13 +34,14 @@ _QUOTED = r"""(?:'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*")"""
 _ESCAPED_ITEM = re.compile(rf"\s*(?:np\.\w+\()?({_QUOTED}|[^\s,'\"()]+)\)?(?:,|\s+|\Z)")
 _PANDAS_ITEM = re.compile(r"\s*('.*?'|[^\s,']+)(?:,(?=\s+(?:'|[^\s,']+(?:,|\Z)))|\s*\Z)", re.DOTALL)
 _NULLS = ("nan", "None", "<NA>")
-_NO_INTERCEPT = (
-    "WARNING: Each variable's points start at 0. If the card is intercept_based, its table leaves "
+_NO_INTERCEPT = WarningNote(
+    "Each variable's points start at 0. If the card is intercept_based, its table leaves "
     "the intercept out: give its intercept_ as --base-points."
 )
 
 
 def read(source: str, rows: Sequence[TextRow], special: Special) -> ParsedCard:
+    """Read the table as optbinning's if it has `Missing` rows, or else as scorecardpy's."""
     variables: dict[str, list[TextRow]] = {}
     spellings = {"basepoints": "basepoints"}
     for row in rows:
@@ -52,6 +55,7 @@ def read(source: str, rows: Sequence[TextRow], special: Special) -> ParsedCard:
 
 
 def refuse_codes(special: Special) -> None:
+    """Raise `SpecError` if `--special` was given for a format that does not use it."""
     if special:
         raise SpecError("--special is for optbinning's table, which leaves its codes out.")
 
@@ -60,35 +64,32 @@ def _scorecardpy(source: str, variables: dict[str, list[TextRow]]) -> ParsedCard
     base = variables.pop("basepoints", [])
     if len(base) > 1:
         raise DataError(f"{base[1].place}: the base points are given twice.")
-    part = ParsedSegment(base=base[0].number("points") if base else None)
+    segment = ParsedSegment(base=base[0].number("points") if base else None)
     for name, rows in variables.items():
         members = [row.cells["bin"].split("%,%") for row in rows]
-        numeric = any(_interval(member) for own in members for member in own)
-        entries = [
-            ParsedBin(
-                row.place,
-                bin_text.merged(_member(row, m, numeric) for m in own),
-                row.number("points"),
-            )
-            for row, own in zip(rows, members, strict=True)
-        ]
+        numeric = any(_interval(member) for texts in members for member in texts)
+        bins = []
+        for row, texts in zip(rows, members, strict=True):
+            values = bin_text.merged(_member(row, text, numeric) for text in texts)
+            bins.append(ParsedBin(row.place, values, row.number("points")))
         # scorecardpy leaves a value that matches no bin out of its sum.
-        part.characteristics.append(ParsedCharacteristic(name, numeric, entries, unmatched=0))
+        segment.characteristics.append(ParsedCharacteristic(name, numeric, bins, unmatched=0))
     notes = ["As in scorecardpy, a value that no bin holds gets 0 points. It also gets a warning."]
     if doubtful := [name for name, rows in variables.items() if _hides_codes(rows)]:
-        notes.append(
-            f"WARNING: The special values of {listing(doubtful)} get the points of their own rows "
+        warning = WarningNote(
+            f"The special values of {listing(doubtful)} get the points of their own rows "
             "here. scorecard_ply can give them an interval's points instead, where a column has "
             "fractions or missing values."
         )
-    return ParsedCard(source, "scorecardpy's table", [part], notes=notes)
+        notes.append(warning)
+    return ParsedCard(source, "scorecardpy's table", [segment], notes=notes)
 
 
 def _hides_codes(rows: Sequence[TextRow]) -> bool:
-    """scorecardpy finds a number's special values only if all that is not an interval is whole."""
+    """Whether scorecardpy would miss special values, as it does unless all are integers."""
     members = [member.strip() for row in rows for member in row.text("bin").split("%,%")]
-    rest = [each for each in members if not _interval(each)]
-    whole = all(re.fullmatch(r"-?[0-9]+", each) for each in rest)
+    rest = [member for member in members if not _interval(member)]
+    whole = all(re.fullmatch(r"-?[0-9]+", member) for member in rest)
     return len(rest) < len(members) and any(map(is_number, rest)) and not whole
 
 
@@ -116,28 +117,29 @@ def _optbinning(
     source: str, variables: Mapping[str, list[TextRow]], special: Special
 ) -> ParsedCard:
     known = {*variables, *(row.text("bin") for rows in variables.values() for row in rows)}
-    for name in special.keys() - known - {""}:
+    if unknown := special.keys() - known - {""}:
+        name = min(unknown)
         raise SpecError(
             f"--special: no variable or bin is named {quote(name)}.{nearest(name, known)}"
         )
-    part, uncoded = ParsedSegment(), []
+    segment, uncoded = ParsedSegment(), []
     for name, rows in variables.items():
         numeric = any(_is_open_interval(row.text("bin")) for row in rows)
-        listed = ParsedCharacteristic(name, numeric)
+        parsed = ParsedCharacteristic(name, numeric)
         for row in rows:
-            held = _optbinning_bin(row, numeric) or _special(row, listed, special)
-            if held is None:
+            values = _optbinning_bin(row, numeric) or _special(row, parsed, special)
+            if values is None:
                 uncoded.append(name)
                 continue
-            listed.entries.append(ParsedBin(row.place, held, row.number("points")))
-            if held.missing:
+            parsed.bins.append(ParsedBin(row.place, values, row.number("points")))
+            if values.missing:
                 # optbinning gives a category that it never saw the points of its last row.
-                listed.unmatched = row.number("points")
-        part.characteristics.append(listed)
-    notes = [*_rounding_notes(variables), *_optbinning_notes(part, variables, uncoded)]
-    from_zero = all(min(row.number("points") for row in own) == 0 for own in variables.values())
+                parsed.unmatched = row.number("points")
+        segment.characteristics.append(parsed)
+    notes = [*_rounding_notes(variables), *_optbinning_notes(segment, variables, uncoded)]
+    from_zero = all(min(row.number("points") for row in rows) == 0 for rows in variables.values())
     caution = _NO_INTERCEPT if from_zero else ""
-    return ParsedCard(source, "optbinning's table", [part], notes=notes, without_base=caution)
+    return ParsedCard(source, "optbinning's table", [segment], notes=notes, no_base_note=caution)
 
 
 def _is_open_interval(text: str) -> bool:
@@ -150,13 +152,13 @@ def _optbinning_bin(row: TextRow, numeric: bool) -> BinValues | None:
     if text == "Missing":
         return BinValues(missing=True)
     if numeric:
-        held = _interval(text)
-        if held and held.spans[0].low == held.spans[0].high:
+        values = _interval(text)
+        if values and values.spans[0].low == values.spans[0].high:
             raise DataError(
                 f"{row.place}: the bin {text} is empty, because optbinning rounded its cuts. "
                 "Write them in full, as the manual's page on exchange shows."
             )
-        return held
+        return values
     found = _ARRAY.fullmatch(text)
     return found and BinValues(categories=tuple(_categories(row, found)))
 
@@ -183,35 +185,33 @@ def _categories(row: TextRow, array: re.Match[str]) -> Iterator[str]:
 
 
 def _unescaped(row: TextRow, item: str) -> str:
-    if not re.fullmatch(r"""(?:[^\\\n]|\\[\\'"nrtxuU])*""", item):
-        raise DataError(f"{row.place}: the category {quote(item)} cannot be read.")
-    try:
-        return str(ast.literal_eval(item))
-    except (SyntaxError, ValueError):
-        raise DataError(f"{row.place}: the category {quote(item)} cannot be read.") from None
+    if re.fullmatch(r"""(?:[^\\\n]|\\[\\'"nrtxuU])*""", item):
+        with suppress(SyntaxError, ValueError):
+            return str(ast.literal_eval(item))
+    raise DataError(f"{row.place}: the category {quote(item)} cannot be read.")
 
 
-def _special(row: TextRow, listed: ParsedCharacteristic, special: Special) -> BinValues | None:
+def _special(row: TextRow, parsed: ParsedCharacteristic, special: Special) -> BinValues | None:
     """None for a `Special` row that has no codes."""
     name = row.text("bin")
     given = special.get(
-        name, special.get(listed.name, special.get("")) if name == "Special" else None
+        name, special.get(parsed.name, special.get("")) if name == "Special" else None
     )
     if given is None and (name != "Special" or (row.text("count") and row.number("count"))):
         flag = "--special=-7,-8" if name == "Special" else f"--special {quote(name + '=-7,-8')}"
         raise DataError(
-            f"{row.place}: {quote(name)} is a bin of special codes of {quote(listed.name)}, and "
+            f"{row.place}: {quote(name)} is a bin of special codes of {quote(parsed.name)}, and "
             f"optbinning's table does not say which. Name them, as in {flag}."
         )
-    if listed.is_number:
-        held = bin_text.merged(_code(row, code) for code in given or () if is_number(code))
+    if parsed.is_number:
+        values = bin_text.merged(_code(row, code) for code in given or () if is_number(code))
     else:
         # A number is the code of text only where the categories are themselves numbers.
-        coded = all(is_number(c) for entry in listed.entries for c in entry.held.categories)
-        held = BinValues(
+        coded = all(is_number(c) for bin in parsed.bins for c in bin.values.categories)
+        values = BinValues(
             categories=tuple(code for code in given or () if coded or not is_number(code))
         )
-    return None if given is None else held
+    return None if given is None else values
 
 
 def _rounding_notes(variables: Mapping[str, list[TextRow]]) -> Iterator[str]:
@@ -221,13 +221,15 @@ def _rounding_notes(variables: Mapping[str, list[TextRow]]) -> Iterator[str]:
         for row in rows:
             if _is_open_interval(row.text("bin")):
                 ends = re.findall(r"\d+(?:\.(\d*))?(e?)", row.text("bin"))
-                places.setdefault(name, set()).update(-1 if e else len(part) for part, e in ends)
+                places.setdefault(name, set()).update(
+                    -1 if e else len(digits) for digits, e in ends
+                )
     widths = set[int]().union(*places.values())
     cuts = [bin_text.span(row.text("bin")) for name in places for row in variables[name]]
     halves = all((2 * cut.high).is_integer() for cut in cuts if cut and math.isfinite(cut.high))
     if len(widths) == 1 and 0 <= (width := min(widths)) <= 8 and not (width == 1 and halves):
-        yield (
-            f"WARNING: The cuts of {listing([name for name in places if places[name]])} look "
+        yield WarningNote(
+            f"The cuts of {listing([name for name in places if places[name]])} look "
             f"rounded: optbinning prints them to {width} decimal places, and scores with them in "
             "full. An account close to a cut can get other points here. The manual's page on "
             "exchange shows how to write them in full."
@@ -235,13 +237,13 @@ def _rounding_notes(variables: Mapping[str, list[TextRow]]) -> Iterator[str]:
 
 
 def _optbinning_notes(
-    part: ParsedSegment, variables: Mapping[str, list[TextRow]], uncoded: Sequence[str]
+    segment: ParsedSegment, variables: Mapping[str, list[TextRow]], uncoded: Sequence[str]
 ) -> Iterator[str]:
     if unknown := [name for name in uncoded if not variables[name][0].text("count")]:
-        yield (
-            f"WARNING: The Special rows of {listing(unknown)} are left out, since the table does "
+        yield WarningNote(
+            f"The Special rows of {listing(unknown)} are left out, since the table does "
             "not give their codes. If the card was built with special_codes, name them with "
             "--special, or they are scored as ordinary values."
         )
-    if not all(each.is_number for each in part.characteristics):
+    if not all(characteristic.is_number for characteristic in segment.characteristics):
         yield "As in optbinning, a new category gets the points of Missing. It also gets a warning."

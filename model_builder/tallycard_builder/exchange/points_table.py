@@ -28,7 +28,7 @@ _BASE_NAMES = ("base_points", "basepoints", "base", "intercept")
 
 
 class PointsRow(NamedTuple):
-    """A row of the table. An import passes over its last three figures."""
+    """A row of the points table. An import ignores `share`, `bad_rate` and `woe`."""
 
     segment: str
     characteristic: str
@@ -45,20 +45,21 @@ class PointsRow(NamedTuple):
 
 
 def lines(card: Card, segment: Segment) -> Iterator[PointsRow]:
+    """The rows of one segment: its base points, and then every bin."""
     name = segment.name or ""
     yield PointsRow(name, BASE, "", segment.base_points)
-    for each in segment.characteristics:
-        for cell, bin in zip(bin_text.written(each), each.bins, strict=True):
+    for characteristic in segment.characteristics:
+        for cell, bin in zip(bin_text.written(characteristic), characteristic.bins, strict=True):
             refused = bin.unseen and card.unseen == "refuse"
             yield PointsRow(
                 name,
-                each.name,
+                characteristic.name,
                 cell,
                 None if refused else bin.points,
                 bin.unseen and not refused,
-                each.reason.code,
-                each.reason.text,
-                each.baseline,
+                characteristic.reason.code,
+                characteristic.reason.text,
+                characteristic.baseline,
                 bin.share,
                 bin.bad_rate,
                 bin.woe,
@@ -66,13 +67,20 @@ def lines(card: Card, segment: Segment) -> Iterator[PointsRow]:
 
 
 def to_csv(card: Card) -> bytes:
-    """The bins, and under them the settings in three columns of their own."""
+    """The card as CSV: the bins, and under them the settings in three further columns."""
     rows = [_printed(card, line) for segment in card.segments for line in lines(card, segment)]
     rows += [
-        {"segment": each.segment, "setting": each.key, "name": each.name, "value": each.value}
-        for each in card_settings.of_card(card)
+        {
+            "segment": setting.segment,
+            "setting": setting.key,
+            "name": setting.name,
+            "value": setting.value,
+        }
+        for setting in card_settings.of_card(card)
     ]
-    columns = [*PointsRow._fields[not card.is_segmented :], "setting", "name", "value"]
+    columns = [*PointsRow._fields, "setting", "name", "value"]
+    if not card.is_segmented:
+        columns.remove("segment")
     frame = pl.DataFrame(
         [pl.Series(name, [row.get(name) or None for row in rows], pl.String) for name in columns]
     )
@@ -82,43 +90,43 @@ def to_csv(card: Card) -> bytes:
 
 
 def _printed(card: Card, line: PointsRow) -> dict[str, str]:
-    figures = {"share": line.share, "bad_rate": line.bad_rate, "woe": line.woe}
+    statistics = {"share": line.share, "bad_rate": line.bad_rate, "woe": line.woe}
     return line._asdict() | {
         "points": REFUSED if line.points is None else printed.points(card, line.points),
         "unseen": "yes" if line.unseen else "",
         "baseline": "" if line.baseline is None else labels.number(line.baseline),
-        **{name: "" if value is None else f"{value:.4f}" for name, value in figures.items()},
+        **{name: "" if value is None else f"{value:.4f}" for name, value in statistics.items()},
     }
 
 
 def read(source: str, rows: Sequence[TextRow], further: Iterable[Setting] = ()) -> ParsedCard:
-    """`further` are the settings from a workbook's other sheets."""
+    """Parse a points table. `further` has the settings from a workbook's other sheets."""
     given = [*settings_in(rows), *further]
     known = definitions.read(given).columns
-    parts: dict[str, ParsedSegment] = {}
-    held: dict[tuple[str, str], list[TextRow]] = {}
-    spellings = {fold(each): each for each in known}
+    segments: dict[str, ParsedSegment] = {}
+    grouped: dict[tuple[str, str], list[TextRow]] = {}
+    spellings = {fold(column): column for column in known}
     segment = name = ""
     for row in rows:
         if not any(map(row.text, ("characteristic", "bin", "points"))):
             continue
         # A blank name stands for the one above it.
         segment, name = row.text("segment") or segment, row.text("characteristic") or name
-        part = parts.setdefault(segment, ParsedSegment(segment))
+        table = segments.setdefault(segment, ParsedSegment(segment))
         if heading(name) in _BASE_NAMES and not row.text("bin"):
-            if part.base is not None:
+            if table.base is not None:
                 raise DataError(f"{row.place}: the base points are given twice.")
-            part.base = row.number("points")
+            table.base = row.number("points")
         elif not (name and row.text("bin")) or name == BASE:
             raise DataError(f"{row.place}: a row of points needs a characteristic and a bin.")
         else:
-            held.setdefault((segment, spellings.setdefault(fold(name), name)), []).append(row)
-    for (segment, name), own in held.items():
-        is_number = any(bin_text.has_interval(row.text("bin")) for row in own)
+            grouped.setdefault((segment, spellings.setdefault(fold(name), name)), []).append(row)
+    for (segment, name), bin_rows in grouped.items():
+        is_number = any(bin_text.has_interval(row.text("bin")) for row in bin_rows)
         if name in known:
             is_number = known[name].type == "number"
-        parts[segment].characteristics.append(_listed(name, is_number, own))
-    return ParsedCard(source, "a points table", list(parts.values()), given)
+        segments[segment].characteristics.append(_characteristic(name, is_number, bin_rows))
+    return ParsedCard(source, "a points table", list(segments.values()), given)
 
 
 def settings_in(rows: Iterable[TextRow]) -> Iterator[Setting]:
@@ -135,31 +143,31 @@ def buckets_in(rows: Iterable[TextRow]) -> Iterator[Setting]:
         yield Setting("action", row.text("action"), name, place=row.place)
 
 
-def _listed(name: str, is_number: bool, rows: Sequence[TextRow]) -> ParsedCharacteristic:
+def _characteristic(name: str, is_number: bool, rows: Sequence[TextRow]) -> ParsedCharacteristic:
     baselines = [(row, row.number("baseline")) for row in rows if row.text("baseline")]
     code, text = (
         _agreed(name, column, [(row, row.text(column)) for row in rows if row.text(column)])
         for column in ("reason", "reason_text")
     )
-    entries = [_entry(row, is_number) for row in rows]
-    return ParsedCharacteristic(
-        name, is_number, entries, code, text, _agreed(name, "baseline", baselines)
-    )
+    bins = [_bin(row, is_number) for row in rows]
+    baseline = _agreed(name, "baseline", baselines)
+    return ParsedCharacteristic(name, is_number, bins, code, text, baseline)
 
 
-def _entry(row: TextRow, is_number: bool) -> ParsedBin:
+def _bin(row: TextRow, is_number: bool) -> ParsedBin:
     try:
-        held = bin_text.read(row.text("bin"), is_number)
+        values = bin_text.read(row.text("bin"), is_number)
     except BadValueError as error:
         raise DataError(f'{row.place}, column "bin": {error}') from None
     unseen = FLAGS.get(fold(row.text("unseen") or "no"))
     if unseen is None:
         raise DataError(f'{row.place}, column "unseen": write yes, or leave it blank.')
     points = None if fold(row.text("points")) == REFUSED else row.number("points")
-    return ParsedBin(row.place, held, points, unseen == "yes")
+    return ParsedBin(row.place, values, points, unseen == "yes")
 
 
 def _agreed(name: str, column: str, given: Sequence[tuple[TextRow, _Value]]) -> _Value | None:
+    """The one value that a characteristic's rows give in a column, or None if all are blank."""
     for row, value in given:
         if tidy(str(value)) != tidy(str(given[0][1])):
             raise DataError(

@@ -6,6 +6,10 @@ __all__ = ["ExpressionError", "Resolve", "TypedExpression", "parse", "parse_orde
 
 
 def parse(sql: str, resolve: Resolve) -> TypedExpression:
+    """Parse SQL into a typed expression, or raise `ExpressionError`.
+
+    `resolve` looks up each column that the expression names.
+    """
     from tallycard_builder.expressions import syntax  # sqlglot is slow to import.
 
     return syntax.parse(sql, resolve)

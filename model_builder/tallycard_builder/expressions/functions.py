@@ -22,11 +22,11 @@ _DATE_PARTS = ("year", "quarter", "month", "day", "dayofweek")
 
 
 def of_kind(op: Operator, given: Kind, gives: Kind, *args: TypedExpression) -> TypedExpression:
-    return apply(op, gives, *(as_kind(each, given) for each in args))
+    return apply(op, gives, *(as_kind(arg, given) for arg in args))
 
 
 def _math(op: Operator, *args: TypedExpression | float) -> TypedExpression:
-    terms = (each if isinstance(each, TypedExpression) else constant(each) for each in args)
+    terms = (arg if isinstance(arg, TypedExpression) else constant(arg) for arg in args)
     return of_kind(op, "number", "number", *terms)
 
 
@@ -49,33 +49,32 @@ def equal(a: TypedExpression, b: TypedExpression) -> TypedExpression:
 def case(*args: TypedExpression) -> TypedExpression:
     """Conditions and values in turn, and then the value for the rest."""
     values = alike([*args[1::2], args[-1]])
-    pairs = zip((as_kind(each, "flag") for each in args[:-1:2]), values, strict=False)
-    return _choice("case", values, *(each for pair in pairs for each in pair), values[-1])
+    pairs = zip((as_kind(arg, "flag") for arg in args[:-1:2]), values, strict=False)
+    return _choice("case", values, *(term for pair in pairs for term in pair), values[-1])
 
 
 def _choice(
     op: Operator, values: Sequence[TypedExpression], *args: TypedExpression
 ) -> TypedExpression:
-    """One of these values."""
+    """An operator that returns one of `values`, and so has their type."""
     return apply(op, values[0].kind, *args)._replace(yes_no=is_yes_no(values))
 
 
-def among(x: TypedExpression, *listed: TypedExpression) -> TypedExpression:
-    if not listed:
+def among(x: TypedExpression, *options: TypedExpression) -> TypedExpression:
+    if not options:
         raise ExpressionError("IN needs a list of values.")
-    if not all(each.is_literal and each.kind != "null" for each in listed) or x.is_literal:
-        return logic("or", *(equal(x, each) for each in listed), constant(False))
-    terms = matching(x, listed)
-    if terms[0].kind == "flag" or not all(each.is_literal for each in terms[1:]):
-        return logic("or", *(equal(x, each) for each in listed), constant(False))
-    return apply("in", "flag", *terms)
+    if all(option.is_literal and option.kind != "null" for option in options) and not x.is_literal:
+        terms = matching(x, options)
+        if terms[0].kind != "flag" and all(term.is_literal for term in terms[1:]):
+            return apply("in", "flag", *terms)
+    return logic("or", *(equal(x, option) for option in options), constant(False))
 
 
 def add(*terms: TypedExpression) -> TypedExpression:
-    dated = [each for each in terms if each.kind == "date"]
+    dated = [term for term in terms if term.kind == "date"]
     if len(dated) != 1:
         return _math("add", *terms)
-    days = [_days(each) if each is dated[0] else _whole(each) for each in terms]
+    days = [_days(term) if term is dated[0] else _whole(term) for term in terms]
     return _math("add", *days)._replace(kind="date")
 
 
@@ -106,7 +105,7 @@ def _negate(x: TypedExpression) -> TypedExpression:
 def _ordered(op: Operator, a: TypedExpression, b: TypedExpression) -> TypedExpression:
     terms = alike([a, b])
     flags = terms[0].kind == "flag"
-    return apply(op, "flag", *(as_kind(each, "number") if flags else each for each in terms))
+    return apply(op, "flag", *(as_kind(term, "number") if flags else term for term in terms))
 
 
 def _same(a: TypedExpression, b: TypedExpression) -> TypedExpression:
@@ -115,14 +114,14 @@ def _same(a: TypedExpression, b: TypedExpression) -> TypedExpression:
 
 def _coalesce(*args: TypedExpression) -> TypedExpression:
     terms = alike(args)
-    return _choice("coalesce", terms, *terms) if terms[1:] else terms[0]
+    return _choice("coalesce", terms, *terms) if len(terms) > 1 else terms[0]
 
 
 def _extreme(op: Operator, *args: TypedExpression) -> TypedExpression:
     terms = alike(args)
-    if terms[0].kind == "date" and terms[1:]:
+    if terms[0].kind == "date" and len(terms) > 1:
         return _math(op, *map(_days, terms))._replace(kind="date")
-    return _math(op, *terms) if terms[1:] else terms[0]
+    return _math(op, *terms) if len(terms) > 1 else terms[0]
 
 
 def _count(term: TypedExpression, least: int, what: str) -> float:
@@ -192,8 +191,8 @@ def _ends_with(text: TypedExpression, end: TypedExpression) -> TypedExpression:
 
 
 def _concat(*texts: TypedExpression) -> TypedExpression:
-    filled = [_coalesce(as_kind(each, "text"), constant("")) for each in texts]
-    return apply("concat", "text", *filled) if filled[1:] else filled[0]
+    filled = [_coalesce(as_kind(text, "text"), constant("")) for text in texts]
+    return apply("concat", "text", *filled) if len(filled) > 1 else filled[0]
 
 
 def date_part(part: str, date: TypedExpression) -> TypedExpression:

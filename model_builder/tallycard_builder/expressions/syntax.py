@@ -48,7 +48,7 @@ def _syntax(sql: str) -> exp.Expr:
             f"it is not valid SQL{place}. Text goes in single quotes, and an awkward column name "
             "in double quotes."
         ) from None
-    statements = [each for each in parsed if each is not None]
+    statements = [statement for statement in parsed if statement is not None]
     if len(statements) != 1:
         raise ExpressionError("it must be one SQL expression.")
     return statements[0]
@@ -58,8 +58,8 @@ def _translated(node: exp.Expr, resolve: Resolve, depth: int = 0) -> TypedExpres
     if depth > MAX_DEPTH:
         raise ExpressionError(TOO_DEEP)
 
-    def inner(each: exp.Expr) -> TypedExpression:
-        return _translated(each, resolve, depth + 1)
+    def inner(child: exp.Expr) -> TypedExpression:
+        return _translated(child, resolve, depth + 1)
 
     match node:
         case exp.Column():
@@ -79,10 +79,8 @@ def _translated(node: exp.Expr, resolve: Resolve, depth: int = 0) -> TypedExpres
             subject, parts = node.this and inner(node.this), []
             for branch in node.args["ifs"]:
                 test = inner(branch.this)
-                parts += [
-                    functions.equal(subject, test) if subject else test,
-                    inner(branch.args["true"]),
-                ]
+                condition = functions.equal(subject, test) if subject else test
+                parts += [condition, inner(branch.args["true"])]
             return functions.case(*parts, inner(node.args.get("default") or exp.Null()))
         case exp.Cast() if node.this and not node.args.get("format"):
             return functions.cast(inner(node.this), *_type(node.to))
@@ -115,7 +113,7 @@ def _call(node: exp.Expr) -> tuple[str, list[exp.Expr]]:
             hint = nearest(name, map(str.upper, functions.FUNCTIONS), 0.75)
         raise ExpressionError(f"{_shown(node)} is not known.{hint}")
     arguments: list[exp.Expr] = []
-    for key in list(node.arg_types)[anonymous:]:
+    for key in list(node.arg_types)[1 if anonymous else 0 :]:
         value = node.args.get(key)
         if isinstance(value, exp.Expr | list) and key not in _UNSUPPORTED:
             arguments += value if isinstance(value, list) else [value]

@@ -32,10 +32,12 @@ _HINTS = {
 
 
 class ExpressionError(SpecError):
-    """Whoever catches this adds the key."""
+    """An expression is invalid. The caller adds the spec key that holds it to the message."""
 
 
 class TypedExpression(NamedTuple):
+    """An expression tree with its type, and what the parser needs to convert or compare it."""
+
     tree: Expression
     kind: Kind
     #: Set for a bare column.
@@ -59,7 +61,7 @@ NULL = TypedExpression(tree.null("number"), "null")
 
 
 def of_column(field: Field, kind: Kind | None = None) -> TypedExpression:
-    """`kind` is for a derived date, which a card holds as a number."""
+    """An expression that reads a column. `kind` marks a derived date, stored as a number."""
     type = "number" if field.date else field.type
     kind = kind or ("date" if field.date else type)
     return TypedExpression(tree.column(field.name, type), kind, field, yes_no=field.flag)
@@ -75,23 +77,24 @@ def constant(value: float | str | bool) -> TypedExpression:
 
 
 def apply(op: Operator, kind: Kind, *args: TypedExpression) -> TypedExpression:
-    nodes, depth = 1 + sum(each.nodes for each in args), 1 + max(each.depth for each in args)
+    nodes, depth = 1 + sum(arg.nodes for arg in args), 1 + max(arg.depth for arg in args)
     # Room is left for the step that turns a condition into a number, or the reverse.
     if depth >= MAX_DEPTH - 2:
         raise ExpressionError(TOO_DEEP)
     if nodes > MAX_NODES:
         raise ExpressionError(f"it has over {MAX_NODES:,} parts. Derive some of them first.")
-    made = Expression(op=op, type=_stored(kind), args=tuple(each.tree for each in args))
+    made = Expression(op=op, type=_stored(kind), args=tuple(arg.tree for arg in args))
     return TypedExpression(made, kind, nodes=nodes, depth=depth)
 
 
 def as_kind(term: TypedExpression, kind: Kind) -> TypedExpression:
+    """Convert an expression to another type, or raise `ExpressionError` with a hint."""
     if term.kind == kind:
         return term
     if term.kind == "null":
         return TypedExpression(tree.null(_stored(kind)), kind)
     if term.yes_no and kind in ("flag", "number"):
-        answers = [apply("equal", "flag", term, constant(each)) for each in ("yes", "no")]
+        answers = [apply("equal", "flag", term, constant(word)) for word in ("yes", "no")]
         otherwise = as_kind(NULL, "flag")
         truth = apply(
             "case", "flag", answers[0], constant(True), answers[1], constant(False), otherwise
@@ -109,23 +112,25 @@ def as_kind(term: TypedExpression, kind: Kind) -> TypedExpression:
 
 
 def alike(terms: Sequence[TypedExpression]) -> list[TypedExpression]:
-    """Values that stand side by side, in one type. Text is never silently taken for a number."""
-    kinds = {each.kind for each in terms if each.written is None} - {"null"}
-    texts = any(each.written is not None for each in terms)
+    """Convert values to one common type. Text is never silently taken for a number."""
+    kinds = {term.kind for term in terms if term.written is None} - {"null"}
+    texts = any(term.written is not None for term in terms)
     order: list[Kind] = ["date", "number", "flag", "text"]
-    kind = next((each for each in order if each in kinds), "text" if texts else "number")
+    kind = next(
+        (candidate for candidate in order if candidate in kinds), "text" if texts else "number"
+    )
     if kind == "text" and is_yes_no(terms):
-        terms = [_answer(each) for each in terms]
-    return [as_kind(each, kind) for each in terms]
+        terms = [_answer(term) for term in terms]
+    return [as_kind(term, kind) for term in terms]
 
 
 def is_yes_no(terms: Sequence[TypedExpression]) -> bool:
     """Whether all but the literals among these come from yes/no columns."""
-    return {each.yes_no for each in terms if not each.is_literal} == {True}
+    return {term.yes_no for term in terms if not term.is_literal} == {True}
 
 
 def _answer(term: TypedExpression) -> TypedExpression:
-    """`'Y'` as a yes/no column spells it."""
+    """Respell a literal such as `'Y'` as `yes`, the way a yes/no column holds it."""
     answer = FLAGS.get(fold(term.written or ""))
     return constant(answer) if answer else term
 
@@ -136,7 +141,7 @@ def matching(subject: TypedExpression, others: Sequence[TypedExpression]) -> lis
         return matching(others[0], [subject])
     if subject.kind != "text":
         return alike([subject, *others])
-    return alike([subject, *(_category(each, subject.field) for each in others)])
+    return alike([subject, *(_category(other, subject.field) for other in others)])
 
 
 def _category(term: TypedExpression, field: Field | None) -> TypedExpression:

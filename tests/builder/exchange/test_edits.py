@@ -56,11 +56,11 @@ def test_new_points_are_taken_and_what_was_measured_on_scores_is_dropped(
     old, new = tallycard.load(loans), tallycard.load(tmp_path / "new")
     before = old.score(ACCOUNT)
     assert new.score(ACCOUNT).score == before.score - before.points["housing"] - 40.25
-    was, now = (characteristic(each, "housing") for each in (old, new))
+    was, now = (characteristic(model, "housing") for model in (old, new))
     assert [bin.bads for bin in now.bins] == [bin.bads for bin in was.bins]
     assert now.baseline == pytest.approx(sum(b.share * b.points for b in now.bins), abs=1e-3)
     assert new.card.segments[0].bands is None
-    assert {(each.share, each.bad_rate) for each in new.card.buckets} == {(None, None)}
+    assert {(bucket.share, bucket.bad_rate) for bucket in new.card.buckets} == {(None, None)}
 
 
 @pytest.mark.parametrize("to", ["csv", "pmml"])
@@ -102,7 +102,7 @@ def test_cuts_may_close_on_either_side(cli, edited, tmp_path):
     assert cli(*edited(arrears_in(*bins))).status == 0
     model = tallycard.load(tmp_path / "new")
     values = [-9, -1, 0, 0.5, 2, 2.5, 3, 3.5, None]
-    got = [model.score(ACCOUNT | {"arrears": each}).points["arrears"] for each in values]
+    got = [model.score(ACCOUNT | {"arrears": value}).points["arrears"] for value in values]
     assert got == [0, 9, 9, 5, 3, 3, 3, 1, 0]
 
 
@@ -199,9 +199,9 @@ def test_a_table_typed_in_a_european_spreadsheet(cli, tmp_path):
     frame = model.score_table(pl.DataFrame({"Größe": [0.4, 0.5, None]}))
     assert frame["score"].to_list() == [1197.5, 1204, None]
     assert frame["pd"].null_count() == 3
-    assert {
-        each.status for each in drift(model.card, model.counters, model.counters.zeros(), 0)
-    } == {"no reference"}
+    assert {row.status for row in drift(model.card, model.counters, model.counters.zeros(), 0)} == {
+        "no reference"
+    }
 
 
 def test_the_development_sample_as_reference_gives_the_builders_own_figures(cli, tmp_path):
@@ -228,9 +228,9 @@ def test_a_reference_measures_each_segment_of_a_behavioural_card(cli, tmp_path):
     model = tallycard.load(tmp_path / "new")
     scored = model.score_table(frame, points=True).filter(status="scored")
     for segment in model.card.segments:
-        own, first = scored.filter(segment=segment.name), segment.characteristics[0]
-        assert segment.share == pytest.approx(own.height / scored.height)
-        assert first.baseline == pytest.approx(own[f"points_{first.name}"].mean(), abs=0.051)
+        accounts, first = scored.filter(segment=segment.name), segment.characteristics[0]
+        assert segment.share == pytest.approx(accounts.height / scored.height)
+        assert first.baseline == pytest.approx(accounts[f"points_{first.name}"].mean(), abs=0.051)
 
 
 @pytest.mark.parametrize(
@@ -260,7 +260,7 @@ def test_the_strategy_sheet_has_the_reports_row_for_the_cutoff(cli, tmp_path):
     cli("export", DEMO, "--out", tmp_path / "card.xlsx")
     rows = openpyxl.load_workbook(tmp_path / "card.xlsx")["Strategy"].iter_rows(5, values_only=True)
     at = json.loads((DEMO / "1" / "report.json").read_text())["samples"][1]["at_cutoff"]
-    [row] = [each for each in rows if each[0] == at["cutoff"]]
+    [row] = [row for row in rows if row[0] == at["cutoff"]]
     assert row[1:3] == pytest.approx((at["approval_rate"], at["bad_rate"]))
 
 

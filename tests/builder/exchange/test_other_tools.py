@@ -26,7 +26,7 @@ def imported(cli, tmp_path):
 
 
 def points(model, name, values):
-    return [model.score({name: each}).points[name] for each in values]
+    return [model.score({name: value}).points[name] for value in values]
 
 
 @pytest.mark.parametrize(
@@ -73,7 +73,7 @@ def test_named_special_bins_and_the_intercept(imported):
     assert '--special "no file=-7,-8"' in imported(rows)[1]
     assert "--base-points" in imported(rows, "--special", "no file=-8,-9")[1]
     model, _ = imported(rows, "--special", "no file=-8,-9", "--base-points", -20)
-    assert [model.score({"a": each}).score for each in (-9, -8, -7, 1.5)] == [-17, -17, -20, -13]
+    assert [model.score({"a": value}).score for value in (-9, -8, -7, 1.5)] == [-17, -17, -20, -13]
 
 
 @pytest.mark.parametrize(
@@ -121,9 +121,9 @@ def test_flags_give_a_scale_a_policy_and_a_rule_for_unseen_values(imported):
     rows = [("basepoints", None, 600), ("a", "x", 0), ("a", "y", 20), ("a", "missing", -5)]
     scale = ["--score", 600, "--odds", 50, "--pdo", 20]
     model, _ = imported(rows, *scale, "--cutoff", 610, "--refer-from", 600, "--missing", "NA")
-    answers = [model.score({"a": each}) for each in ("x", "y", "NA")]
-    assert [each.pd for each in answers[:2]] == pytest.approx([1 / 51, 1 / 101])
-    assert [each.decision for each in answers] == ["refer", "approve", "decline"]
+    answers = [model.score({"a": value}) for value in ("x", "y", "NA")]
+    assert [answer.pd for answer in answers[:2]] == pytest.approx([1 / 51, 1 / 101])
+    assert [answer.decision for answer in answers] == ["refer", "approve", "decline"]
     model, _ = imported(rows, *scale, "--higher-is", "worse", "--unseen", "worst")
     assert model.score({"a": "new"}).pd == pytest.approx(1 / 26)
     with pytest.raises(AccountError):

@@ -102,8 +102,8 @@ def random_sql(random, kind, depth):
         parts = [random_sql(random, piece[0], depth - 1) for piece in form.split("{")[1:]]
         for letter in FORMS:
             form = form.replace(f"{{{letter}}}", "{}")
-        ours = form.format(*(each[0] for each in parts))
-        theirs = (other or form).format(*(each[1] for each in parts))
+        ours = form.format(*(part[0] for part in parts))
+        theirs = (other or form).format(*(part[1] for part in parts))
     return ours, f"CAST({theirs} AS DOUBLE)" if kind == "n" else theirs
 
 
@@ -118,7 +118,7 @@ def results(sql, frame):
         one([{n: read_value(v, FIELDS[n], None) for n, v in row.items()}], 0)
         for row in frame.to_dicts()
     ]
-    assert [None if each != each else each for each in singly] == whole.to_list(), sql
+    assert [None if row != row else row for row in singly] == whole.to_list(), sql
     return whole.to_list()
 
 
@@ -135,7 +135,7 @@ def test_expressions_agree_with_duckdb(seed):
                 (value - EPOCH).days if isinstance(value, dt.date) else value
                 for (value,) in database.sql(f"SELECT {theirs} FROM accounts").fetchall()
             ]
-            wanted = [float(each) if isinstance(each, bool | int) else each for each in wanted]
+            wanted = [float(value) if isinstance(value, bool | int) else value for value in wanted]
             assert results(ours, frame) == pytest.approx(wanted), ours
 
 
@@ -226,12 +226,12 @@ def test_each_window_is_what_its_name_says(history):
     for name in window_names.candidates("x", history, is_number=True, is_delinquency=True):
         window = window_names.named(name, history)
         found = pl.Series(evaluate(spelled_out(window), columns, (200,)), nan_to_null=True)
-        wanted = [behaviour.window_by_hand(window, each) for each in months]
+        wanted = [behaviour.window_by_hand(window, value) for value in months]
         assert found.to_list() == pytest.approx(wanted, abs=1e-9), name
 
 
 def test_six_months_give_the_usual_windows():
     usual = "last avg3 avg6 min6 max6 sum6 trimmed6 ratio1_6 ratio3_6 ratio12_56 ratio123_456"
-    assert window_names.candidates("x", 6, True, False) == [f"x_{each}" for each in usual.split()]
+    assert window_names.candidates("x", 6, True, False) == [f"x_{value}" for value in usual.split()]
     assert window_names.named("x_ratio12_56", 6).early == (1, 2)
     assert window_names.named("x_ratio1to6_7to12", 12).late == (7, 8, 9, 10, 11, 12)

@@ -1,1 +1,1 @@
-"""A card as a file states it, and its assembly into a sound card."""
+"""A card as a file states it, and its assembly into a checked `Card`."""

@@ -1,6 +1,7 @@
-"""From a draft to a sound card."""
+"""Check a `ParsedCard` and assemble it into a `Card`."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -36,110 +37,124 @@ _MOST_POINTS = 1e14
 
 
 class Assembled(NamedTuple):
+    """An imported card, with the baselines that it lacked and the notes for the user."""
+
     card: Card
     #: The segment and the name of each characteristic that still needs a baseline.
     unset: set[tuple[str, str]]
     notes: list[str]
 
 
-def assemble(draft: ParsedCard, missing: Sequence[str] = (), worst: bool = False) -> Assembled:
-    """`missing` are further spellings of a missing value. With `worst`, each bin that is unseen
-    gets its characteristic's worst points."""
-    settings = CardSettings(draft.settings, [part.name for part in draft.parts])
-    defined = definitions.read(draft.settings)
-    parts = _in_order(draft, defined)
-    listed = [each for part in parts for each in part.characteristics]
-    if not listed:
-        raise DataError(f"{draft.source} has no bins.")
-    fields = _fields(draft, defined, missing)
+def assemble(parsed: ParsedCard, missing: Sequence[str] = (), worst: bool = False) -> Assembled:
+    """Build the card, or raise `DataError` with the place and the cause.
+
+    `missing` has further spellings of a missing value. With `worst`, each unseen bin gets its
+    characteristic's worst points.
+    """
+    settings = CardSettings(parsed.settings, [segment.name for segment in parsed.segments])
+    defined = definitions.read(parsed.settings)
+    segments = _in_order(parsed, defined)
+    characteristics = [c for segment in segments for c in segment.characteristics]
+    if not characteristics:
+        raise DataError(f"{parsed.source} has no bins.")
+    fields = _fields(parsed, defined, missing)
     columns = {**fields, **defined.derived}
-    layouts = [[lay_out(c, columns[c.name]) for c in part.characteristics] for part in parts]
+    layouts = [
+        [lay_out(c, columns[c.name]) for c in segment.characteristics] for segment in segments
+    ]
     # A column leaves with the characteristic that read it.
-    exported = defined.needed([each.name for each in settings.all(development.KEY)])
-    needed = defined.needed([*(each.name for each in listed), *(columns.keys() - exported)])
+    exported = defined.needed([setting.name for setting in settings.all(development.KEY)])
+    needed = defined.needed(
+        [*(characteristic.name for characteristic in characteristics), *(columns.keys() - exported)]
+    )
     card = Card(
         format=FORMAT,
         id=settings.text("id"),
-        decimals=_decimals(draft, settings),
+        decimals=_decimals(parsed, settings),
         higher_is=settings.higher_is,
-        unseen=_unseen_rule(draft, settings, listed, [one for own in layouts for one in own]),
-        scale=_scale(draft, settings),
+        unseen=_unseen_rule(parsed, settings, characteristics, [*chain(*layouts)]),
+        scale=_scale(parsed, settings),
         fields=tuple(field for name, field in fields.items() if name in needed),
         date_order=settings.date_order,
         panel=defined.panel,
-        derived=tuple(each for name, each in defined.derived.items() if name in needed),
+        derived=tuple(column for name, column in defined.derived.items() if name in needed),
         not_scored=defined.not_scored,
         segments=(),
     )
-    segments = tuple(
-        _segment(card, part, own, settings, defined, worst)
-        for part, own in zip(parts, layouts, strict=True)
+    built = tuple(
+        _segment(card, segment, segment_layouts, settings, defined, worst)
+        for segment, segment_layouts in zip(segments, layouts, strict=True)
     )
-    card = replace(card, segments=segments, buckets=tuple(_buckets(card, settings)))
+    card = replace(card, segments=built, buckets=tuple(_buckets(card, settings)))
     if fault := next(checks.faults(card), None):
-        raise DataError(f"{draft.source} does not give a sound card: {fault}.")
-    card, unset, notes = development.restored(card, draft.settings)
-    unset |= {(p.name, c.name) for p in parts for c in p.characteristics if c.baseline is None}
+        raise DataError(f"{parsed.source} does not give a sound card: {fault}.")
+    card, unset, notes = development.restored(card, parsed.settings)
+    unset |= {(p.name, c.name) for p in segments for c in p.characteristics if c.baseline is None}
     card = baselines.without_data(card, unset)
-    return Assembled(card, unset, [*draft.notes, *notes, *_unseen_notes(card)])
+    return Assembled(card, unset, [*parsed.notes, *notes, *_unseen_notes(card)])
 
 
-def _in_order(draft: ParsedCard, defined: Definitions) -> list[ParsedSegment]:
-    parts = {part.name: part for part in draft.parts}
-    if not defined.segments and list(parts) in ([], [""]):
-        return draft.parts
-    for name in parts.keys() - defined.segments.keys():
+def _in_order(parsed: ParsedCard, defined: Definitions) -> list[ParsedSegment]:
+    segments = {segment.name: segment for segment in parsed.segments}
+    if not defined.segments and list(segments) in ([], [""]):
+        return parsed.segments
+    if undefined := segments.keys() - defined.segments.keys():
+        name = min(undefined)
         cause = f"nothing says who is in segment {quote(name)}" if name else "a bin has no segment"
-        raise DataError(f"{draft.source}: {cause}. Each segment needs the setting `segment`.")
-    for name in defined.segments.keys() - parts.keys():
-        raise DataError(f"{draft.source}: segment {quote(name)} has no bins.")
-    return [parts[name] for name in defined.segments]
+        raise DataError(f"{parsed.source}: {cause}. Each segment needs the setting `segment`.")
+    if empty := defined.segments.keys() - segments.keys():
+        raise DataError(f"{parsed.source}: segment {quote(min(empty))} has no bins.")
+    return [segments[name] for name in defined.segments]
 
 
-def _fields(draft: ParsedCard, defined: Definitions, missing: Sequence[str]) -> dict[str, Field]:
+def _fields(parsed: ParsedCard, defined: Definitions, missing: Sequence[str]) -> dict[str, Field]:
     fields = dict(defined.fields)
-    for part in draft.parts:
-        for each in part.characteristics:
-            if each.name not in fields and each.name not in defined.derived:
-                fields[each.name] = plain_field(each)
+    for segment in parsed.segments:
+        for characteristic in segment.characteristics:
+            if characteristic.name not in fields and characteristic.name not in defined.derived:
+                fields[characteristic.name] = plain_field(characteristic)
     return {
         name: replace(field, missing=tuple(dict.fromkeys([*field.missing, *missing])))
         for name, field in fields.items()
     }
 
 
-def plain_field(listed: ParsedCharacteristic) -> Field:
-    """What the bins alone can tell of a field."""
-    held = [entry.held for entry in listed.entries if entry.points is not None]
-    if not listed.is_number:
-        categories = [tidy(category) for each in held for category in each.categories]
+def plain_field(source: ParsedCharacteristic) -> Field:
+    """Infer an input field's type and example from its bins alone."""
+    values = [row.values for row in source.bins if row.points is not None]
+    if not source.is_number:
+        categories = [tidy(category) for value in values for category in value.categories]
         flag = {"true"} <= set(map(fold, categories)) <= {"true", "false"}
-        return Field(name=listed.name, type="text", flag=flag, example=next(iter(categories), None))
-    spans = [span for each in held for span in each.spans]
+        return Field(name=source.name, type="text", flag=flag, example=next(iter(categories), None))
+    spans = [span for value in values for span in value.spans]
     ends = [end for span in spans for end in (span.low, span.high) if abs(end) < float("inf")]
     inner = [s.low / 2 + s.high / 2 for s in spans if s.low in ends and s.high in ends]
-    codes = [code.low for each in held for code in each.codes]
+    codes = [code.low for value in values for code in value.codes]
     return Field(
-        name=listed.name,
+        name=source.name,
         type="number",
         percent=bool(ends) and max(map(abs, ends)) < 1,
         example=next(iter([*inner, *ends, *codes]), 0.0),
     )
 
 
-def _decimals(draft: ParsedCard, settings: CardSettings) -> int:
-    """As many as the file says, or as its numbers need."""
-    listed = [each for part in draft.parts for each in part.characteristics]
-    values = [entry.points for each in listed for entry in each.entries]
-    for part in draft.parts:
-        limits = (settings.number(key, segment=part.name) for key in ("cutoff", "refer_from"))
-        values += [part.base, *limits]
-    values += [settings.number("bucket", each.name) for each in settings.all("bucket")]
-    for value in (*values, *(each.baseline for each in listed)):
+def _decimals(parsed: ParsedCard, settings: CardSettings) -> int:
+    """The decimal places that the file states, or more if its numbers need them."""
+    characteristics = [c for segment in parsed.segments for c in segment.characteristics]
+    values = [row.points for characteristic in characteristics for row in characteristic.bins]
+    for segment in parsed.segments:
+        limits = (settings.number(key, segment=segment.name) for key in ("cutoff", "refer_from"))
+        values += [segment.base, *limits]
+    values += [settings.number("bucket", setting.name) for setting in settings.all("bucket")]
+    for value in (*values, *(characteristic.baseline for characteristic in characteristics)):
         if value and abs(value) >= _MOST_POINTS:
-            raise DataError(f"{draft.source}: {value:g} is too large for a score or for points.")
+            raise DataError(f"{parsed.source}: {value:g} is too large for a score or for points.")
     stated = round(settings.number("decimals") or 0)
-    return max(stated, _places(values), _places(each.baseline for each in listed) - 1)
+    return max(
+        stated,
+        _places(values),
+        _places(characteristic.baseline for characteristic in characteristics) - 1,
+    )
 
 
 def _places(values: Iterable[float | None]) -> int:
@@ -149,85 +164,82 @@ def _places(values: Iterable[float | None]) -> int:
 
 
 def _unseen_rule(
-    draft: ParsedCard,
+    parsed: ParsedCard,
     settings: CardSettings,
-    listed: Sequence[ParsedCharacteristic],
+    characteristics: Sequence[ParsedCharacteristic],
     layouts: Sequence[Layout],
 ) -> UnseenRule:
-    for each, layout in zip(listed, layouts, strict=True):
-        for label, entry in zip(layout.labels, layout.entries, strict=True):
-            if entry.points is None and settings.unseen == "neutral":
+    for characteristic, layout in zip(characteristics, layouts, strict=True):
+        for label, row in zip(layout.labels, layout.bins, strict=True):
+            if row.points is None and settings.unseen == "neutral":
                 raise DataError(
-                    f"{entry.place or draft.source}: {quote(each.name)} has no points for the bin "
+                    f"{row.place or parsed.source}: {quote(characteristic.name)} has no points for the bin "
                     f"{quote(label)}. Give it some, or set unseen to refuse or to worst."
                 )
-            if entry.points is None:
+            if row.points is None:
                 return settings.unseen or "refuse"
     return settings.unseen or "neutral"
 
 
-def _scale(draft: ParsedCard, settings: CardSettings) -> Scale | None:
+def _scale(parsed: ParsedCard, settings: CardSettings) -> Scale | None:
     offset, factor = settings.number("offset"), settings.number("factor")
     if offset is None or factor is None:
         if offset is not factor:
-            raise DataError(f"{draft.source}: a scale needs both an offset and a factor.")
+            raise DataError(f"{parsed.source}: a scale needs both an offset and a factor.")
         return None
     return Scale(offset=offset, factor=factor)
 
 
 def _segment(
     card: Card,
-    part: ParsedSegment,
+    segment: ParsedSegment,
     layouts: Sequence[Layout],
     settings: CardSettings,
     defined: Definitions,
     worst: bool,
 ) -> Segment:
-    # Unless the file asks for it, a value that has points is not refused along with the others.
-    marks = card.unseen != "refuse" or settings.unseen == "refuse"
+    # An unseen bin that has points is refused only if the file itself sets unseen to refuse.
+    marks_unseen = card.unseen != "refuse" or settings.unseen == "refuse"
     return Segment(
-        name=part.name or None,
-        when=defined.segments.get(part.name),
-        base_points=_rounded(card, part.base or 0),
+        name=segment.name or None,
+        when=defined.segments.get(segment.name),
+        base_points=_rounded(card, segment.base or 0),
         characteristics=tuple(
-            _characteristic(card, listed, layout, marks, worst)
-            for listed, layout in zip(part.characteristics, layouts, strict=True)
+            _characteristic(card, source, layout, marks_unseen, worst)
+            for source, layout in zip(segment.characteristics, layouts, strict=True)
         ),
-        cutoff=_limit(card, settings.number("cutoff", segment=part.name)),
-        refer_from=_limit(card, settings.number("refer_from", segment=part.name)),
+        cutoff=_limit(card, settings.number("cutoff", segment=segment.name)),
+        refer_from=_limit(card, settings.number("refer_from", segment=segment.name)),
     )
 
 
 def _characteristic(
-    card: Card, listed: ParsedCharacteristic, layout: Layout, marks: bool, worst: bool
+    card: Card, source: ParsedCharacteristic, layout: Layout, marks_unseen: bool, worst: bool
 ) -> Characteristic:
-    seen = [each.points for each in layout.entries if each.points is not None and not each.unseen]
-    least = min(seen, key=lambda points: card.sign * points, default=0)
-    bins = (
-        Bin(
-            label=label,
-            points=_rounded(card, least if e.points is None or (worst and e.unseen) else e.points),
-            unseen=e.points is None or (marks and e.unseen),
-        )
-        for label, e in zip(layout.labels, layout.entries, strict=True)
-    )
+    seen = [row.points for row in layout.bins if row.points is not None and not row.unseen]
+    worst_points = min(seen, key=lambda points: card.sign * points, default=0)
+    bins = []
+    for label, row in zip(layout.labels, layout.bins, strict=True):
+        points = worst_points if row.points is None or (worst and row.unseen) else row.points
+        unseen = row.points is None or (marks_unseen and row.unseen)
+        bins.append(Bin(label=label, points=_rounded(card, points), unseen=unseen))
     return Characteristic(
-        name=listed.name,
+        name=source.name,
         cuts=layout.cuts,
         closed=layout.closed,
         special=layout.special,
         groups=layout.groups,
         bins=tuple(bins),
         reason=Reason(
-            code=listed.reason or listed.name,
-            text=listed.reason_text or f"The value of {listed.name} counted against the score",
+            code=source.reason or source.name,
+            text=source.reason_text or f"The value of {source.name} counted against the score",
         ),
-        baseline=baselines.rounded(card, listed.baseline or 0),
+        baseline=baselines.rounded(card, source.baseline or 0),
     )
 
 
 def _buckets(card: Card, settings: CardSettings) -> Iterator[Bucket]:
-    names = [each.name for each in settings.all("bucket")]
+    names = [setting.name for setting in settings.all("bucket")]
     for each in settings.all("action"):
         if each.name not in names:
             raise DataError(f"{each.place}: there is no bucket {quote(each.name)}.")
@@ -245,21 +257,28 @@ def _limit(card: Card, score: float | None) -> Number | None:
 
 
 def _unseen_notes(card: Card) -> Iterator[str]:
-    every = [each for segment in card.segments for each in segment.characteristics]
-    refusing = [each.name for each in every if any(bin.unseen for bin in each.bins)]
+    characteristics = [
+        characteristic for segment in card.segments for characteristic in segment.characteristics
+    ]
+    refusing = [
+        characteristic.name
+        for characteristic in characteristics
+        if any(bin.unseen for bin in characteristic.bins)
+    ]
     if card.unseen == "refuse" and refusing:
         yield (
             f"Some values of {listing(dict.fromkeys(refusing))} have no points. An account with "
             "such a value is refused."
         )
-    kinder = [
-        each.name
-        for each in every
-        for bin in each.bins
-        if bin.unseen and any(card.sign * (bin.points - other.points) > 0 for other in each.bins)
+    above_worst = [
+        characteristic.name
+        for characteristic in characteristics
+        for bin in characteristic.bins
+        if bin.unseen
+        and any(card.sign * (bin.points - other.points) > 0 for other in characteristic.bins)
     ]
-    if card.unseen == "worst" and kinder:
+    if card.unseen == "worst" and above_worst:
         yield (
-            f"The unseen bins of {listing(dict.fromkeys(kinder))} keep the points that the file "
+            f"The unseen bins of {listing(dict.fromkeys(above_worst))} keep the points that the file "
             "gives them, which are not the worst. --unseen worst sets them."
         )

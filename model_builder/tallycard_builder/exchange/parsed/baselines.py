@@ -11,45 +11,57 @@ from tallycard.scoring.reasons import best_points
 Unset = Collection[tuple[str, str]]
 
 
-def mean_points(card: Card, each: Characteristic, weights: Sequence[float]) -> Number:
-    total = sum(weight * bin.points for weight, bin in zip(weights, each.bins, strict=True))
+def mean_points(card: Card, characteristic: Characteristic, weights: Sequence[float]) -> Number:
+    total = sum(
+        weight * bin.points for weight, bin in zip(weights, characteristic.bins, strict=True)
+    )
     return rounded(card, total / sum(weights))
 
 
-def highest_points(card: Card, each: Characteristic) -> Number:
-    return rounded(card, best_points(card, each))
+def highest_points(card: Card, characteristic: Characteristic) -> Number:
+    return rounded(card, best_points(card, characteristic))
 
 
 def without_data(card: Card, unset: Unset) -> Card:
-    """One rule serves a whole segment, since reasons compare one characteristic with another."""
+    """Set the missing baselines to the mean points, or the best points if shares are unknown.
 
-    def filled(segment: Segment, each: Characteristic) -> Characteristic:
-        if (segment.name or "", each.name) not in unset:
-            return each
+    A whole segment uses one rule, since reasons compare one characteristic with another.
+    """
+
+    def filled(segment: Segment, characteristic: Characteristic) -> Characteristic:
+        if (segment.name or "", characteristic.name) not in unset:
+            return characteristic
         if _has_shares(segment):
-            shares = [bin.share or 0 for bin in each.bins]
-            return replace(each, baseline=mean_points(card, each, shares))
-        return replace(each, baseline=highest_points(card, each))
+            shares = [bin.share or 0 for bin in characteristic.bins]
+            return replace(characteristic, baseline=mean_points(card, characteristic, shares))
+        return replace(characteristic, baseline=highest_points(card, characteristic))
 
     segments = (
-        replace(each, characteristics=tuple(filled(each, c) for c in each.characteristics))
-        for each in card.segments
+        replace(segment, characteristics=tuple(filled(segment, c) for c in segment.characteristics))
+        for segment in card.segments
     )
     return replace(card, segments=tuple(segments))
 
 
 def notes(card: Card, unset: Unset) -> Iterator[str]:
+    """Tell the user which baselines `without_data` set, and by which rule."""
     for segment in card.segments:
-        own = segment.characteristics
-        if names := [each.name for each in own if (segment.name or "", each.name) in unset]:
+        characteristics = segment.characteristics
+        if names := [
+            characteristic.name
+            for characteristic in characteristics
+            if (segment.name or "", characteristic.name) in unset
+        ]:
             rule = "mean points of development" if _has_shares(segment) else "best points"
-            which = "" if len(names) == len(own) else f" for {listing(names)}"
+            which = "" if len(names) == len(characteristics) else f" for {listing(names)}"
             where = f" in segment {quote(segment.name)}" if segment.name else ""
             yield f"Reasons{which}{where} are now measured against the {rule}."
 
 
 def _has_shares(segment: Segment) -> bool:
-    return all(each.bins[0].share is not None for each in segment.characteristics)
+    return all(
+        characteristic.bins[0].share is not None for characteristic in segment.characteristics
+    )
 
 
 def rounded(card: Card, points: float) -> Number:

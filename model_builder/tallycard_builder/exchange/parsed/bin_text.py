@@ -24,16 +24,20 @@ _SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "∞": "inf"})
 _RESERVED = (labels.MISSING, labels.UNSEEN, ANY_OTHER, ANY_NUMBER, "true", "false")
 
 
-def written(each: Characteristic) -> list[str]:
-    """A cell for each bin, with every one of its categories."""
-    if each.cuts is not None:
-        intervals = labels.intervals(each.cuts, each.closed)
-        return [*intervals, *map(labels.special, each.special), labels.MISSING]
-    return [*(", ".join(map(_category, group)) for group in each.groups), labels.MISSING, ANY_OTHER]
+def written(characteristic: Characteristic) -> list[str]:
+    """The text of each bin's cell. Unlike a label, it lists every category."""
+    if characteristic.cuts is not None:
+        intervals = labels.intervals(characteristic.cuts, characteristic.closed)
+        return [*intervals, *map(labels.special, characteristic.special), labels.MISSING]
+    return [
+        *(", ".join(map(_category, group)) for group in characteristic.groups),
+        labels.MISSING,
+        ANY_OTHER,
+    ]
 
 
 def _category(text: str) -> str:
-    """In quotes too where a spreadsheet would make a number, a date or a formula of it."""
+    """Quote a category that a spreadsheet would take for a number, a date or a formula."""
     plain = text[0].isalpha() and not re.search(r"\d", text) and fold(text) not in _RESERVED
     if plain and text == text.strip():
         return labels.category(text)
@@ -41,6 +45,7 @@ def _category(text: str) -> str:
 
 
 def read(cell: str, is_number: bool) -> BinValues:
+    """Parse a bin's cell. Raises `BadValueError` if it is not a bin."""
     return merged(map(_number_member, _number_members(cell))) if is_number else _group(cell)
 
 
@@ -51,11 +56,11 @@ def has_interval(cell: str) -> bool:
 def merged(parts: Iterable[BinValues]) -> BinValues:
     every = list(parts)
     return BinValues(
-        tuple(span for each in every for span in each.spans),
-        tuple(codes for each in every for codes in each.codes),
-        tuple(category for each in every for category in each.categories),
-        any(each.missing for each in every),
-        any(each.other for each in every),
+        tuple(span for part in every for span in part.spans),
+        tuple(codes for part in every for codes in part.codes),
+        tuple(category for part in every for category in part.categories),
+        any(part.missing for part in every),
+        any(part.other for part in every),
     )
 
 
@@ -68,9 +73,11 @@ def span(text: str) -> Span | None:
         if found := _BRACKETS.fullmatch(text):
             return Span(_end(found[2]), _end(found[3]), found[1] == "[", found[4] == "]")
         if found := _ONE_SIDED.fullmatch(text):
-            end, held = _end(found[2]), found[1].endswith("=")
+            end, inclusive = _end(found[2]), found[1].endswith("=")
             below = found[1].startswith("<")
-            return Span(-math.inf, end, True, held) if below else Span(end, math.inf, held)
+            return (
+                Span(-math.inf, end, True, inclusive) if below else Span(end, math.inf, inclusive)
+            )
         if text != "x" and (found := _BETWEEN.fullmatch(text)):
             low, high = _end(found[1] or "-inf"), _end(found[4] or "inf")
             return Span(low, high, found[2] == "<=", found[3] == "<=")
@@ -95,7 +102,7 @@ def _end(text: str) -> float:
 
 
 def _number_members(cell: str) -> list[str]:
-    """A comma and a space part members, except inside an interval's brackets."""
+    """Split at each comma and space that is outside an interval's brackets."""
     return re.split(r",\s+(?![^\[(]*[\])])", cell.strip())
 
 

@@ -1,8 +1,8 @@
-"""All of a card that is not a bin, as named settings: written, and read back."""
+"""Write and read the settings: everything in a card other than its bins."""
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, get_args
+from typing import cast, get_args
 
 from tallycard import labels
 from tallycard.card import Card, DateOrder, Direction, Number, UnseenRule
@@ -26,13 +26,15 @@ NUMBERS = ("offset", "factor", "cutoff", "refer_from", "bucket")
 
 
 def of_card(card: Card) -> Iterator[Setting]:
-    """A limit that the card lacks is listed with no value, for an analyst to fill in."""
+    """The card's settings. A cutoff that is not set is left blank, for an analyst to fill in."""
     for segment in card.segments:
         yield Setting("cutoff", _printed(segment.cutoff), segment=segment.name or "")
         yield Setting("refer_from", _printed(segment.refer_from), segment=segment.name or "")
     for bucket in card.buckets:
         yield Setting("bucket", _printed(bucket.worst_score), bucket.name)
-    yield from (Setting("action", each.action, each.name) for each in card.buckets if each.action)
+    yield from (
+        Setting("action", bucket.action, bucket.name) for bucket in card.buckets if bucket.action
+    )
     yield Setting("higher_is", card.higher_is)
     yield Setting("offset", _printed(card.scale.offset if card.scale else None))
     yield Setting("factor", _printed(card.scale.factor if card.scale else None))
@@ -50,22 +52,25 @@ def _printed(value: Number | None) -> str:
 
 
 class CardSettings:
-    """A file's settings, each known and given once."""
+    """A file's settings by key. Raises `DataError` if one is unknown or is given twice."""
 
     def __init__(self, given: Sequence[Setting], segments: Sequence[str]) -> None:
         self._given: dict[tuple[str, str, str], Setting] = {}
-        for each in given:
-            _check(each, segments)
-            if self._given.setdefault((each.key, each.name, each.segment), each) is not each:
-                raise DataError(f"{each.place}: this setting is given twice.")
+        for setting in given:
+            _check(setting, segments)
+            if (
+                self._given.setdefault((setting.key, setting.name, setting.segment), setting)
+                is not setting
+            ):
+                raise DataError(f"{setting.place}: this setting is given twice.")
 
     def all(self, key: str) -> list[Setting]:
-        return [each for each in self._given.values() if each.key == key]
+        return [setting for setting in self._given.values() if setting.key == key]
 
     def find(self, key: str, name: str = "", segment: str = "") -> Setting | None:
-        """A segment's own, or else the whole card's. One with no value is not given."""
+        """The segment's setting, or else the card's. A blank value counts as not given."""
         found = (self._given.get((key, name, within)) for within in (segment, ""))
-        return next((each for each in found if each and each.value.strip()), None)
+        return next((setting for setting in found if setting and setting.value.strip()), None)
 
     def text(self, key: str, name: str = "") -> str | None:
         found = self.find(key, name)
@@ -77,20 +82,19 @@ class CardSettings:
 
     @property
     def higher_is(self) -> Direction:
-        return "worse" if fold(self.text("higher_is") or "") == "worse" else "better"
+        return "worse" if self._choice("higher_is") == "worse" else "better"
 
     @property
     def unseen(self) -> UnseenRule | None:
-        rule: UnseenRule | None = self._choice("unseen")
-        return rule
+        return cast("UnseenRule | None", self._choice("unseen"))
 
     @property
     def date_order(self) -> DateOrder | None:
-        order: DateOrder | None = self._choice("date_order")
-        return order
+        return cast("DateOrder | None", self._choice("date_order"))
 
-    def _choice(self, key: str) -> Any:
-        return next((each for each in _CHOICES[key] if each == fold(self.text(key) or "")), None)
+    def _choice(self, key: str) -> str | None:
+        value = fold(self.text(key) or "")
+        return value if value in _CHOICES[key] else None
 
 
 def finite(text: str, place: str, mark: numbers.Mark | None = None) -> float:
@@ -103,17 +107,17 @@ def finite(text: str, place: str, mark: numbers.Mark | None = None) -> float:
     return value
 
 
-def _check(each: Setting, segments: Sequence[str]) -> None:
-    key = each.key
+def _check(setting: Setting, segments: Sequence[str]) -> None:
+    key = setting.key
     if key not in _KEYS:
-        raise DataError(f"{each.place}: there is no setting {quote(key)}.{nearest(key, _KEYS)}")
+        raise DataError(f"{setting.place}: there is no setting {quote(key)}.{nearest(key, _KEYS)}")
     if key == development.KEY:
         return
-    if bool(each.name) != (key in _NAMED):
-        raise DataError(f"{each.place}: {key} {'takes no' if each.name else 'needs a'} name.")
-    if each.segment and key not in _OF_SEGMENT:
-        raise DataError(f"{each.place}: {key} is for the whole card, and takes no segment.")
-    if each.segment and each.segment not in segments:
-        raise DataError(f"{each.place}: no bin is in the segment {quote(each.segment)}.")
-    if key in _CHOICES and each.value.strip() and fold(each.value) not in _CHOICES[key]:
-        raise DataError(f"{each.place}: {key} must be one of {listing(_CHOICES[key], 10)}.")
+    if bool(setting.name) != (key in _NAMED):
+        raise DataError(f"{setting.place}: {key} {'takes no' if setting.name else 'needs a'} name.")
+    if setting.segment and key not in _OF_SEGMENT:
+        raise DataError(f"{setting.place}: {key} is for the whole card, and takes no segment.")
+    if setting.segment and setting.segment not in segments:
+        raise DataError(f"{setting.place}: no bin is in the segment {quote(setting.segment)}.")
+    if key in _CHOICES and setting.value.strip() and fold(setting.value) not in _CHOICES[key]:
+        raise DataError(f"{setting.place}: {key} must be one of {listing(_CHOICES[key], 10)}.")

@@ -1,5 +1,7 @@
-"""Development figures, carried through an exported file. Each comes back only if what it was
-measured on has not been edited."""
+"""Carry development statistics through an exported file.
+
+An import restores a statistic only if the bins or points that it was measured on are unedited.
+"""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,22 +11,23 @@ from msgspec.structs import replace
 from tallycard.card import Bin, Card, Characteristic, Frozen, Number, ScoreBands, Segment
 from tallycard.errors import listing
 from tallycard_builder.exchange.parsed import bin_text
-from tallycard_builder.exchange.parsed.checksums import checksum, unsealed, with_checksum
+from tallycard_builder.exchange.parsed.definitions import checksum, read_checked, with_checksum
 from tallycard_builder.exchange.parsed.parsed_card import Setting
 
 KEY = "development"
+#: A bin's goods, bads, WOE and share.
+_BinStatistics = tuple[Number | None, Number | None, float | None, float | None]
 
 
-class _OfBins(Frozen, frozen=True, kw_only=True):
-    #: The seals of the bins and of their points.
+class _BinsRecord(Frozen, frozen=True, kw_only=True):
+    #: The checksums of the bins and of their points.
     bins: str
     points: str
     baseline: Number
-    #: Each bin's goods, bads, WOE and share.
-    figures: list[tuple[Number | None, Number | None, float | None, float | None]]
+    statistics: list[_BinStatistics] = msgspec.field(name="figures")
 
 
-class _OfSegment(Frozen, frozen=True, kw_only=True):
+class _SegmentRecord(Frozen, frozen=True, kw_only=True):
     population: str
     scores: str
     share: float | None
@@ -32,84 +35,90 @@ class _OfSegment(Frozen, frozen=True, kw_only=True):
     bands: ScoreBands | None
 
 
-class _OfCard(Frozen, frozen=True, kw_only=True):
+class _CardRecord(Frozen, frozen=True, kw_only=True):
     checksum: str = msgspec.field(name="seal")
     #: Each bucket's share and bad rate.
     buckets: list[tuple[float | None, float | None]]
-    segments: dict[str, _OfSegment]
+    segments: dict[str, _SegmentRecord]
 
 
 def records(card: Card) -> Iterator[Setting]:
     segments = {
-        each.name or "": _OfSegment(
+        segment.name or "": _SegmentRecord(
             population=_population(card),
-            scores=_scores(card, each),
-            share=each.share,
-            accounts=each.accounts,
-            bands=each.bands,
+            scores=_scores(card, segment),
+            share=segment.share,
+            accounts=segment.accounts,
+            bands=segment.bands,
         )
-        for each in card.segments
+        for segment in card.segments
     }
     buckets = [(bucket.share, bucket.bad_rate) for bucket in card.buckets]
-    yield Setting(
-        KEY, with_checksum(_OfCard(checksum=_buckets(card), buckets=buckets, segments=segments))
-    )
+    totals = _CardRecord(checksum=_buckets(card), buckets=buckets, segments=segments)
+    yield Setting(KEY, with_checksum(totals))
     for segment in card.segments:
-        for each in segment.characteristics:
-            record = _OfBins(
-                bins=_bins(card, each),
-                points=_points(card, each),
-                baseline=each.baseline,
-                figures=[(b.goods, b.bads, b.woe, b.share) for b in _sorted(each).values()],
+        for characteristic in segment.characteristics:
+            record = _BinsRecord(
+                bins=_bins(card, characteristic),
+                points=_points(card, characteristic),
+                baseline=characteristic.baseline,
+                statistics=[
+                    (b.goods, b.bads, b.woe, b.share) for b in _sorted(characteristic).values()
+                ],
             )
-            yield Setting(KEY, with_checksum(record), each.name, segment.name or "")
+            yield Setting(KEY, with_checksum(record), characteristic.name, segment.name or "")
 
 
 def restored(
     card: Card, settings: Sequence[Setting]
 ) -> tuple[Card, set[tuple[str, str]], list[str]]:
-    """The card with the figures that still hold, the segments and names of the characteristics
-    whose baselines no longer do, and what to tell the user."""
-    texts = {(each.segment, each.name): each.value for each in settings if each.key == KEY}
+    """Restore the statistics that are still valid.
+
+    Returns the card, the (segment, characteristic) pairs whose baselines are stale, and notes
+    for the user.
+    """
+    texts = {
+        (setting.segment, setting.name): setting.value for setting in settings if setting.key == KEY
+    }
     if not texts:
         return card, set(), []
-    whole = unsealed(texts.get(("", ""), ""), _OfCard)
+    totals = read_checked(texts.get(("", ""), ""), _CardRecord)
     segments, stale = [], set()
     rebinned: list[str] = []
     repointed: list[str] = []
     for segment in card.segments:
         name, kept, untouched = segment.name or "", [], set()
         edits = len(rebinned) + len(repointed)
-        for each in segment.characteristics:
-            record = unsealed(texts.get((name, each.name), ""), _OfBins)
-            if record and record.baseline == each.baseline:
-                untouched.add((name, each.name))
-            if record is None or record.bins != _bins(card, each):
-                rebinned.append(each.name)
+        for characteristic in segment.characteristics:
+            record = read_checked(texts.get((name, characteristic.name), ""), _BinsRecord)
+            if record and record.baseline == characteristic.baseline:
+                untouched.add((name, characteristic.name))
+            if record is None or record.bins != _bins(card, characteristic):
+                rebinned.append(characteristic.name)
             else:
-                repointed += [each.name] * (record.points != _points(card, each))
-                each = _with_figures(each, record)
-            kept.append(each)
+                if record.points != _points(card, characteristic):
+                    repointed.append(characteristic.name)
+                characteristic = _with_statistics(characteristic, record)
+            kept.append(characteristic)
         segment = replace(segment, characteristics=tuple(kept))
-        own = whole and whole.segments.get(name)
-        if own and own.population == _population(card):
-            segment = replace(segment, share=own.share, accounts=own.accounts)
-        if own and own.scores == _scores(card, segment):
-            segment = replace(segment, bands=own.bands)
+        saved = totals and totals.segments.get(name)
+        if saved and saved.population == _population(card):
+            segment = replace(segment, share=saved.share, accounts=saved.accounts)
+        if saved and saved.scores == _scores(card, segment):
+            segment = replace(segment, bands=saved.bands)
         if len(rebinned) + len(repointed) > edits:
             stale |= untouched
         segments.append(segment)
     card = replace(card, segments=tuple(segments))
-    holds = whole is not None and whole.checksum == _buckets(card)
-    if whole and holds:
-        buckets = zip(card.buckets, whole.buckets, strict=True)
-        card = replace(
-            card, buckets=tuple(replace(b, share=s, bad_rate=r) for b, (s, r) in buckets)
-        )
-    return card, stale, list(_notes(rebinned, repointed, holds))
+    unchanged = totals is not None and totals.checksum == _buckets(card)
+    if totals and unchanged:
+        pairs = zip(card.buckets, totals.buckets, strict=True)
+        buckets = (replace(b, share=share, bad_rate=rate) for b, (share, rate) in pairs)
+        card = replace(card, buckets=tuple(buckets))
+    return card, stale, list(_notes(rebinned, repointed, unchanged))
 
 
-def _notes(rebinned: list[str], repointed: list[str], holds: bool) -> Iterator[str]:
+def _notes(rebinned: list[str], repointed: list[str], unchanged: bool) -> Iterator[str]:
     if rebinned:
         yield (
             f"The bins of {listing(dict.fromkeys(rebinned), 20)} are not those that were exported, "
@@ -117,40 +126,39 @@ def _notes(rebinned: list[str], repointed: list[str], holds: bool) -> Iterator[s
         )
     if repointed:
         yield f"The points of {listing(dict.fromkeys(repointed), 20)} were edited."
-    if not holds:
+    if not unchanged:
         yield "Scores or buckets have changed, so their development figures are dropped."
 
 
-def _sorted(each: Characteristic) -> dict[str, Bin]:
-    """The bins by what they hold, in an order that does not depend on that of a table's rows."""
-    return dict(sorted(zip(bin_text.written(each), each.bins, strict=True)))
+def _sorted(characteristic: Characteristic) -> dict[str, Bin]:
+    """The bins keyed and sorted by their text, so that the order of rows does not matter."""
+    return dict(sorted(zip(bin_text.written(characteristic), characteristic.bins, strict=True)))
 
 
-def _with_figures(each: Characteristic, record: _OfBins) -> Characteristic:
-    measured = {
-        cell: replace(bin, goods=goods, bads=bads, woe=woe, share=share)
-        for (cell, bin), (goods, bads, woe, share) in zip(
-            _sorted(each).items(), record.figures, strict=True
-        )
-    }
-    return replace(each, bins=tuple(measured[cell] for cell in bin_text.written(each)))
+def _with_statistics(characteristic: Characteristic, record: _BinsRecord) -> Characteristic:
+    bins = _sorted(characteristic)
+    for text, (goods, bads, woe, share) in zip(list(bins), record.statistics, strict=True):
+        bins[text] = replace(bins[text], goods=goods, bads=bads, woe=woe, share=share)
+    return replace(
+        characteristic, bins=tuple(bins[text] for text in bin_text.written(characteristic))
+    )
 
 
 def _population(card: Card) -> str:
-    """What decides which accounts a table scores, and the values that it sees."""
+    """A checksum of what decides which accounts are scored, and their derived values."""
     rules = [rule.expression for rule in card.not_scored]
-    conditions = [each.when.expression for each in card.segments if each.when]
+    conditions = [segment.when.expression for segment in card.segments if segment.when]
     return checksum(card.panel, rules, conditions, [(d.expression, d.window) for d in card.derived])
 
 
-def _bins(card: Card, each: Characteristic) -> str:
-    field = card.columns[each.name]
-    return checksum(_population(card), field.flag, field.missing, list(_sorted(each)))
+def _bins(card: Card, characteristic: Characteristic) -> str:
+    field = card.columns[characteristic.name]
+    return checksum(_population(card), field.flag, field.missing, list(_sorted(characteristic)))
 
 
-def _points(card: Card, each: Characteristic) -> str:
+def _points(card: Card, characteristic: Characteristic) -> str:
     refuses = card.unseen == "refuse"
-    bins = _sorted(each).values()
+    bins = _sorted(characteristic).values()
     return checksum([None if refuses and bin.unseen else float(bin.points) + 0.0 for bin in bins])
 
 
@@ -160,6 +168,8 @@ def _scores(card: Card, segment: Segment) -> str:
 
 
 def _buckets(card: Card) -> str:
-    limits = [float(each.worst_score) for each in card.buckets if each.worst_score is not None]
+    limits = [
+        float(bucket.worst_score) for bucket in card.buckets if bucket.worst_score is not None
+    ]
     tables = [_scores(card, segment) for segment in card.segments]
     return checksum(card.higher_is, len(card.buckets), limits, tables)

@@ -1,4 +1,4 @@
-"""What a sample of accounts gives an imported card: shares for drift, and reason baselines."""
+"""Measure an imported card's drift shares and reason baselines on a sample of accounts."""
 
 from pathlib import Path
 from typing import Literal, TypeAlias
@@ -15,6 +15,7 @@ from tallycard.scoring.answers import Job
 from tallycard.scoring.tables import open_accounts
 from tallycard.tables.options import ReadOptions
 from tallycard_builder.exchange.parsed.baselines import highest_points, mean_points
+from tallycard_builder.exchange.parsed.parsed_card import WarningNote
 from tallycard_builder.publish.versions import freeze
 from tallycard_builder.scorecard.assemble import baseline_weights
 from tallycard_builder.scorecard.policy import score_bands
@@ -26,26 +27,27 @@ Rule: TypeAlias = Literal["cutoff", "mean", "max", "keep"]
 def with_reference(
     card: Card, data: Path, join: Path | None, options: ReadOptions, rule: Rule | None
 ) -> tuple[Card, list[str]]:
-    """Goods, bads and WOE are dropped, since they would be of other accounts than the shares."""
-    if rule == "cutoff" and any(each.cutoff is None for each in card.segments):
+    """Return the card with shares and baselines measured on `data`, and notes for the user.
+
+    Goods, bads and WOE are dropped, since they came from other accounts than the new shares.
+    """
+    if rule == "cutoff" and any(segment.cutoff is None for segment in card.segments):
         raise DataError("--baseline cutoff needs a cutoff. Give one with --cutoff.")
     scored, notes = _scored(card, data, join, options)
-    segments = []
+    segments, total = [], scored.height
     for segment in card.segments:
-        own = scored.filter(scored["segment"] == segment.name) if segment.name else scored
-        if own.is_empty():
+        accounts = scored.filter(scored["segment"] == segment.name) if segment.name else scored
+        if accounts.is_empty():
             raise DataError(f"{data} has no account in segment {quote(segment.name or '')}.")
-        share = round(own.height / scored.height, 8) if segment.name else None
-        segments.append(replace(_measured(card, segment, own, rule), share=share))
+        share = round(accounts.height / total, 8) if segment.name else None
+        segments.append(replace(_measured(card, segment, accounts, rule), share=share))
     buckets = (
-        replace(each, share=round(_share(scored["bucket"] == each.name), 8), bad_rate=None)
-        for each in card.buckets
+        replace(
+            bucket, share=round((scored["bucket"] == bucket.name).sum() / total, 8), bad_rate=None
+        )
+        for bucket in card.buckets
     )
     return replace(card, segments=tuple(segments), buckets=tuple(buckets)), notes
-
-
-def _share(chosen: pl.Series) -> float:
-    return float(chosen.sum()) / len(chosen)
 
 
 def _scored(
@@ -55,40 +57,43 @@ def _scored(
     wanted = ["score", "segment", "bucket", *(f"bin_{name}" for name in card.characteristic_names)]
     parts, errors, first = [], 0, ""
     with open_accounts(card, data, join, None, options) as table:
-        for each in model.score_batches(table, None, Job(bins=True)):
-            frame = each.scored.frame
+        for batch in model.score_batches(table, None, Job(bins=True)):
+            frame = batch.scored.frame
             parts.append(frame.filter(frame["status"] == "scored")[wanted])
-            first = first or next(each.errors(table, 1), "")
+            first = first or next(batch.errors(table, 1), "")
             errors += frame["error"].count()
     scored = pl.concat(parts)
     if scored.is_empty():
         raise DataError(f"{table.name} has no account that the card can score. {first}".strip())
     notes = [f"The reference is {counted(scored.height, 'account')} of {table.name}."]
     if errors:
-        notes.append(
-            f"WARNING: It leaves out {counted(errors, 'row')} in error. The first is {first}"
-        )
+        text = f"It leaves out {counted(errors, 'row')} in error. The first is {first}"
+        notes.append(WarningNote(text))
     return scored, notes
 
 
-def _measured(card: Card, segment: Segment, own: pl.DataFrame, rule: Rule | None) -> Segment:
-    count = own.height
-    scores: Ints = card.sign * np.rint(own["score"].to_numpy() * 10**card.decimals).astype(np.int64)
+def _measured(card: Card, segment: Segment, accounts: pl.DataFrame, rule: Rule | None) -> Segment:
+    count = accounts.height
+    scores: Ints = card.sign * np.rint(accounts["score"].to_numpy() * 10**card.decimals).astype(
+        np.int64
+    )
     cutoff = None if segment.cutoff is None else card.sign * card.units(segment.cutoff)
     weights: Floats | None = None
     if rule != "keep":
         weights = baseline_weights(rule or "cutoff", scores, np.ones(count), cutoff)
     characteristics = []
-    for each in segment.characteristics:
-        bins, size = own[f"bin_{each.name}"].to_numpy(), len(each.bins)
-        baseline = each.baseline if rule == "keep" else highest_points(card, each)
+    for characteristic in segment.characteristics:
+        bins, size = accounts[f"bin_{characteristic.name}"].to_numpy(), len(characteristic.bins)
+        baseline = (
+            characteristic.baseline if rule == "keep" else highest_points(card, characteristic)
+        )
         if weights is not None:
-            baseline = mean_points(card, each, np.bincount(bins, weights, size).tolist())
+            baseline = mean_points(card, characteristic, np.bincount(bins, weights, size).tolist())
         shares = (np.bincount(bins, minlength=size) / count).round(8).tolist()
         counted_bins = (
             replace(bin, share=share, goods=None, bads=None, woe=None)
-            for bin, share in zip(each.bins, shares, strict=True)
+            for bin, share in zip(characteristic.bins, shares, strict=True)
         )
-        characteristics.append(replace(each, bins=tuple(counted_bins), baseline=baseline))
+        characteristics.append(replace(characteristic, bins=tuple(counted_bins), baseline=baseline))
     bands = score_bands(card, score_distribution(scores, np.zeros(count, np.bool_), np.ones(count)))
     return replace(segment, characteristics=tuple(characteristics), bands=bands, accounts=count)

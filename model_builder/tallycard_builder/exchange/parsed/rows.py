@@ -13,6 +13,8 @@ from tallycard_builder.exchange.parsed.card_settings import finite
 
 
 class TextRow(NamedTuple):
+    """One row of a table as text, with its place in the file for error messages."""
+
     place: str
     #: By `heading`. A column that the table lacks reads as blank.
     cells: dict[str, str]

@@ -11,16 +11,22 @@ from tallycard_builder.exchange.pmml.elements import element
 
 
 class Matched(NamedTuple):
+    """The PMML predicate that selects one bin."""
+
     #: The bin's position in its characteristic.
     bin: int
     predicate: Element
 
 
-def matches(each: Characteristic, field: Field, refused: Sequence[bool]) -> list[Matched]:
+def matches(characteristic: Characteristic, field: Field, refused: Sequence[bool]) -> list[Matched]:
     """A refused bin has no attribute, and no later attribute takes its values."""
-    found = _of_text(each, field, refused) if each.cuts is None else _of_number(each, refused)
-    missing = Matched(each.missing_bin, simple(each.name, "isMissing"))
-    return [one for one in (missing, *found) if not refused[one.bin]]
+    found = (
+        _of_text(characteristic, field, refused)
+        if characteristic.cuts is None
+        else _of_number(characteristic, refused)
+    )
+    missing = Matched(characteristic.missing_bin, simple(characteristic.name, "isMissing"))
+    return [item for item in (missing, *found) if not refused[item.bin]]
 
 
 def simple(name: str, operator: str, value: float | str | None = None) -> Element:
@@ -28,24 +34,28 @@ def simple(name: str, operator: str, value: float | str | None = None) -> Elemen
 
 
 def _joined(operator: str, parts: Sequence[Element]) -> Element:
-    return element("CompoundPredicate", *parts, booleanOperator=operator) if parts[1:] else parts[0]
+    return (
+        element("CompoundPredicate", *parts, booleanOperator=operator)
+        if len(parts) > 1
+        else parts[0]
+    )
 
 
-def _of_number(each: Characteristic, refused: Sequence[bool]) -> Iterator[Matched]:
-    name, cuts = each.name, each.cuts or ()
-    barred = []
-    for bin, codes in enumerate(each.special, len(cuts) + 1):
+def _of_number(characteristic: Characteristic, refused: Sequence[bool]) -> Iterator[Matched]:
+    name, cuts = characteristic.name, characteristic.cuts or ()
+    exclusions = []
+    for bin, codes in enumerate(characteristic.special, len(cuts) + 1):
         yield Matched(bin, _within(name, codes))
         if refused[bin]:
             outside = [simple(name, "lessThan", codes.low), simple(name, "greaterThan", codes.high)]
-            barred.append(_joined("or", outside))
+            exclusions.append(_joined("or", outside))
     above, below = ("greaterOrEqual", "lessThan")
-    if each.closed == "right":
+    if characteristic.closed == "right":
         above, below = ("greaterThan", "lessOrEqual")
     for bin in range(len(cuts) + 1):
         ends = [simple(name, above, cuts[bin - 1])] if bin else []
         ends += [simple(name, below, cut) for cut in cuts[bin : bin + 1]]
-        yield Matched(bin, _joined("and", [*(ends or [simple(name, "isNotMissing")]), *barred]))
+        yield Matched(bin, _joined("and", [*(ends or [simple(name, "isNotMissing")]), *exclusions]))
 
 
 def _within(name: str, codes: Codes) -> Element:
@@ -56,14 +66,16 @@ def _within(name: str, codes: Codes) -> Element:
     return _joined("and", ends)
 
 
-def _of_text(each: Characteristic, field: Field, refused: Sequence[bool]) -> Iterator[Matched]:
-    rest = [simple(each.name, "isNotMissing")]
-    for bin, group in enumerate(each.groups):
-        texts = list(dict.fromkeys(text for one in group for text in _spellings(one, field)))
-        yield Matched(bin, _among(each.name, texts))
+def _of_text(
+    characteristic: Characteristic, field: Field, refused: Sequence[bool]
+) -> Iterator[Matched]:
+    rest = [simple(characteristic.name, "isNotMissing")]
+    for bin, group in enumerate(characteristic.groups):
+        texts = list(dict.fromkeys(text for item in group for text in _spellings(item, field)))
+        yield Matched(bin, _among(characteristic.name, texts))
         if refused[bin]:
-            rest += [simple(each.name, "notEqual", text) for text in texts]
-    yield Matched(len(each.groups) + 1, _joined("and", rest))
+            rest += [simple(characteristic.name, "notEqual", text) for text in texts]
+    yield Matched(len(characteristic.groups) + 1, _joined("and", rest))
 
 
 def _spellings(category: str, field: Field) -> list[str]:
@@ -72,13 +84,16 @@ def _spellings(category: str, field: Field) -> list[str]:
     if isinstance(field, Derived):
         return [key]
     flags = FLAG_SPELLINGS.get(key, ()) if field.flag else ()
-    return [category, *(form for each in flags for form in (each, each.title(), each.upper()))]
+    return [
+        category,
+        *(form for spelling in flags for form in (spelling, spelling.title(), spelling.upper())),
+    ]
 
 
 def _among(name: str, texts: Sequence[str]) -> Element:
     # Engines differ on the escapes inside an array.
     if len(texts) == 1 or any(set(text) & set('"\\') for text in texts):
         return _joined("or", [simple(name, "equal", text) for text in texts])
-    listed = " ".join(f'"{text}"' for text in texts)
-    array = element("Array", text=listed, n=len(texts), type="string")
+    quoted = " ".join(f'"{text}"' for text in texts)
+    array = element("Array", text=quoted, n=len(texts), type="string")
     return element("SimpleSetPredicate", array, field=name, booleanOperator="isIn")

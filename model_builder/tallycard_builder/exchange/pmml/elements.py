@@ -52,28 +52,29 @@ def serialized(root: Element) -> bytes:
 
 
 def extensions(parent: Element, name: str | None = None) -> list[Element]:
-    """Tallycard's own."""
-    own = (each for each in parent.findall("Extension") if each.get("extender") == EXTENDER)
-    return [each for each in own if name in (None, each.get("name"))]
+    """The `Extension` children that Tallycard wrote, or only those with this name."""
+    found = parent.findall(f"Extension[@extender='{EXTENDER}']")
+    return [node for node in found if name in (None, node.get("name"))]
 
 
 def content(parent: Element) -> list[Element]:
-    return [each for each in parent if each.tag != "Extension"]
+    return [node for node in parent if node.tag != "Extension"]
 
 
-def meaning(each: Element | None) -> object:
-    """Equal for two elements that differ only in layout and extensions."""
-    if each is None:
+def meaning(node: Element | None) -> object:
+    """A value that is equal for elements that differ only in whitespace and extensions."""
+    if node is None:
         return None
-    parts = content(each)
-    return each.tag, each.attrib, "" if parts else each.text or "", list(map(meaning, parts))
+    parts = content(node)
+    return node.tag, node.attrib, "" if parts else node.text or "", list(map(meaning, parts))
 
 
 def number(text: str | None, what: str, finite: bool = False) -> float:
     if text is None:
         raise DataError(f"{what} is absent.")
     if not _NUMBER.fullmatch(text.strip()) or (finite and math.isinf(float(text))):
-        raise DataError(f"{what} is {quote(text)}, which is not a{' finite' * finite} number.")
+        wanted = "a finite number" if finite else "a number"
+        raise DataError(f"{what} is {quote(text)}, which is not {wanted}.")
     return float(text) + 0.0
 
 
@@ -93,16 +94,16 @@ def parse(path: Path, name: str) -> Element:
         raise DataError(f"{name} is not well-formed XML: {error}.") from None
     level = [root]
     for _ in range(_DEEPEST):
-        for each in level:
-            each.tag = each.tag.rpartition("}")[2]
-        level = [child for each in level for child in each]
+        for parent in level:
+            parent.tag = parent.tag.rpartition("}")[2]
+        level = [child for node in level for child in node]
     if level:
         raise DataError(f"{name} is nested more than {_DEEPEST} deep.")
     return root
 
 
 def _decoded(data: bytes) -> str:
-    """An editor that saves with a byte-order mark does not correct the declaration."""
+    """Decode XML. A byte-order mark overrides the declaration, which editors leave stale."""
     declared = _DECLARATION.match(data[:200].decode("latin-1"))
     encoding = (declared and declared[1]) or "utf-8"
     if data.startswith((b"\xff\xfe", b"\xfe\xff")):

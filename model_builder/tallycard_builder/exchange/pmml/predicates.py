@@ -48,25 +48,25 @@ class Predicate(NamedTuple):
             yield from part.leaves()
 
 
-def parse(each: Element, field_of: Callable[[str], Field], place: str) -> Predicate:
-    if each.tag not in TAGS:
-        raise DataError(f"{place}: the element <{each.tag}> is not supported as a predicate.")
-    if each.tag in ("True", "False"):
-        return Predicate(each.tag)
-    op = each.get("operator" if each.tag == "SimplePredicate" else "booleanOperator", "")
-    if op not in _OPERATORS[each.tag]:
-        raise DataError(f"{place}: <{each.tag}> has the unknown operator {quote(op)}.")
-    if each.tag == "CompoundPredicate":
-        parts = tuple(parse(part, field_of, place) for part in content(each))
+def parse(node: Element, field_of: Callable[[str], Field], place: str) -> Predicate:
+    if node.tag not in TAGS:
+        raise DataError(f"{place}: the element <{node.tag}> is not supported as a predicate.")
+    if node.tag in ("True", "False"):
+        return Predicate(node.tag)
+    op = node.get("operator" if node.tag == "SimplePredicate" else "booleanOperator", "")
+    if op not in _OPERATORS[node.tag]:
+        raise DataError(f"{place}: <{node.tag}> has the unknown operator {quote(op)}.")
+    if node.tag == "CompoundPredicate":
+        parts = tuple(parse(part, field_of, place) for part in content(node))
         if not parts:
             raise DataError(f"{place}: <CompoundPredicate> is empty.")
-        return Predicate(op, parts=parts) if parts[1:] else parts[0]
-    field = field_of(each.get("field", ""))
+        return Predicate(op, parts=parts) if len(parts) > 1 else parts[0]
+    field = field_of(node.get("field", ""))
     if op in _ORDERS and field.type == "text":
         raise DataError(f"{place}: {op} on the text field {quote(field.name)} is not supported.")
-    texts = [] if op.endswith("Missing") else [each.get("value")]
-    if each.tag == "SimpleSetPredicate":
-        texts = [*_items(each.find("Array"), place)]
+    texts = [] if op.endswith("Missing") else [node.get("value")]
+    if node.tag == "SimpleSetPredicate":
+        texts = [*_items(node.find("Array"), place)]
     values = tuple(value_of(text, field, f"{place}: a value") for text in texts)
     return Predicate(_AS_SETS.get(op, op), field.name, values)
 
@@ -74,9 +74,9 @@ def parse(each: Element, field_of: Callable[[str], Field], place: str) -> Predic
 def value_of(text: str | None, field: Field, what: str) -> float | str:
     if field.type == "number" or text is None:
         return number(text, what)
-    return (
-        str(FLAGS[text.lower()] == "yes").lower() if field.flag and text.lower() in FLAGS else text
-    )
+    if field.flag and text.lower() in FLAGS:
+        return "true" if FLAGS[text.lower()] == "yes" else "false"
+    return text
 
 
 def _items(array: Element | None, place: str) -> list[str]:
@@ -94,12 +94,12 @@ def holds(predicate: Predicate, value: Value) -> bool | None:
     if predicate.parts:
         found = [holds(part, value) for part in predicate.parts]
         if op == "surrogate":
-            return next((each for each in found if each is not None), None)
+            return next((truth for truth in found if truth is not None), None)
         if op != "xor" and (op == "or") in found:
             return op == "or"
-        return (
-            None if None in found else (found.count(True) % 2 == 1 if op == "xor" else op == "and")
-        )
+        if None in found:
+            return None
+        return found.count(True) % 2 == 1 if op == "xor" else op == "and"
     if op in ("True", "False"):
         return op == "True"
     if op.endswith("Missing"):
@@ -119,7 +119,7 @@ def condition(predicate: Predicate, fields: Mapping[str, Field], place: str) -> 
         return Condition(sql=op.upper(), expression=tree.literal(op == "True"))
     if predicate.parts:
         parts = [condition(part, fields, place) for part in predicate.parts]
-        texts, trees = [f"({each.sql})" for each in parts], [each.expression for each in parts]
+        texts, trees = [f"({part.sql})" for part in parts], [part.expression for part in parts]
         joined = tree.flag("and" if op == "and" else "or", *trees)
         return Condition(sql=f" {op.upper()} ".join(texts), expression=joined)
     return _comparison(predicate, fields[predicate.field])
@@ -134,10 +134,10 @@ def _comparison(predicate: Predicate, field: Field) -> Condition:
         "'" + v.replace("'", "''") + "'" if isinstance(v, str) else labels.number(v) for v in values
     )
     if op in _ORDERS:
-        sides = [column, *literals][:: 1 if op.startswith("less") else -1]
+        sides = [column, *literals] if op.startswith("less") else [*literals, column]
         test = tree.flag("less" if op.endswith("Than") else "less_or_equal", *sides)
         return Condition(sql=f"{name} {_SIGNS[op]} {printed}", expression=test)
-    negated = "NOT " * ("Not" in op)
+    negated = "NOT " if "Not" in op else ""
     sql, test = f"{name} {negated}IN ({printed})", tree.flag("in", column, *literals)
     if op.endswith("Missing"):
         sql, test = f"{name} IS {negated}NULL", tree.flag("is_null", column)

@@ -6,14 +6,11 @@ from xml.etree.ElementTree import Element
 
 from tallycard import __version__
 from tallycard.card import Card, Characteristic, Field, Number, Segment
-from tallycard.derive.tree import nodes
 from tallycard.errors import DataError, listing, quote
 from tallycard.scoring.answers import REASON_COLUMNS
-from tallycard_builder.exchange.parsed import bin_text, card_settings
+from tallycard_builder.exchange.parsed import bin_text, card_settings, definitions
 from tallycard_builder.exchange.pmml.attributes import matches, simple
-from tallycard_builder.exchange.pmml.elements import element, extension, serialized
-from tallycard_builder.exchange.pmml.formulas import (
-    INEXACT,
+from tallycard_builder.exchange.pmml.derived_fields import (
     DerivedFields,
     apply,
     constant,
@@ -21,12 +18,14 @@ from tallycard_builder.exchange.pmml.formulas import (
     reference,
     typed,
 )
+from tallycard_builder.exchange.pmml.elements import element, extension, serialized
 
 _NAMESPACE = "http://www.dmg.org/PMML-4_4"
 _OUTPUTS = ("score", "pd", "bucket", "decision", *REASON_COLUMNS, "segment")
 
 
 def to_pmml(card: Card, name: str) -> bytes:
+    """The card as a PMML model called `name`. Raises `DataError` if PMML cannot express it."""
     root = document(card, name)
     root.set("xmlns", _NAMESPACE)
     return serialized(root)
@@ -34,7 +33,7 @@ def to_pmml(card: Card, name: str) -> bytes:
 
 def document(card: Card, name: str) -> Element:
     if card.panel:
-        windows = [each.name for each in card.derived if each.window]
+        windows = [column.name for column in card.derived if column.window]
         raise DataError(
             "PMML scores one row an account, so it cannot express a card on monthly history"
             + (f", with the windows {listing(windows)}" if windows else "")
@@ -48,11 +47,13 @@ def document(card: Card, name: str) -> Element:
         model = _segmented(card, formulas, scorecards, target)
     model.set("modelName", element("Name", text=name).text or "")
     # An import reads these. Other engines pass over them.
-    kept = (
-        extension(s.key, s.value, *([element("Of", name=s.name, segment=s.segment)] * any(s[2:4])))
-        for s in card_settings.of_card(card)
-        if s.value or s.name
-    )
+    kept = []
+    for setting in card_settings.of_card(card):
+        if setting.name or (setting.value and setting.segment):
+            owner = element("Of", name=setting.name, segment=setting.segment)
+            kept.append(extension(setting.key, setting.value, owner))
+        elif setting.value:
+            kept.append(extension(setting.key, setting.value))
     return element(
         "PMML",
         element("Header", *kept, element("Application", name="Tallycard", version=__version__)),
@@ -68,7 +69,7 @@ def document(card: Card, name: str) -> Element:
 
 
 def notes(card: Card) -> Iterator[str]:
-    """Where a PMML engine can part from Tallycard."""
+    """Notes on where a PMML engine's answers can differ from Tallycard's."""
     if texts := [field.name for field in card.fields if field.type == "text"]:
         yield (
             f"PMML matches the categories of {listing(texts)} exactly, where Tallycard pays no "
@@ -77,9 +78,7 @@ def notes(card: Card) -> Iterator[str]:
     for output, name in _output_names(card).items():
         if name != output:
             yield f"The output {quote(output)} is named {quote(name)}, since a column has its name."
-    trees = [each.expression for each in card.derived if each.expression]
-    trees += [each.expression for each in card.conditions]
-    if used := sorted({node.op for tree in trees for node in nodes(tree)}.intersection(INEXACT)):
+    if used := definitions.inexact_operators(card):
         yield f"An engine may work out {listing(used)} with another last binary digit."
     if any(_may_lack_reasons(card, segment) for segment in card.segments):
         yield (
@@ -89,14 +88,17 @@ def notes(card: Card) -> Iterator[str]:
 
 
 def _may_lack_reasons(card: Card, segment: Segment) -> bool:
-    least = segment.base_points + sum(each.baseline for each in segment.characteristics)
+    least = segment.base_points + sum(
+        characteristic.baseline for characteristic in segment.characteristics
+    )
     return segment.cutoff is not None and card.sign * least < card.sign * segment.cutoff
 
 
 def _data_field(field: Field) -> Element:
     blank = [""] if field.type == "text" else []
     spelled = (
-        element("Value", value=each, property="missing") for each in (*blank, *field.missing)
+        element("Value", value=spelling, property="missing")
+        for spelling in (*blank, *field.missing)
     )
     return element("DataField", *spelled, name=field.name, **typed(field.type == "text"))
 
@@ -137,8 +139,8 @@ def _segmented(
 
 def _scorecard(card: Card, segment: Segment, target: str) -> Element:
     characteristics = (
-        _characteristic(card, each, _baseline(card, segment, each))
-        for each in segment.characteristics
+        _characteristic(card, characteristic, _baseline(card, segment, characteristic))
+        for characteristic in segment.characteristics
     )
     return element(
         "Scorecard",
@@ -153,7 +155,7 @@ def _scorecard(card: Card, segment: Segment, target: str) -> Element:
     )
 
 
-def _baseline(card: Card, segment: Segment, each: Characteristic) -> float:
+def _baseline(card: Card, segment: Segment, characteristic: Characteristic) -> float:
     """Moved by far less than its last digit, a little more for each later reason code.
 
     Engines subtract in binary and break ties in their own ways. With this they all rank reasons
@@ -161,30 +163,30 @@ def _baseline(card: Card, segment: Segment, each: Characteristic) -> float:
     """
     leaders = {c.reason.code: c.name for c in reversed(segment.characteristics)}
     order = [c.name for c in segment.characteristics if leaders[c.reason.code] == c.name]
-    rank = order.index(each.name) + 1 if each.name in order else 0
+    rank = order.index(characteristic.name) + 1 if characteristic.name in order else 0
     step = Decimal(10) ** -(card.decimals + 2 + len(str(len(order))))
-    return float(Decimal(repr(each.baseline)) - card.sign * rank * step)
+    return float(Decimal(repr(characteristic.baseline)) - card.sign * rank * step)
 
 
-def _characteristic(card: Card, each: Characteristic, baseline: float) -> Element:
-    refused = [bin.unseen and card.unseen == "refuse" for bin in each.bins]
-    written = bin_text.written(each)
+def _characteristic(card: Card, characteristic: Characteristic, baseline: float) -> Element:
+    refused = [bin.unseen and card.unseen == "refuse" for bin in characteristic.bins]
+    written = bin_text.written(characteristic)
     attributes = (
         element(
             "Attribute",
-            extension("unseen" if each.bins[bin].unseen else "bin", written[bin]),
+            extension("unseen" if characteristic.bins[bin].unseen else "bin", written[bin]),
             predicate,
-            partialScore=each.bins[bin].points,
+            partialScore=characteristic.bins[bin].points,
         )
-        for bin, predicate in matches(each, card.columns[each.name], refused)
+        for bin, predicate in matches(characteristic, card.columns[characteristic.name], refused)
     )
     return element(
         "Characteristic",
-        extension("reason_text", each.reason.text),
+        extension("reason_text", characteristic.reason.text),
         *(extension("refused", cell) for cell, out in zip(written, refused, strict=True) if out),
         *attributes,
-        name=each.name,
-        reasonCode=each.reason.code,
+        name=characteristic.name,
+        reasonCode=characteristic.reason.code,
         baselineScore=baseline,
     )
 

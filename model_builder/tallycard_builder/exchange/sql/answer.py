@@ -1,28 +1,37 @@
-"""The bulk columns. Points are whole numbers of their last decimal place until the very end."""
+"""The output columns: points, score, decision, reasons and warnings.
 
-from collections.abc import Callable, Iterator
+Points are integers, in units of their last decimal place, until the final step.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import partial
+from typing import TypeVar
 
 from sqlglot import exp
 
-from tallycard.card import Card, Characteristic, Number, Segment
+from tallycard.card import MAX_REASONS, Card, Characteristic, Field, Number, Segment, to_units
 from tallycard.errors import quote
+from tallycard.parsing.values import category_key
 from tallycard.scoring.answers import REASON_COLUMNS
 from tallycard.scoring.counters import OUT_OF_RANGE, UNSEEN_KINDS, feeding_fields
 from tallycard.scoring.plan import near, refusal
+from tallycard.scoring.reasons import best_points
 from tallycard.scoring.result import AccountWarning
-from tallycard_builder.exchange.sql import reasons
-from tallycard_builder.exchange.sql.accounts import AccountSteps
-from tallycard_builder.exchange.sql.bins import by_bin, is_far
 from tallycard_builder.exchange.sql.categories import is_filled
-from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import Branch, SqlWriter, case, chain, whole
+from tallycard_builder.exchange.sql.routing import AccountSteps
+from tallycard_builder.exchange.sql.writer import Branch, Sql, SqlWriter, case, chain, whole
 
 _SEPARATOR = "; "
 #: The warnings in one expression, which Spark cannot split between methods.
 _RUN = 7
+_Result = TypeVar("_Result")
+BySegment = Callable[[Callable[[Segment], Sql | None]], Sql]
 
 
 class AnswerSteps:
+    """Adds the steps that turn an account's values into the columns of bulk scoring."""
+
     def __init__(self, w: SqlWriter, card: Card, accounts: AccountSteps) -> None:
         self._w, self._card, self._accounts = w, card, accounts
         names = card.characteristic_names
@@ -38,17 +47,20 @@ class AnswerSteps:
         statuses = [(is_scored, "scored"), (w.sql(":a < 0", accounts.route), "not_scored")]
         unscored = [(self._on(-at), name) for at, name in enumerate(accounts.reasons, 1)]
         buckets = [
-            (is_scored if each.worst_score is None else self._reaches(each.worst_score), each.name)
-            for each in card.buckets
+            (
+                is_scored if bucket.worst_score is None else self._reaches(bucket.worst_score),
+                bucket.name,
+            )
+            for bucket in card.buckets
         ]
         names = [
-            (w.sql(":a AND :b", is_scored, self._on(number)), each.name)
-            for number, each in enumerate(card.segments, 1)
-            if each.name is not None
+            (w.sql(":a AND :b", is_scored, self._on(number)), segment.name)
+            for number, segment in enumerate(card.segments, 1)
+            if segment.name is not None
         ]
         decision = w.name(self._by_segment(self._decision), "decision")
-        codes = reasons.ranked(w, card, self._units, self._total, decision, self._by_segment)
-        own = self._units.items() if points else ()
+        codes = _reason_codes(w, card, self._units, self._total, decision, self._by_segment)
+        point_units = self._units.items() if points else ()
         return {
             **({"id": accounts.id} if accounts.id else {}),
             "status": case(((holds, w.text(word)) for holds, word in statuses), w.text("error")),
@@ -61,7 +73,10 @@ class AnswerSteps:
             "not_scored": w.first_text(unscored),
             "warnings": self._warnings(is_scored),
             "error": self._error(),
-            **{f"points_{n}": case([(is_scored, self._as_points(units))]) for n, units in own},
+            **{
+                f"points_{n}": case([(is_scored, self._as_points(units))])
+                for n, units in point_units
+            },
         }
 
     def _on(self, route: int) -> Sql:
@@ -79,17 +94,17 @@ class AnswerSteps:
             lambda segment: next((of(c) for c in segment.characteristics if c.name == name), None)
         )
 
-    def _bin_units(self, each: Characteristic) -> Sql:
+    def _bin_units(self, characteristic: Characteristic) -> Sql:
         card = self._card
         units = [
             None if bin.unseen and card.unseen == "refuse" else card.units(bin.points)
-            for bin in each.bins
+            for bin in characteristic.bins
         ]
-        field, value = card.columns[each.name], self._accounts.value(each.name)
-        return by_bin(self._w, each, field, value, units, _whole_or_null)
+        field, value = card.columns[characteristic.name], self._accounts.value(characteristic.name)
+        return _by_bin(self._w, characteristic, field, value, units, _whole_or_null)
 
     def _sum(self, segment: Segment) -> Sql:
-        units = [self._units[each.name] for each in segment.characteristics]
+        units = [self._units[characteristic.name] for characteristic in segment.characteristics]
         return self._w.sum([whole(self._card.units(segment.base_points)), *units])
 
     def _as_points(self, units: Sql) -> Sql:
@@ -106,9 +121,9 @@ class AnswerSteps:
             return w.double(None)
         score = w.form("double", self._as_points(self._total))
         log_odds = w.sql("(:a - :b) / :c", score, w.number(scale.offset), w.number(scale.factor))
-        held = w.extreme([log_odds, whole(700)], greatest=False)
-        held = w.extreme([held, whole(-700)], greatest=True)
-        return case([(is_scored, w.sql("1 / (1 + EXP(:a))", held))])
+        clamped = w.extreme([log_odds, whole(700)], greatest=False)
+        clamped = w.extreme([clamped, whole(-700)], greatest=True)
+        return case([(is_scored, w.sql("1 / (1 + EXP(:a))", clamped))])
 
     def _decision(self, segment: Segment) -> Sql:
         limits = {"approve": segment.cutoff, "refer": segment.refer_from}
@@ -123,15 +138,18 @@ class AnswerSteps:
 
         def refused(segment: Segment) -> Sql:
             branches: list[Branch] = []
-            for each in segment.characteristics:
+            for characteristic in segment.characteristics:
                 texts = [
-                    f"column {quote(each.name)}: {refusal(warning)}" if warning else None
-                    for warning in _unseen(each)
+                    f"column {quote(characteristic.name)}: {refusal(warning)}" if warning else None
+                    for warning in _unseen(characteristic)
                 ]
                 if any(texts):
-                    field, value = card.columns[each.name], self._accounts.value(each.name)
-                    why = by_bin(w, each, field, value, texts, w.text)
-                    branches.append((w.sql(":a IS NULL", self._units[each.name]), why))
+                    field, value = (
+                        card.columns[characteristic.name],
+                        self._accounts.value(characteristic.name),
+                    )
+                    why = _by_bin(w, characteristic, field, value, texts, w.text)
+                    branches.append((w.sql(":a IS NULL", self._units[characteristic.name]), why))
             return case(branches, w.no_text())
 
         routed = w.sql(":a > 0", self._accounts.route)
@@ -144,11 +162,11 @@ class AnswerSteps:
         def of_segment(segment: Segment) -> Sql:
             texts = list(self._warned(segment))
             runs = (w.joined(texts[at : at + _RUN]) for at in range(0, len(texts), _RUN))
-            return w.joined([w.name(each, "warnings") for each in runs])
+            return w.joined([w.name(run, "warnings") for run in runs])
 
-        listed = w.name(self._by_segment(of_segment), "warnings")
-        some = w.sql(":a AND :b", is_scored, is_filled(w, listed))
-        return case([(some, w.sql("SUBSTRING(:a, :b, :c)", listed, len(_SEPARATOR) + 1, 2**30))])
+        joined = w.name(self._by_segment(of_segment), "warnings")
+        some = w.sql(":a AND :b", is_scored, is_filled(w, joined))
+        return case([(some, w.sql("SUBSTRING(:a, :b, :c)", joined, len(_SEPARATOR) + 1, 2**30))])
 
     def _warned(self, segment: Segment) -> Iterator[Sql]:
         yield from map(self._bin_warning, segment.characteristics)
@@ -157,44 +175,162 @@ class AnswerSteps:
             months = range(panel.history if panel and field.monthly else 1)
             values = (self._accounts.value(field.name, back) for back in months)
             if field.seen:
-                new = [w.sql("NOT (:a)", w.among_texts(each, list(field.seen))) for each in values]
-                told = w.text(_listed(field.name, warning.kind))
+                new = [
+                    w.sql("NOT (:a)", w.among_texts(value, list(field.seen))) for value in values
+                ]
+                told = w.text(_warning_text(field.name, warning.kind))
                 yield case([(chain(exp.Or, new), told)], w.text(""))
-            elif tests := [far for value in values if (far := is_far(w, value, near(field)))]:
+            elif tests := [far for value in values if (far := _is_far(w, value, near(field)))]:
                 yield self._if_far(chain(exp.Or, tests), field.name)
 
-    def _bin_warning(self, each: Characteristic) -> Sql:
-        w, field, value = self._w, self._card.columns[each.name], self._accounts.value(each.name)
-        far = is_far(w, value, near(field)) if each.cuts is not None else None
-        results = [
-            (
-                _listed(each.name, warning.kind) if warning else "",
-                far is not None and kind == "interval",
-            )
-            for warning, kind in zip(_unseen(each), each.kinds, strict=True)
+    def _bin_warning(self, characteristic: Characteristic) -> Sql:
+        w, field, value = (
+            self._w,
+            self._card.columns[characteristic.name],
+            self._accounts.value(characteristic.name),
+        )
+        far = _is_far(w, value, near(field)) if characteristic.cuts is not None else None
+        unseen = [
+            _warning_text(characteristic.name, warning.kind) if warning else ""
+            for warning in _unseen(characteristic)
         ]
+        may_be_far = [far is not None and kind == "interval" for kind in characteristic.kinds]
+        results = list(zip(unseen, may_be_far, strict=True))
 
         def written(result: tuple[str, bool]) -> Sql:
-            unseen, may_be_far = result
-            return self._if_far(far, each.name, unseen) if far and may_be_far else w.text(unseen)
+            text, checks_range = result
+            return (
+                self._if_far(far, characteristic.name, text)
+                if far and checks_range
+                else w.text(text)
+            )
 
-        return by_bin(w, each, field, value, results, written)
+        return _by_bin(w, characteristic, field, value, results, written)
 
     def _if_far(self, far: Sql, name: str, before: str = "") -> Sql:
         w = self._w
-        return case([(far, w.text(before + _listed(name, OUT_OF_RANGE)))], w.text(before))
+        return case([(far, w.text(before + _warning_text(name, OUT_OF_RANGE)))], w.text(before))
 
 
-def _unseen(each: Characteristic) -> list[AccountWarning | None]:
+def _unseen(characteristic: Characteristic) -> list[AccountWarning | None]:
     return [
-        AccountWarning(each.name, UNSEEN_KINDS[kind]) if bin.unseen else None
-        for bin, kind in zip(each.bins, each.kinds, strict=True)
+        AccountWarning(characteristic.name, UNSEEN_KINDS[kind]) if bin.unseen else None
+        for bin, kind in zip(characteristic.bins, characteristic.kinds, strict=True)
     ]
 
 
-def _listed(name: str, kind: str) -> str:
+def _warning_text(name: str, kind: str) -> str:
     return f"{_SEPARATOR}{name}: {kind}"
 
 
 def _whole_or_null(units: int | None) -> Sql:
     return exp.null() if units is None else whole(units)
+
+
+def _by_bin(
+    w: SqlWriter,
+    characteristic: Characteristic,
+    field: Field,
+    value: Sql,
+    results: list[_Result],
+    written: Callable[[_Result], Sql],
+) -> Sql:
+    """A CASE that gives the result of the value's bin. Equal neighbours share a branch."""
+    if len(set(results)) == 1:
+        return written(results[0])
+    branches = [(w.sql(":a IS NULL", value), results[characteristic.missing_bin])]
+    if characteristic.cuts is None:
+        last = results[-1]
+        for group, result in zip(characteristic.groups, results, strict=False):
+            if result != last:
+                keys = [category_key(category, field) for category in group]
+                branches.append((w.among_texts(value, keys), result))
+    else:
+        last = results[len(characteristic.cuts)]
+        for codes, result in zip(
+            characteristic.special, results[len(characteristic.cuts) + 1 :], strict=False
+        ):
+            template = ":a = :b" if codes.low == codes.high else ":a BETWEEN :b AND :c"
+            ends = w.number(codes.low), w.number(codes.high)
+            branches.append((w.sql(template, value, *ends), result))
+        under = ":a < :b" if characteristic.closed == "left" else ":a <= :b"
+        for at, cut in enumerate(characteristic.cuts):
+            if results[at] != results[at + 1]:
+                branches.append((w.sql(under, value, w.number(cut)), results[at]))
+    return case(((holds, written(result)) for holds, result in branches), written(last))
+
+
+def _is_far(w: SqlWriter, value: Sql, near: tuple[float, float]) -> Sql | None:
+    """Whether a number is outside the range `near`. None if that range is unbounded."""
+    sides = zip((":a < :b", ":a > :b"), near, strict=True)
+    tests = [w.sql(side, value, w.number(end)) for side, end in sides if math.isfinite(end)]
+    return chain(exp.Or, tests) if tests else None
+
+
+def _reason_codes(
+    w: SqlWriter,
+    card: Card,
+    units: Mapping[str, Sql],
+    total: Sql,
+    decision: Sql,
+    by_segment: BySegment,
+) -> list[Sql]:
+    """Rank reason codes by integer keys, as `scoring.reasons` does.
+
+    A code's key is its shortfall times the number of codes, plus a number that breaks ties and
+    identifies the code. Each reason is then the greatest key below the one before.
+    """
+    segment_codes = [
+        (segment.name, code) for segment in card.segments for code in _members(segment)
+    ]
+    count = len(segment_codes)
+    ties = {pair: count - 1 - at for at, pair in enumerate(segment_codes)}
+
+    def target(members: Sequence[Characteristic], of: Callable[[Characteristic], Number]) -> int:
+        """In tenths of a unit, as a baseline is."""
+        return sum(to_units(of(member), card.decimals + 1) for member in members)
+
+    def earned(members: Sequence[Characteristic]) -> Sql:
+        return w.sum([units[member.name] for member in members])
+
+    def lacks_a_reason(segment: Segment) -> Sql:
+        template = ":a * 10 >= :b" if card.sign > 0 else ":a * 10 <= :b"
+        groups = _members(segment).values()
+        enough = [w.sql(template, earned(m), target(m, lambda c: c.baseline)) for m in groups]
+        refused = w.sql(":a <> 'approve'", decision)
+        return case([(chain(exp.And, [refused, *enough]), whole(1))], whole(0))
+
+    decides = any(segment.cutoff is not None for segment in card.segments)
+    no_shortfall = w.name(by_segment(lacks_a_reason), "lacks a reason") if decides else None
+
+    def key(at: int, segment: Segment) -> Sql:
+        if at >= len(groups := [*_members(segment).items()]):
+            return whole(0)
+        code, members = groups[at]
+        usual, last = (
+            whole(card.sign * count * target(members, of) + ties[segment.name, code])
+            for of in (lambda member: member.baseline, partial(best_points, card))
+        )
+        start = case([(w.sql(":a = 1", no_shortfall), last)], usual) if no_shortfall else usual
+        template = ":a - :b * :c" if card.sign > 0 else ":a + :b * :c"
+        return w.sql(template, start, 10 * count, earned(members))
+
+    most = max(len(_members(segment)) for segment in card.segments)
+    keys = [w.name(by_segment(partial(key, at)), "key") for at in range(most)]
+    top = case([(w.sql(":a IS NOT NULL", total), w.extreme(keys, greatest=True))])
+    codes = []
+    for place in range(1, min(most, MAX_REASONS) + 1):
+        top = w.fenced(top, f"reason {place}")
+        branches = ((whole(tie), w.text(code)) for (_, code), tie in ties.items())
+        code = case(branches, of=w.sql(":a % :b", top, count))
+        codes.append(case([(w.sql(":a >= :b", top, count), code)]))
+        under = [w.sql("CASE WHEN :a < :b THEN :a ELSE 0 END", key, top) for key in keys]
+        top = w.extreme(under, greatest=True)
+    return codes + [w.no_text()] * (MAX_REASONS - len(codes))
+
+
+def _members(segment: Segment) -> dict[str, list[Characteristic]]:
+    members: dict[str, list[Characteristic]] = {}
+    for characteristic in segment.characteristics:
+        members.setdefault(characteristic.reason.code, []).append(characteristic)
+    return members

@@ -9,8 +9,7 @@ import datetime as dt
 from tallycard.card import DateOrder
 from tallycard.derive.operators import EPOCH
 from tallycard_builder.exchange.sql import shapes
-from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import SqlWriter, case
+from tallycard_builder.exchange.sql.writer import Sql, SqlWriter, case
 
 #: The days from 1 March of the year 0 to the start of 1970.
 _BEFORE_1970 = 719468
@@ -22,7 +21,7 @@ _NAMES = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", 
 def parsed(w: SqlWriter, text: Sql, order: DateOrder | None, hint: str) -> Sql:
     """The number `yyyymmdd`, or null where the text is no date. A month is its first day."""
     layouts = [*_LAYOUTS, *([_ORDERED[order]] if order else [])]
-    digits = case((_is_laid_out(w, text, each), _digits(w, text, each)) for each in layouts)
+    digits = case((_is_laid_out(w, text, layout), _digits(w, text, layout)) for layout in layouts)
     date = w.name(w.form("double", digits), hint)
     year, month, day = _parts(w, date)
     is_leap = w.sql(
@@ -43,7 +42,7 @@ def months(w: SqlWriter, date: Sql) -> Sql:
 
 
 def days(w: SqlWriter, date: Sql) -> Sql:
-    """Since 1970."""
+    """The days since 1 January 1970."""
     year, month, day = _parts(w, date)
     years = w.name(w.sql("CASE WHEN :b > 2 THEN :a ELSE :a - 1 END", year, month))
     from_march = w.sql("CASE WHEN :a > 2 THEN :a - 3 ELSE :a + 9 END", month)
@@ -83,12 +82,12 @@ def _parts(w: SqlWriter, date: Sql) -> list[Sql]:
         "FLOOR(:a / 100) - 100 * FLOOR(:a / 10000)",
         ":a - 100 * FLOOR(:a / 100)",
     )
-    return [w.name(w.form("double", w.sql(each, date))) for each in templates]
+    return [w.name(w.form("double", w.sql(template, date))) for template in templates]
 
 
 def _is_laid_out(w: SqlWriter, text: Sql, layout: str) -> Sql:
     classes = {"n": "[a-z]", "-": "[-/. ]", "C": "[12][09]"}
-    pattern = "".join(classes.get(each, "[0-9]") for each in layout.replace("cc", "C"))
+    pattern = "".join(classes.get(letter, "[0-9]") for letter in layout.replace("cc", "C"))
     return shapes.matches(w, text, pattern)
 
 

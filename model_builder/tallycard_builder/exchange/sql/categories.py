@@ -8,12 +8,11 @@ from sqlglot import exp
 from tallycard.card import Field
 from tallycard.parsing.text import FLAG_SPELLINGS, fold
 from tallycard_builder.exchange.sql import shapes
-from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import Branch, SqlWriter, case
+from tallycard_builder.exchange.sql.writer import Branch, Sql, SqlWriter, case
 
 Swaps = list[tuple[str, str]]
 
-_SPACES = [(each, " ") for each in "\t\n\r\xa0"] + [("\u200b", ""), ("\ufeff", "")]
+_SPACES = [(space, " ") for space in "\t\n\r\xa0"] + [("\u200b", ""), ("\ufeff", "")]
 #: Other letters that fold to these.
 _ALSO = {"ss": "ßẞ", "σ": "ς", "i\u0307": "İ"}  # noqa: RUF001
 #: Stands in for a space while a run of them is closed up.
@@ -23,17 +22,19 @@ _MARK = "\x01"
 def swaps_for(texts: Iterable[str]) -> Swaps:
     """What to replace so that these texts match in either case. Some engines lower only A to Z,
     none lowers `ß` to `ss`, and few join a letter with its accent."""
-    listed = sorted(set(texts))
-    keys = "\n".join(map(fold, listed))
-    letters = {each for each in "".join([*listed, keys]) if not each.isascii()}
+    distinct = sorted(set(texts))
+    keys = "\n".join(map(fold, distinct))
+    letters = {letter for letter in "".join([*distinct, keys]) if not letter.isascii()}
     letters.update(*(others for folded, others in _ALSO.items() if folded in keys))
-    cases = {form for each in letters for form in (each, each.upper(), each.lower())}
-    forms = cases | {unicodedata.normalize("NFD", each) for each in cases if each < "\u1100"}
+    cases = {form for letter in letters for form in (letter, letter.upper(), letter.lower())}
+    forms = cases | {
+        unicodedata.normalize("NFD", spelling) for spelling in cases if spelling < "\u1100"
+    }
     # Between two bars, since `fold` trims.
-    folded = {each: fold(f"|{each}|")[1:-1] for each in forms if not each.isascii()}
+    folded = {spelling: fold(f"|{spelling}|")[1:-1] for spelling in forms if not spelling.isascii()}
     swaps = [(old, new) for old, new in folded.items() if old != new]
     swaps.sort(key=lambda swap: (-len(swap[0]), swap))
-    for text in listed:
+    for text in distinct:
         swapped = text
         for old, new in swaps:
             swapped = swapped.replace(old, new)
@@ -56,8 +57,9 @@ def key(w: SqlWriter, text: Sql, field: Field, swaps: Sequence[tuple[str, str]])
     branches: list[Branch] = []
     if missing := sorted(set(map(fold, field.missing)) - {""}):
         branches.append((w.among_texts(text, missing), exp.null()))
-    for flag, spellings in FLAG_SPELLINGS.items() if field.flag else ():
-        branches.append((w.among_texts(text, spellings), w.text(flag)))
+    if field.flag:
+        for flag, spellings in FLAG_SPELLINGS.items():
+            branches.append((w.among_texts(text, spellings), w.text(flag)))
     return w.name(case([*branches, (is_filled(w, text), text)]), field.name)
 
 

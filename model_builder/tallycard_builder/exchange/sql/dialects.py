@@ -1,4 +1,4 @@
-"""Where SQL engines differ in more than spelling, which sqlglot sees to."""
+"""How SQL engines differ in behaviour. sqlglot handles their differences in syntax."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
@@ -10,6 +10,8 @@ from tallycard.errors import SpecError, listing, nearest, quote
 
 @dataclass(frozen=True, kw_only=True)
 class SqlDialect:
+    """One database's ways of writing what has no portable form, and its limits."""
+
     #: As sqlglot knows it.
     name: str
     #: The tests run its queries on the real engine.
@@ -161,12 +163,7 @@ _ALL = [
     ),
     _SPARK,
     replace(_SPARK, name="databricks", tested=False),
-    SqlDialect(
-        name="bigquery",
-        forms=_IEEE_NAN,
-        like="backslash",
-        refused=("modulo",),
-    ),
+    SqlDialect(name="bigquery", forms=_IEEE_NAN, like="backslash", refused=("modulo",)),
     SqlDialect(
         name="mysql",
         forms={
@@ -202,11 +199,7 @@ _ALL = [
         step="SELECT{}\nOFFSET 0",
         refused=("modulo",),
     ),
-    SqlDialect(
-        name="snowflake",
-        forms={"by_code_point": "COLLATE(:a, '')"},
-        case="upper",
-    ),
+    SqlDialect(name="snowflake", forms={"by_code_point": "COLLATE(:a, '')"}, case="upper"),
     SqlDialect(name="trino", forms=_IEEE_NAN),
     SqlDialect(
         name="tsql",
@@ -227,7 +220,7 @@ _ALL = [
     ),
 ]
 
-DIALECTS = {each.name: each for each in _ALL}
+DIALECTS = {dialect.name: dialect for dialect in _ALL}
 _ALIASES = {"postgresql": "postgres", "sqlserver": "tsql", "mssql": "tsql", "athena": "trino"}
 
 

@@ -1,8 +1,7 @@
 """Whether text has a shape, in engines with regular expressions and without."""
 
 from tallycard.derive.operators import PLAIN_NUMBER
-from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import SqlWriter
+from tallycard_builder.exchange.sql.writer import Sql, SqlWriter
 
 
 def matches(w: SqlWriter, text: Sql, pattern: str) -> Sql:
@@ -12,14 +11,14 @@ def matches(w: SqlWriter, text: Sql, pattern: str) -> Sql:
 
 
 def is_number(w: SqlWriter, text: Sql) -> Sql:
-    """As a program writes one, in small letters."""
+    """Whether lower-case text is a number, with or without an exponent."""
     if w.has("is_number"):
         return w.form("is_number", text)
     return matches(w, text, "[+-]?([0-9]+[.]?[0-9]*|[.][0-9]+)(e[+-]?[0-9]+)?")
 
 
 def is_plain_number(w: SqlWriter, text: Sql) -> Sql:
-    """As `to_number` takes it."""
+    """Whether text is a number that the operator `to_number` accepts."""
     if w.dialect.shapes == "regex":
         return matches(w, text, PLAIN_NUMBER.pattern.replace("\\.", "[.]"))
     first, rest = _parted(w, _unsigned(w, text, "'+', '-'"), ".")

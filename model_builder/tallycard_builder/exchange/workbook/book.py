@@ -16,7 +16,7 @@ from tallycard_builder.exchange import points_table
 from tallycard_builder.exchange.parsed import card_settings
 from tallycard_builder.exchange.workbook.calculator import Calculator, typed_in
 from tallycard_builder.exchange.workbook.sheets import Cell, Column, Sheet
-from tallycard_builder.exchange.workbook.workings import Places, Workings
+from tallycard_builder.exchange.workbook.workings import CellAddresses, Workings
 from tallycard_builder.validation.metrics import StrategyRow
 
 _TITLES = ("Summary", "Card", "Buckets", "Strategy", "Calculator", "Settings", "Workings")
@@ -30,13 +30,14 @@ class _Sample(msgspec.Struct):
     at_cutoff: StrategyRow | None = None
 
 
-class _Figures(msgspec.Struct):
-    """As much of `report.json` as the workbook shows."""
+class _Report(msgspec.Struct):
+    """The part of `report.json` that the workbook shows."""
 
     samples: list[_Sample] = []
 
 
 def to_workbook(version: store.Version) -> bytes:
+    """The version as an Excel workbook. One version always gives the same bytes."""
     card, file = version.card, io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         # With a fixed date, a version always gives the same bytes.
@@ -44,7 +45,7 @@ def to_workbook(version: store.Version) -> bytes:
         summary, points, buckets, strategy, scoring, rest, workings = (
             Sheet(book, title) for title in _TITLES
         )
-        places = Places()
+        places = CellAddresses()
         _summary(summary, version)
         _card(points, card, places)
         _buckets(buckets, card, places)
@@ -59,6 +60,7 @@ def to_workbook(version: store.Version) -> bytes:
 
 
 def notes(card: Card) -> Iterator[str]:
+    """Notes on where the calculator sheet's answers can differ from Tallycard's."""
     if any(field.type == "text" for field in card.columns.values()):
         yield (
             "The calculator matches categories in any case and with stray spaces, but unlike "
@@ -82,11 +84,13 @@ def _summary(sheet: Sheet, version: store.Version) -> None:
         "How it scores": printed.rules(card),
         "Gini": [f"{name}: {gini:.1f}" for name, gini in version.manifest.gini.items()],
         "Segments": [
-            f"{at}. {each.name}, where {each.when.sql}. {printed.decision(card, each)}"
-            for at, each in enumerate(card.segments, 1)
-            if each.when
+            f"{at}. {segment.name}, where {segment.when.sql}. {printed.decision(card, segment)}"
+            for at, segment in enumerate(card.segments, 1)
+            if segment.when
         ],
-        "Derived columns": [f"{each.name}: {printed.definition(each)}" for each in card.derived],
+        "Derived columns": [
+            f"{column.name}: {printed.definition(column)}" for column in card.derived
+        ],
         "This workbook": [
             "Card has the points, Buckets the buckets, and Strategy what each cutoff would do.",
             "Calculator scores an account that you type in.",
@@ -104,9 +108,9 @@ def _summary(sheet: Sheet, version: store.Version) -> None:
             row += len(lines) + 2
 
 
-def _card(sheet: Sheet, card: Card, places: Places) -> None:
+def _card(sheet: Sheet, card: Card, places: CellAddresses) -> None:
     longest = max(map(len, card.characteristic_names))
-    skipped = int(not card.is_segmented)
+    skipped = 0 if card.is_segmented else 1
     columns = [
         Column("Segment", 16, "text"),
         Column("Characteristic", min(max(longest + 2, 16), 40), "text"),
@@ -122,30 +126,42 @@ def _card(sheet: Sheet, card: Card, places: Places) -> None:
     ][skipped:]
     sheet.head(0, columns)
     row, last = 0, None
-    for line in (each for segment in card.segments for each in points_table.lines(card, segment)):
+    for line in (
+        table_row for segment in card.segments for table_row in points_table.lines(card, segment)
+    ):
         row, owner = row + 1, (line.segment, line.characteristic)
         values: Sequence[Cell] = [
             *(*owner, line.bin, points_table.REFUSED if line.points is None else line.points),
-            *("yes" * line.unseen, line.share, line.bad_rate, line.woe),
+            *("yes" if line.unseen else "", line.share, line.bad_rate, line.woe),
             *(line.baseline, line.reason, line.reason_text),
         ][skipped:]
         style = "marked" if not line.bin else "line" if owner != last else ""
-        held = dict(zip([c.heading for c in columns], sheet.row(row, values, style), strict=True))
-        for at, each in enumerate(columns):
-            if owner == last and each.heading.startswith(("Seg", "Char", "Base", "Reason")):
-                sheet.put(row, at, values[at], f"{each.style} soft")
-        places.points[(*owner, line.bin)] = held["Points"]
-        places.bins[(*owner, line.bin)] = held["Bin"]
+        addresses = dict(
+            zip([c.heading for c in columns], sheet.row(row, values, style), strict=True)
+        )
+        for at, column in enumerate(columns):
+            if owner == last and column.heading.startswith(("Seg", "Char", "Base", "Reason")):
+                sheet.put(row, at, values[at], f"{column.style} soft")
+        places.points[(*owner, line.bin)] = addresses["Points"]
+        places.bins[(*owner, line.bin)] = addresses["Bin"]
         if owner != last:
-            places.reasons[owner] = held["Reason"], held["Reason text"], held["Baseline"]
-        places.fixed += [(held["Characteristic"], line.characteristic), (held["Bin"], line.bin)]
-        places.fixed += [(held["Segment"], line.segment)] if line.segment else []
+            places.reasons[owner] = (
+                addresses["Reason"],
+                addresses["Reason text"],
+                addresses["Baseline"],
+            )
+        places.fixed += [
+            (addresses["Characteristic"], line.characteristic),
+            (addresses["Bin"], line.bin),
+        ]
+        if line.segment:
+            places.fixed.append((addresses["Segment"], line.segment))
         last = owner
-    letter = "DC"[skipped]
+    letter = "D" if card.is_segmented else "C"
     places.fixed.append((f"COUNTA({sheet.title}!${letter}:${letter})", str(row + 1)))
 
 
-def _buckets(sheet: Sheet, card: Card, places: Places) -> None:
+def _buckets(sheet: Sheet, card: Card, places: CellAddresses) -> None:
     sheet.head(
         0,
         [
@@ -156,15 +172,17 @@ def _buckets(sheet: Sheet, card: Card, places: Places) -> None:
             Column("Action", 40, "text inset"),
         ],
     )
-    for row, each in enumerate(card.buckets, 1):
-        sheet.row(row, [each.name, each.worst_score, each.share, each.bad_rate, each.action])
+    for row, bucket in enumerate(card.buckets, 1):
+        sheet.row(
+            row, [bucket.name, bucket.worst_score, bucket.share, bucket.bad_rate, bucket.action]
+        )
     if count := len(card.buckets):
-        places.buckets = sheet.stretch(1, count, 0), sheet.stretch(1, count, 1)
+        places.buckets = sheet.cell_range(1, count, 0), sheet.cell_range(1, count, 1)
     places.fixed.append((f"COUNTA({sheet.title}!$A:$A)", str(count + 1)))
 
 
 def _strategy(sheet: Sheet, version: store.Version) -> None:
-    samples = _figures(version).samples
+    samples = _read_report(version).samples
     sample = samples[min(1, len(samples) - 1)] if samples else None
     if sample is None or not sample.strategy:
         sheet.page.set_column(0, 0, 100)
@@ -179,49 +197,52 @@ def _strategy(sheet: Sheet, version: store.Version) -> None:
         3,
         [
             Column("Cutoff", 10, "right"),
-            *(Column(each, 14, "right rate") for each in rates),
+            *(Column(heading, 14, "right rate") for heading in rates),
             Column("F1", 8, "right ratio"),
-            *(Column(each, 16, "right count") for each in counts),
+            *(Column(heading, 16, "right count") for heading in counts),
         ],
     )
     sheet.page.freeze_panes(4, 0)
     sheet.page.repeat_rows(3)
     every = [*sample.strategy, *([sample.at_cutoff] if sample.at_cutoff else [])]
     rows = sorted({r.cutoff: r for r in every}.values(), key=lambda r: r.approval_rate or 0)
-    for at, each in enumerate(rows, 4):
+    for at, step in enumerate(rows, 4):
         values = [
-            "as set" if each.cutoff is None else each.cutoff,
-            *(each.approval_rate, each.bad_rate, each.sensitivity, each.specificity),
-            *(each.precision, each.accuracy, each.f1, each.approved_goods, each.approved_bads),
-            *(each.declined_goods, each.declined_bads),
+            "as set" if step.cutoff is None else step.cutoff,
+            *(step.approval_rate, step.bad_rate, step.sensitivity, step.specificity),
+            *(step.precision, step.accuracy, step.f1, step.approved_goods, step.approved_bads),
+            *(step.declined_goods, step.declined_bads),
         ]
-        sheet.row(at, values, "marked" * (each is sample.at_cutoff))
+        sheet.row(at, values, "marked" if step is sample.at_cutoff else "")
 
 
-def _figures(version: store.Version) -> _Figures:
+def _read_report(version: store.Version) -> _Report:
     if store.FIGURES not in version.manifest.files:
-        return _Figures()
+        return _Report()
     path = version.folder / store.FIGURES
     try:
         content = path.read_bytes()
         if store.sha256(content) != version.manifest.files[store.FIGURES]:
             raise ArtifactError(f"{path} does not match its checksum in {store.MANIFEST}.")
-        return msgspec.json.decode(content, type=_Figures)
+        return msgspec.json.decode(content, type=_Report)
     except (OSError, msgspec.DecodeError) as error:
         raise ArtifactError(f"{path} cannot be read: {error}.") from None
 
 
-def _settings(sheet: Sheet, card: Card, places: Places) -> None:
-    skipped = int(not card.is_segmented)
+def _settings(sheet: Sheet, card: Card, places: CellAddresses) -> None:
+    skipped = 0 if card.is_segmented else 1
     columns = [Column("Segment", 16, "text"), Column("Setting", 14), Column("Name", 28, "text")]
     sheet.head(0, [*columns[skipped:], Column("Value", 80, "left")])
-    own = (each for each in card_settings.of_card(card) if each.key not in ("bucket", "action"))
-    for row, each in enumerate(own, 1):
-        value = (
-            float(each.value) if each.value and each.key in card_settings.NUMBERS else each.value
-        )
+    settings = (
+        setting
+        for setting in card_settings.of_card(card)
+        if setting.key not in ("bucket", "action")
+    )
+    for row, each in enumerate(settings, 1):
+        is_number = each.value and each.key in card_settings.NUMBERS
+        value = float(each.value) if is_number else each.value
         values: list[Cell] = [each.segment, each.key, each.name, value]
-        address = sheet.row(row, values[skipped:], "soft" * each.value.startswith("{"))[-1]
+        address = sheet.row(row, values[skipped:], "soft" if each.value.startswith("{") else "")[-1]
         places.settings[each.key, each.segment] = address
         if each.key not in (*card_settings.NUMBERS, "decimals", "id", "development"):
             places.fixed.append((address, each.value))

@@ -56,7 +56,7 @@ class Sheet:
         self._columns: Sequence[Column] = ()
 
     def put(self, row: int, column: int, value: Cell, style: str = "") -> str:
-        """Gives the cell's address, as any sheet can name it."""
+        """Write a cell, and return its absolute address with the sheet's name."""
         if style not in self._formats:
             looks = {key: v for name in style.split() for key, v in _STYLES[name].items()}
             self._formats[style] = self._book.add_format({"valign": "top", **looks})
@@ -85,20 +85,22 @@ class Sheet:
     def address(self, row: int, column: int) -> str:
         return f"{quote_sheetname(self.title)}!{xl_rowcol_to_cell(row, column, True, True)}"
 
-    def stretch(self, first: int, last: int, column: int) -> str:
+    def cell_range(self, first: int, last: int, column: int) -> str:
         return f"{self.address(first, column)}:{xl_rowcol_to_cell(last, column, True, True)}"
 
     def head(self, row: int, columns: Sequence[Column]) -> None:
         self._columns = columns
-        for at, each in enumerate(columns):
-            self.page.set_column(at, at, each.width)
-            side = [name for name in each.style.split() if name in ("right", "inset")]
-            self.put(row, at, each.heading, " ".join(["heading", *side]))
+        for at, column in enumerate(columns):
+            self.page.set_column(at, at, column.width)
+            side = [name for name in column.style.split() if name in ("right", "inset")]
+            self.put(row, at, column.heading, " ".join(["heading", *side]))
         if row == 0:
             self.page.freeze_panes(1, 0)
             self.page.repeat_rows(0)
 
     def row(self, row: int, values: Sequence[Cell], style: str = "") -> list[str]:
-        """Under the last heading, in its columns' styles."""
+        """Write a row in the styles of the last heading, and return its addresses."""
         cells = enumerate(zip(self._columns, values, strict=True))
-        return [self.put(row, at, value, f"{each.style} {style}") for at, (each, value) in cells]
+        return [
+            self.put(row, at, value, f"{column.style} {style}") for at, (column, value) in cells
+        ]

@@ -20,7 +20,7 @@ _DIGITS = 15
 
 
 @dataclass
-class Places:
+class CellAddresses:
     """The addresses of the cells that the formulas read."""
 
     #: By segment, characteristic and bin.
@@ -44,7 +44,7 @@ class _Test(NamedTuple):
     b: str | float | None = None
 
 
-class Worked(NamedTuple):
+class SegmentCells(NamedTuple):
     """The cells with one segment's answer."""
 
     base: str
@@ -58,53 +58,59 @@ class Worked(NamedTuple):
 
 
 class Workings:
-    def __init__(self, card: Card, places: Places, sheet: Sheet) -> None:
+    def __init__(self, card: Card, places: CellAddresses, sheet: Sheet) -> None:
         self._card, self._places, self._sheet = card, places, sheet
         sheet.put(0, 0, "The calculator's workings. An import does not read this sheet.", "soft")
         sheet.page.set_column(0, 10, 18)
         self._row = 2
         for cell, text in places.fixed:
             self.add(Formula(f'IF(EXACT({cell}&"",{sheet.address(self._row, 1)}&""),1,0)'), text)
-        checks = sheet.stretch(2, self._row - 1, 0)
+        checks = sheet.cell_range(2, self._row - 1, 0)
         #: True while the sheets still have the bins that these formulas were made for.
         self.intact = self.formula(f"IFERROR(SUM({checks})={len(places.fixed)},FALSE)")
 
     def add(self, *values: Cell) -> list[str]:
         """A new row. Gives its cells' addresses."""
         self._row += 1
-        return [self._sheet.put(self._row - 1, at, each) for at, each in enumerate(values)]
+        return [self._sheet.put(self._row - 1, at, value) for at, value in enumerate(values)]
 
     def formula(self, text: str) -> str:
         return self.add(Formula(text))[0]
 
-    def segment(self, segment: Segment, values: Mapping[str, str]) -> Worked:
+    def segment(self, segment: Segment, values: Mapping[str, str]) -> SegmentCells:
         """`values` has each characteristic's cell, which is blank for a missing value."""
-        name, bins, points, stretches = segment.name or "", {}, {}, []
-        for each in segment.characteristics:
-            holds, labels, given = self._tests(name, each, values[each.name])
+        name, bins, points, ranges = segment.name or "", {}, {}, []
+        for characteristic in segment.characteristics:
+            holds, labels, given = self._tests(name, characteristic, values[characteristic.name])
             found = f"MATCH(1,{holds},0)"
-            bins[each.name] = self.formula(f'IFERROR(INDEX({labels},{found}),"not a number")')
-            points[each.name] = self.formula(f'IFERROR(INDEX({given},{found}),"none")')
-            stretches.append(given)
+            bins[characteristic.name] = self.formula(
+                f'IFERROR(INDEX({labels},{found}),"not a number")'
+            )
+            points[characteristic.name] = self.formula(f'IFERROR(INDEX({given},{found}),"none")')
+            ranges.append(given)
         first = self._row
         base = self.formula(self._places.points[name, BASE, ""])
         for cell in points.values():
             self.formula(cell)
-        earned = self._sheet.stretch(first, self._row - 1, 0)
+        earned = self._sheet.cell_range(first, self._row - 1, 0)
         score = self.formula(f'IF(COUNT({earned})={len(points) + 1},ROUND(SUM({earned}),9),"")')
         outcomes = [score, *map(self.formula, self._outcomes(name, score))]
         losses = [
-            (*self._places.reasons[name, own], cell, given)
-            for (own, cell), given in zip(points.items(), stretches, strict=True)
+            (*self._places.reasons[name, key], cell, given)
+            for (key, cell), given in zip(points.items(), ranges, strict=True)
         ]
-        return Worked(base, bins, points, outcomes, *self._reasons(losses, outcomes[-1]))
+        return SegmentCells(base, bins, points, outcomes, *self._reasons(losses, outcomes[-1]))
 
-    def _tests(self, segment: str, each: Characteristic, value: str) -> list[str]:
-        """The stretches that say whether each row holds the value, its bin and its points."""
-        first, written = self._row, bin_text.written(each)
-        column = self._card.columns[each.name]
-        for test in _of_text(each, column) if each.cuts is None else _of_number(each):
-            key = segment, each.name, written[test.bin]
+    def _tests(self, segment: str, characteristic: Characteristic, value: str) -> list[str]:
+        """Write a row for each bin. Return the ranges of their tests, labels and points."""
+        first, written = self._row, bin_text.written(characteristic)
+        column = self._card.columns[characteristic.name]
+        for test in (
+            _of_text(characteristic, column)
+            if characteristic.cuts is None
+            else _of_number(characteristic)
+        ):
+            key = segment, characteristic.name, written[test.bin]
             a, b = (self._sheet.address(self._row, at) for at in (3, 4))
             points = self._places.points[key]
             self.add(
@@ -114,7 +120,7 @@ class Workings:
                 test.a,
                 test.b,
             )
-        return [self._sheet.stretch(first, self._row - 1, at) for at in range(3)]
+        return [self._sheet.cell_range(first, self._row - 1, at) for at in range(3)]
 
     def _outcomes(self, segment: str, score: str) -> list[str]:
         """The PD, the bucket and the decision."""
@@ -141,14 +147,14 @@ class Workings:
         and what finds the code's text."""
         sheet, first, sign = self._sheet, self._row, self._card.sign
         count = len(losses)
-        columns = [sheet.stretch(first, first + count - 1, at) for at in range(11)]
+        columns = [sheet.cell_range(first, first + count - 1, at) for at in range(11)]
         codes, sums, used, ranks, texts = (columns[at] for at in (0, 3, 5, 6, 10))
         last_resort = f'AND(MAX({sums})<=0,OR({decision}="refer",{decision}="decline"))'
         for row, (code, text, baseline, earned, given) in enumerate(losses, first):
-            own = [sheet.address(row, at) for at in range(11)]
-            leads = f"SUMPRODUCT(1*EXACT({sheet.stretch(first, row, 0)},{own[0]}))=1"
+            cells = [sheet.address(row, at) for at in range(11)]
+            leads = f"SUMPRODUCT(1*EXACT({sheet.cell_range(first, row, 0)},{cells[0]}))=1"
             best = f"{'MAX' if sign > 0 else 'MIN'}({given})"
-            ties = f"SUMPRODUCT(1*({sheet.stretch(first, row, 5)}={own[5]}))"
+            ties = f"SUMPRODUCT(1*({sheet.cell_range(first, row, 5)}={cells[5]}))"
             formulas = [
                 f'{code}&""',
                 *(
@@ -156,49 +162,49 @@ class Workings:
                     for target in (baseline, best)
                 ),
                 *(
-                    f"IF({leads},ROUND(SUMPRODUCT(EXACT({codes},{own[0]})*{lost}),10),0)"
+                    f"IF({leads},ROUND(SUMPRODUCT(EXACT({codes},{cells[0]})*{lost}),10),0)"
                     for lost in columns[1:3]
                 ),
-                f"IF({last_resort},{own[4]},{own[3]})",
-                f"IF({own[5]}>0,SUMPRODUCT(1*({used}>{own[5]}))+{ties},0)",
-                f"IF({last_resort},{own[2]},{own[1]})",
+                f"IF({last_resort},{cells[4]},{cells[3]})",
+                f"IF({cells[5]}>0,SUMPRODUCT(1*({used}>{cells[5]}))+{ties},0)",
+                f"IF({last_resort},{cells[2]},{cells[1]})",
                 # A shared code takes the text of the characteristic that lost the most.
-                f"SUMPRODUCT(MAX(EXACT({codes},{own[0]})*{columns[7]}))",
+                f"SUMPRODUCT(MAX(EXACT({codes},{cells[0]})*{columns[7]}))",
                 f'{text}&""',
-                f"INDEX({columns[9]},{count + 1}-SUMPRODUCT(MAX(EXACT({codes},{own[0]})"
-                f"*({columns[7]}={own[8]})*({first + count + 1}-ROW({codes})))))",
+                f"INDEX({columns[9]},{count + 1}-SUMPRODUCT(MAX(EXACT({codes},{cells[0]})"
+                f"*({columns[7]}={cells[8]})*({first + count + 1}-ROW({codes})))))",
             ]
             self.add(*map(Formula, formulas))
         picked = [f"MATCH({rank + 1},{ranks},0)" for rank in range(MAX_REASONS)]
         found, worded = (
-            [self.formula(f'IFERROR(INDEX({stretch},{each}),"")') for each in picked]
-            for stretch in (codes, texts)
+            [self.formula(f'IFERROR(INDEX({cell_range},{match}),"")') for match in picked]
+            for cell_range in (codes, texts)
         )
         return found, worded
 
 
-def _of_text(each: Characteristic, column: Field) -> Iterator[_Test]:
-    yield _Test(each.missing_bin, '{x}&""=""')
-    for bin, group in enumerate(each.groups):
+def _of_text(characteristic: Characteristic, column: Field) -> Iterator[_Test]:
+    yield _Test(characteristic.missing_bin, '{x}&""=""')
+    for bin, group in enumerate(characteristic.groups):
         for category in group:
             key = category_key(category, column)
             for text in dict.fromkeys([key, category.lower()]):
                 yield _Test(bin, "EXACT({x},{a})", text)
-    yield _Test(len(each.bins) - 1, "TRUE")
+    yield _Test(len(characteristic.bins) - 1, "TRUE")
 
 
-def _of_number(each: Characteristic) -> Iterator[_Test]:
-    yield _Test(each.missing_bin, '{x}&""=""')
-    cuts = each.cuts or ()
-    for bin, codes in enumerate(each.special, len(cuts) + 1):
+def _of_number(characteristic: Characteristic) -> Iterator[_Test]:
+    yield _Test(characteristic.missing_bin, '{x}&""=""')
+    cuts = characteristic.cuts or ()
+    for bin, codes in enumerate(characteristic.special, len(cuts) + 1):
         ends = _typable(codes.low, ROUND_CEILING), _typable(codes.high, ROUND_FLOOR)
         yield _Test(bin, "AND(ISNUMBER({x}),{x}>={a},{x}<={b})", *ends)
-    below, way = ("<", ROUND_CEILING) if each.closed == "left" else ("<=", ROUND_FLOOR)
+    below, way = ("<", ROUND_CEILING) if characteristic.closed == "left" else ("<=", ROUND_FLOOR)
     for bin, cut in enumerate(cuts):
         yield _Test(bin, f"AND(ISNUMBER({{x}}),{{x}}{below}{{a}})", _typable(cut, way))
     yield _Test(len(cuts), "ISNUMBER({x})")
 
 
 def _typable(cut: float, way: str) -> float:
-    """The cut that parts the numbers that can be typed just as the real one does."""
+    """Round a cut to 15 digits, so that every number that can be typed stays on its side."""
     return float(Context(_DIGITS, way).plus(Decimal(repr(cut))))

@@ -6,21 +6,54 @@ are `score`, `pd`, `segment`, and with one column a characteristic `points`, `bi
 
 import json
 from collections.abc import Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
-from onnx import TensorProto, checker, helper
+from numpy.typing import ArrayLike
+from onnx import NodeProto, TensorProto, checker, helper, numpy_helper
 
-from tallycard.card import Card
+from tallycard.card import Card, Expression, Field, Segment
+from tallycard.derive.account import compiled, constant
+from tallycard.derive.inputs import read_value
+from tallycard.derive.tree import literal, nodes
+from tallycard.parsing.text import FLAGS, fold
 from tallycard.scoring.counters import Counters
 from tallycard.scoring.graph import graph_fields, input_names
 from tallycard.scoring.plan import Lookup, Plan
-from tallycard_builder.publish.onnx import conditions
-from tallycard_builder.publish.onnx.graph_writer import GraphWriter
 
 # The newest versions that onnxruntime loads.
 _IR_VERSION = 10
 _OPSETS = {"": 21, "ai.onnx.ml": 5}
+_COMPARISONS = {"equal": "Equal", "in": "Equal", "less": "Less", "less_or_equal": "LessOrEqual"}
+
+Spellings = Mapping[str, Sequence[str]]
+
+
+class GraphWriter:
+    """Collects the nodes and constants of a graph, and gives each a unique name."""
+
+    def __init__(self, taken: Sequence[str]) -> None:
+        self.nodes: list[NodeProto] = []
+        self.constants: list[TensorProto] = []
+        # No input's name starts with this, so no inner value can have an input's name.
+        self._prefix = "_" * (1 + max(len(name) - len(name.lstrip("_")) for name in taken))
+
+    def constant(self, values: ArrayLike, dtype: type) -> str:
+        name = f"{self._prefix}c{len(self.constants)}"
+        self.constants.append(numpy_helper.from_array(np.array(values, dtype), name))
+        return name
+
+    def node(self, op: str, *inputs: str, output: str = "", **attributes: Any) -> str:
+        name = output or f"{self._prefix}v{len(self.nodes)}"
+        self.nodes.append(helper.make_node(op, inputs, [name], **attributes))
+        return name
+
+    def look_up(self, table: ArrayLike, dtype: type, index: str) -> str:
+        return self.node("Gather", self.constant(table, dtype), index)
+
+    def as_columns(self, vectors: Sequence[str]) -> str:
+        axis = self.constant([1], np.int64)
+        return self.node("Concat", *(self.node("Unsqueeze", v, axis) for v in vectors), axis=1)
 
 
 class _Table(NamedTuple):
@@ -32,8 +65,8 @@ class _Table(NamedTuple):
     unseen: str
 
 
-def compile_graph(card: Card, spellings: Mapping[str, Sequence[str]] | None = None) -> bytes:
-    """`spellings` are further ways in which each text field's categories were written."""
+def compile_graph(card: Card, spellings: Spellings | None = None) -> bytes:
+    """Serialize the card as an ONNX model. `spellings` has other spellings of categories."""
     counters, names, fields = Counters(card), input_names(card), graph_fields(card)
     graph = GraphWriter(list(names.values()))
     tables = [
@@ -43,7 +76,7 @@ def compile_graph(card: Card, spellings: Mapping[str, Sequence[str]] | None = No
     chosen = tables[0]
     if card.is_segmented:
         met = [
-            conditions.meets(graph, card, each, names, spellings or {}) for each in card.segments
+            _in_segment(graph, card, segment, names, spellings or {}) for segment in card.segments
         ]
         chosen = _first_met(graph, card, tables, met)
     _write_outputs(graph, card, chosen)
@@ -62,7 +95,11 @@ def compile_graph(card: Card, spellings: Mapping[str, Sequence[str]] | None = No
                 *([tensor("pd", TensorProto.DOUBLE, ["accounts"])] if card.scale else []),
                 tensor("bins", TensorProto.INT64, wide),
                 tensor("unseen", TensorProto.BOOL, wide),
-                *([tensor("segment", TensorProto.INT64, ["accounts"])] * card.is_segmented),
+                *(
+                    [tensor("segment", TensorProto.INT64, ["accounts"])]
+                    if card.is_segmented
+                    else []
+                ),
             ],
             graph.constants,
         ),
@@ -70,7 +107,7 @@ def compile_graph(card: Card, spellings: Mapping[str, Sequence[str]] | None = No
         opset_imports=[helper.make_opsetid(*opset) for opset in _OPSETS.items()],
         producer_name="tallycard",
     )
-    bases = {each.name: each.base_points for each in card.segments}
+    bases = {segment.name: segment.base_points for segment in card.segments}
     described = {
         "characteristics": card.characteristic_names,
         "base_points": bases.get(None, bases),
@@ -84,15 +121,15 @@ def compile_graph(card: Card, spellings: Mapping[str, Sequence[str]] | None = No
 def _number_bins(graph: GraphWriter, lookups: Sequence[Lookup], names: Mapping[str, str]) -> str:
     """Count the edges that each value reaches, all characteristics at once. Every number reaches
     −inf and NaN reaches nothing, which sets missing values apart."""
-    width = 1 + max(len(each.bin_edges.edges) for each in lookups)
+    width = 1 + max(len(lookup.bin_edges.edges) for lookup in lookups)
     edges = np.full((len(lookups), width), np.nan)
     bins = np.zeros((len(lookups), width + 1), np.int64)
     for row, each in enumerate(lookups):
-        own_edges, own_bins = each.bin_edges
-        edges[row, : len(own_edges) + 1] = [-np.inf, *own_edges]
-        bins[row, : len(own_bins)] = [own_bins[-1], *own_bins[:-1]]
+        cuts, cut_bins = each.bin_edges
+        edges[row, : len(cuts) + 1] = [-np.inf, *cuts]
+        bins[row, : len(cut_bins)] = [cut_bins[-1], *cut_bins[:-1]]
     last = graph.constant([2], np.int64)
-    values = graph.as_columns([names[each.field.name] for each in lookups])
+    values = graph.as_columns([names[lookup.field.name] for lookup in lookups])
     reached = graph.node(
         "GreaterOrEqual", graph.node("Unsqueeze", values, last), graph.constant(edges, np.float64)
     )
@@ -104,14 +141,11 @@ def _number_bins(graph: GraphWriter, lookups: Sequence[Lookup], names: Mapping[s
 
 
 def _text_bins(
-    graph: GraphWriter,
-    lookup: Lookup,
-    names: Mapping[str, str],
-    spellings: Mapping[str, Sequence[str]],
+    graph: GraphWriter, lookup: Lookup, names: Mapping[str, str], spellings: Spellings
 ) -> str:
     field, other = lookup.field, lookup.bins[-1]
     texts = [category for group in lookup.characteristic.groups for category in group]
-    texts += conditions.other_spellings(field, spellings)
+    texts += _other_spellings(field, spellings)
     known = {text: lookup.category_bin(text) for text in sorted(texts)} | lookup.categories
     known = {text: bin for text, bin in known.items() if bin != other}
     return graph.node(
@@ -125,14 +159,14 @@ def _text_bins(
 
 
 def _table(
-    graph: GraphWriter, plan: Plan, names: Mapping[str, str], spellings: Mapping[str, Sequence[str]]
+    graph: GraphWriter, plan: Plan, names: Mapping[str, str], spellings: Spellings
 ) -> _Table:
-    numbers = [each for each in plan.lookups if each.is_number]
-    texts = [each for each in plan.lookups if not each.is_number]
+    numbers = [lookup for lookup in plan.lookups if lookup.is_number]
+    texts = [lookup for lookup in plan.lookups if not lookup.is_number]
     parts = [_number_bins(graph, numbers, names)] if numbers else []
     if texts:
         parts.append(graph.as_columns([_text_bins(graph, e, names, spellings) for e in texts]))
-    order = np.argsort([each.first for each in (*numbers, *texts)])
+    order = np.argsort([lookup.first for lookup in (*numbers, *texts)])
     joined = graph.node("Concat", *parts, axis=1)
     bins = graph.node("Gather", joined, graph.constant(order, np.int64), axis=1)
     unseen = np.array([bin in plan.unseen for bin in range(len(plan.units))])
@@ -140,7 +174,7 @@ def _table(
     by_bin = np.where(unseen & (plan.card.unseen == "refuse"), np.nan, plan.units)
     units = graph.look_up(by_bin, np.float64, bins)
     total = graph.node("ReduceSum", units, graph.constant([1], np.int64), keepdims=0)
-    firsts = graph.constant([each.first for each in plan.lookups], np.int64)
+    firsts = graph.constant([lookup.first for lookup in plan.lookups], np.int64)
     return _Table(
         total=graph.node("Add", total, graph.constant(plan.base_units, np.float64)),
         units=units,
@@ -154,12 +188,12 @@ def _first_met(
 ) -> _Table:
     """Each account's own table, spread over the characteristics of all the segments."""
     nothing = [(np.nan, np.float64), (np.nan, np.float64), (-1, np.int64), (0, np.int64)]
-    fills = [graph.constant(*each) for each in nothing]
+    fills = [graph.constant(*fill) for fill in nothing]
     chosen, segment = list(fills), graph.constant(-1, np.int64)
     for index in reversed(range(len(tables))):
-        own = [each.name for each in card.segments[index].characteristics]
-        places = [own.index(name) if name in own else 0 for name in card.characteristic_names]
-        has = graph.constant([name in own for name in card.characteristic_names], np.bool_)
+        used = [characteristic.name for characteristic in card.segments[index].characteristics]
+        places = [used.index(name) if name in used else 0 for name in card.characteristic_names]
+        has = graph.constant([name in used for name in card.characteristic_names], np.bool_)
         column = graph.node("Unsqueeze", met[index], graph.constant([1], np.int64))
         cells = graph.node("And", column, has)
         chosen[0] = graph.node("Where", met[index], tables[index].total, chosen[0])
@@ -188,3 +222,94 @@ def _write_outputs(graph: GraphWriter, card: Card, table: _Table) -> None:
         )
         one = graph.constant(1, np.float64)
         graph.node("Div", one, graph.node("Add", one, odds), output="pd")
+
+
+def _other_spellings(field: Field, spellings: Spellings) -> list[str]:
+    """The texts that the bare graph knows for a field, besides those that the card lists."""
+    texts = [*spellings.get(field.name, ()), *field.missing, *map(fold, field.missing)]
+    if field.flag:
+        texts += [
+            form for spelling in FLAGS for form in (spelling, spelling.upper(), spelling.title())
+        ]
+    return texts
+
+
+def _in_segment(
+    graph: GraphWriter, card: Card, segment: Segment, names: Mapping[str, str], spellings: Spellings
+) -> str:
+    """Whether each account meets the segment's condition.
+
+    Inside the graph a flag is 0 for false, 1 for null and 2 for true. AND is then the least of
+    its arguments, and OR the greatest.
+    """
+
+    def flag(node: Expression) -> str:
+        read = [card.columns[str(child.value)] for child in nodes(node) if child.op == "column"]
+        if not read:
+            return graph.constant(_truth(node, {}), np.int64)
+        if node.op in ("and", "or"):
+            return graph.node("Min" if node.op == "and" else "Max", *map(flag, node.args))
+        if node.op == "not":
+            return graph.node("Sub", graph.constant(2, np.int64), flag(node.args[0]))
+        if read[0].type == "text":
+            return _of_text(graph, card, node, read[0], names, spellings)
+        return _of_numbers(graph, node, names)
+
+    truth = flag(segment.when.expression if segment.when else literal(True))
+    accounts = graph.node("Shape", names[graph_fields(card)[0].name])
+    return graph.node("Equal", graph.node("Expand", truth, accounts), graph.constant(2, np.int64))
+
+
+def _of_numbers(graph: GraphWriter, node: Expression, names: Mapping[str, str]) -> str:
+    args = [
+        names[str(arg.value)]
+        if arg.op == "column"
+        else graph.constant(constant(arg) or 0.0, np.float64)
+        for arg in node.args
+    ]
+    nulls = [graph.node("IsNaN", arg) for arg in args[: 1 if node.op == "in" else 2]]
+    tests = [graph.node(_COMPARISONS[node.op], args[0], other) for other in args[1:]] or nulls
+    found = graph.node("Max", *(graph.node("Cast", t, to=TensorProto.INT64) for t in tests))
+    truth = graph.node("Add", found, found)
+    if node.op != "is_null":
+        for null in nulls:
+            truth = graph.node("Where", null, graph.constant(1, np.int64), truth)
+    return truth
+
+
+def _of_text(
+    graph: GraphWriter,
+    card: Card,
+    node: Expression,
+    field: Field,
+    names: Mapping[str, str],
+    spellings: Spellings,
+) -> str:
+    """Evaluate a test of text now, for each known text and any other, as a lookup table."""
+    categories = [
+        category
+        for segment in card.segments
+        for characteristic in segment.characteristics
+        if characteristic.name == field.name
+        for group in characteristic.groups
+        for category in group
+    ]
+    named = [str(arg.value) for arg in node.args if arg.op == "literal"]
+    known = sorted({"", *named, *categories, *_other_spellings(field, spellings)})
+    truths = [
+        _truth(node, {field.name: read_value(text, field, None)})
+        for text in (*known, max(known, key=len) + " (never seen)")
+    ]
+    return graph.node(
+        "LabelEncoder",
+        names[field.name],
+        domain="ai.onnx.ml",
+        keys_strings=known,
+        values_int64s=truths[:-1],
+        default_int64=truths[-1],
+    )
+
+
+def _truth(node: Expression, values: dict[str, float | str | None]) -> int:
+    value = compiled(node, ())([values], 0)
+    return 2 if value == 1 else 0 if value == 0 else 1

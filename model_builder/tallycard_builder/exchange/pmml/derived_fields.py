@@ -17,12 +17,10 @@ from tallycard_builder.exchange.pmml.elements import element
 _ARITHMETIC = {"add": "+", "subtract": "-", "multiply": "*"}
 _SAME = {"abs": "abs", "floor": "floor", "ceil": "ceil", "exp": "exp", "concat": "concat"}
 _ORDER = {"less": "lessThan", "less_or_equal": "lessOrEqual"}
-#: Java may round these otherwise than C does.
-INEXACT = ("ln", "log10", "exp", "power")
 
 
 def apply(function: str, *args: Element | float | str) -> Element:
-    given = (each if isinstance(each, Element) else constant(each) for each in args)
+    given = (arg if isinstance(arg, Element) else constant(arg) for arg in args)
     return element("Apply", *given, function=function)
 
 
@@ -51,7 +49,7 @@ def first_true(branches: Sequence[tuple[Element, Element]], otherwise: Element |
 
 
 def _joined(function: str, parts: Sequence[Element]) -> Element:
-    return apply(function, *parts) if parts[1:] else parts[0]
+    return apply(function, *parts) if len(parts) > 1 else parts[0]
 
 
 class DerivedFields:
@@ -63,8 +61,8 @@ class DerivedFields:
         self._steps: dict[Expression, Element] = {}
         #: No column's name starts with this.
         self.prefix = "_" * (1 + max(len(n) - len(n.lstrip("_")) for n in self._columns))
-        for each in card.derived:
-            self._derive(each)
+        for column in card.derived:
+            self._derive(column)
 
     def define(self, name: str, value: Element, is_text: bool = False) -> Element:
         self.fields.append(element("DerivedField", value, name=name, **typed(is_text)))
@@ -74,12 +72,12 @@ class DerivedFields:
         """True where the flag is, and false where it is false or missing."""
         return _equals(self._step(tree, owner), 1)
 
-    def _derive(self, each: Derived) -> None:
-        if each.expression is None:
-            raise DataError(f"PMML cannot express the history window {quote(each.name)}.")
-        value = self._step(each.expression, f"the derived column {quote(each.name)}")
-        is_text = each.type == "text"
-        self.define(each.name, self._key(value, each) if is_text else value, is_text)
+    def _derive(self, column: Derived) -> None:
+        if column.expression is None:
+            raise DataError(f"PMML cannot express the history window {quote(column.name)}.")
+        value = self._step(column.expression, f"the derived column {quote(column.name)}")
+        is_text = column.type == "text"
+        self.define(column.name, self._key(value, column) if is_text else value, is_text)
 
     def _step(self, tree: Expression, owner: str) -> Element:
         if tree.op == "literal" and tree.value is not None:
@@ -95,7 +93,7 @@ class DerivedFields:
             if column:
                 value = self._key(reference(column.name), column)
             else:
-                value = _formula(tree, [self._step(each, owner) for each in tree.args], owner)
+                value = _formula(tree, [self._step(arg, owner) for arg in tree.args], owner)
             self._steps[tree] = self._named(value, tree.type == "text")
         return self._steps[tree]
 
@@ -112,13 +110,13 @@ class DerivedFields:
             spelled = FLAG_SPELLINGS.items()
             result = first_true([(apply("isIn", key, *s), constant(f)) for f, s in spelled], key)
         kept = [apply("matches", key, ".")]
-        kept += [apply("notEqual", key, each.lower()) for each in field.missing]
+        kept += [apply("notEqual", key, spelling.lower()) for spelling in field.missing]
         return _given([key], apply("if", _joined("and", kept), result))
 
 
 def _given(args: Sequence[Element], value: Element) -> Element:
-    """Missing where any of the arguments is."""
-    fields = [apply("isNotMissing", each) for each in args if each.tag != "Constant"]
+    """Wrap `value` so that it is missing if any argument is missing."""
+    fields = [apply("isNotMissing", arg) for arg in args if arg.tag != "Constant"]
     return apply("if", _joined("and", fields), value) if fields else value
 
 
@@ -143,17 +141,17 @@ def _formula(tree: Expression, args: list[Element], owner: str) -> Element:
     if op == "from_flag":
         return args[0]
     if op == "coalesce":
-        return first_true([(apply("isNotMissing", each), each) for each in args[:-1]], args[-1])
+        return first_true([(apply("isNotMissing", arg), arg) for arg in args[:-1]], args[-1])
     if op == "case":
         return first_true(
             [(_equals(c, 1), v) for c, v in zip(args[::2], args[1::2], strict=False)], args[-1]
         )
     if op in ("and", "or"):
         decisive = int(op == "or")
-        decided = apply("or", *(_equals(each, decisive) for each in args))
+        decided = apply("or", *(_equals(arg, decisive) for arg in args))
         return apply("if", decided, decisive, _given(args, constant(1 - decisive)))
     if op in ("least", "greatest"):
-        known = apply("or", *(apply("isNotMissing", each) for each in args))
+        known = apply("or", *(apply("isNotMissing", arg) for arg in args))
         return apply("if", known, apply("min" if op == "least" else "max", *args))
     strict = _strict(tree)
     if strict is None:
@@ -172,9 +170,9 @@ def _strict(tree: Expression) -> Callable[..., Element] | None:
     if op in _ORDER and not of_text:
         return lambda a, b: _as_flag(apply(_ORDER[op], _unsigned(a), _unsigned(b)))
     if op in ("equal", "in"):
-        plain = (lambda each: each) if of_text else _unsigned
-        return lambda x, *held: _as_flag(
-            _joined("or", [apply("equal", plain(x), plain(each)) for each in held])
+        plain = (lambda arg: arg) if of_text else _unsigned
+        return lambda x, *options: _as_flag(
+            _joined("or", [apply("equal", plain(x), plain(option)) for option in options])
         )
     if op == "like":
         pattern = _like_pattern(str(tree.args[1].value))
@@ -192,9 +190,9 @@ def _strict(tree: Expression) -> Callable[..., Element] | None:
 
 
 def _defined(value: Element) -> Element:
-    """Missing where the result is not a number."""
-    for each in value.iter("Apply"):
-        each.set("invalidValueTreatment", "asMissing")
+    """Mark arithmetic so that a result that is not a number becomes missing."""
+    for node in value.iter("Apply"):
+        node.set("invalidValueTreatment", "asMissing")
     return value
 
 

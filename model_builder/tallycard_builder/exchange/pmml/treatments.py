@@ -28,13 +28,17 @@ def field_of(declared: Element, place: str) -> Field:
         raise DataError(f"{place}: field {quote(name)} has the unsupported type {quote(kind)}.")
     if kind not in _NUMBERS:
         return Field(name=name, type="text", flag=kind == "boolean")
-    spelled = [each for each in _listed(declared, "missing") if each and not is_number(each)]
+    spelled = [
+        spelling
+        for spelling in _declared_values(declared, "missing")
+        if spelling and not is_number(spelling)
+    ]
     return Field(name=name, type="number", missing=tuple(spelled))
 
 
-def _listed(declared: Element, kind: str) -> list[str]:
+def _declared_values(declared: Element, kind: str) -> list[str]:
     values = declared.findall("Value")
-    return [each.get("value", "") for each in values if each.get("property", "valid") == kind]
+    return [node.get("value", "") for node in values if node.get("property", "valid") == kind]
 
 
 class Input:
@@ -45,18 +49,18 @@ class Input:
         self._what = f"{place}: a value of field {quote(field.name)}"
         self._uses = uses
         self._valid, self._invalid, self._missing = (
-            [self._value(each) for each in _listed(declared, kind) if self._is_value(each, kind)]
+            [
+                self._value(spelling)
+                for spelling in _declared_values(declared, kind)
+                if self._is_value(spelling, kind)
+            ]
             for kind in ("valid", "invalid", "missing")
         )
         if field.flag:
             self._valid = self._valid or ["true", "false"]
         self._intervals = [
-            (
-                self._end(e, "leftMargin", -math.inf),
-                self._end(e, "rightMargin", math.inf),
-                e.get("closure", ""),
-            )
-            for e in declared.findall("Interval")
+            (*self._bounds(node, "leftMargin", "rightMargin"), node.get("closure", ""))
+            for node in declared.findall("Interval")
             if field.type == "number"
         ]
         for use in uses:
@@ -67,13 +71,13 @@ class Input:
     @property
     def is_plain(self) -> bool:
         """Whether every value reaches the predicates as it came."""
-        tried = [None, *self.landmarks(), *([] if self.field.flag else self._strangers())]
+        tried = [None, *self.breakpoints(), *([] if self.field.flag else self._undeclared_values())]
         try:
-            return all(self.prepared(each) == (None if each == "" else each) for each in tried)
+            return all(self.prepared(value) == (None if value == "" else value) for value in tried)
         except InvalidError:
             return False
 
-    def landmarks(self) -> Iterator[float | str]:
+    def breakpoints(self) -> Iterator[float | str]:
         """The values at which the treatment can change."""
         yield from (*self._valid, *self._invalid, *self._missing)
         yield from (end for low, high, _ in self._intervals for end in (low, high))
@@ -100,10 +104,10 @@ class Input:
                 value = self._value(use.get("missingValueReplacement"))
         return value
 
-    def _strangers(self) -> list[Value]:
+    def _undeclared_values(self) -> list[Value]:
         if self.field.type == "number":
             return [-math.inf, math.inf]
-        return ["".join(map(str, self.landmarks())) + "?"]
+        return ["".join(map(str, self.breakpoints())) + "?"]
 
     def _is_valid(self, value: Any) -> bool:
         if value in self._invalid:
@@ -121,11 +125,10 @@ class Input:
             return value  # type: ignore[no-any-return]
         return None if use.get("outliers") == "asMissingValues" else low if value < low else high
 
-    def _bounds(self, use: Element) -> tuple[float, float]:
-        return self._end(use, "lowValue", -math.inf), self._end(use, "highValue", math.inf)
-
-    def _end(self, each: Element, key: str, default: float) -> float:
-        return number(each.get(key), self._what) if key in each.attrib else default
+    def _bounds(
+        self, node: Element, low: str = "lowValue", high: str = "highValue"
+    ) -> tuple[float, float]:
+        return number(node.get(low, "-inf"), self._what), number(node.get(high, "inf"), self._what)
 
     def _is_value(self, text: str, kind: str) -> bool:
         return self.field.type == "text" or kind == "valid" or is_number(text)

@@ -15,12 +15,11 @@ from tallycard.parsing.numbers import MISSING_NUMBERS
 from tallycard.parsing.text import fold
 from tallycard_builder.exchange.sql import calendar, shapes
 from tallycard_builder.exchange.sql.categories import is_filled, without_zeros
-from tallycard_builder.exchange.sql.steps import SOURCE, Sql
-from tallycard_builder.exchange.sql.writer import SqlWriter, case
+from tallycard_builder.exchange.sql.writer import SOURCE, Sql, SqlWriter, case
 
 
-class Source(NamedTuple):
-    """How the table is read."""
+class SourceTable(NamedTuple):
+    """How to read the input table: its id column, as-of month and column names."""
 
     id: str | None
     as_of: object = None
@@ -31,14 +30,14 @@ class Source(NamedTuple):
         return w.name(exp.column(w.identifier(self.spellings.get(name, name)), SOURCE), name)
 
 
-class Read(NamedTuple):
+class ReadResult(NamedTuple):
     value: Sql
     #: True where the cell holds something else, which leaves the value null.
     is_bad: Sql
 
 
-def number(w: SqlWriter, cell: Sql, field: Field) -> Read:
-    """A float32 or a decimal means what it prints, so each goes by way of its text."""
+def number(w: SqlWriter, cell: Sql, field: Field) -> ReadResult:
+    """Read a number. A float32 or a decimal goes through its text, to keep its printed value."""
     text = w.sql("LOWER(TRIM(:a))", w.form("by_code_point", w.form("as_text", cell)))
     if w.has("is_exact"):
         exact = w.form("is_exact", cell)
@@ -77,15 +76,17 @@ def text(w: SqlWriter, cell: Sql, hint: str) -> Sql:
     return w.form("by_code_point", printed)
 
 
-def date(w: SqlWriter, cell: Sql, field: Field, order: DateOrder | None) -> Read:
-    """As the number that is written `yyyymmdd`."""
+def date(w: SqlWriter, cell: Sql, field: Field, order: DateOrder | None) -> ReadResult:
+    """Read a date as the number `yyyymmdd`."""
     given = w.name(w.sql("LOWER(TRIM(:a))", text(w, cell, field.name)), field.name)
     timed = w.sql("SUBSTRING(:a, 11, 1) IN (' ', 't')", given), w.sql("SUBSTRING(:a, 1, 10)", given)
     day = w.name(case([timed, without_zeros(w, given)], given), field.name)
     return _read(w, calendar.parsed(w, day, order, field.name), given, field.missing)
 
 
-def _read(w: SqlWriter, value: Sql, text: Sql, missing: Iterable[str]) -> Read:
+def _read(w: SqlWriter, value: Sql, text: Sql, missing: Iterable[str]) -> ReadResult:
     spellings = sorted({*MISSING_NUMBERS, *map(fold, missing)} - {""})
     is_missing = w.among_texts(text, spellings)
-    return Read(value, w.sql(":a IS NULL AND :b AND NOT :c", value, is_filled(w, text), is_missing))
+    return ReadResult(
+        value, w.sql(":a IS NULL AND :b AND NOT :c", value, is_filled(w, text), is_missing)
+    )

@@ -13,8 +13,7 @@ from sqlglot import exp
 from tallycard.card import Expression, Operator
 from tallycard.errors import SpecError, quote
 from tallycard_builder.exchange.sql import calendar, shapes
-from tallycard_builder.exchange.sql.steps import Sql
-from tallycard_builder.exchange.sql.writer import SqlWriter, call, case, chain
+from tallycard_builder.exchange.sql.writer import Sql, SqlWriter, call, case, chain
 
 #: NaN passes through these, so it is turned into null only once, after the last.
 _ARITHMETIC = ("add", "subtract", "multiply", "divide")
@@ -38,17 +37,19 @@ _LONGEST_TEXT = 2**30
 
 
 class Operators:
+    """Translates a card's expressions to SQL. `column` gives the SQL of a column's value."""
+
     def __init__(self, writer: SqlWriter, column: Callable[[Expression], Sql]) -> None:
         self._w, self._column = writer, column
 
     def value(self, tree: Expression) -> Sql:
-        """A flag's is 1 or 0."""
+        """The expression as a value. A flag becomes 1 or 0."""
         w = self._w
         if tree.type == "flag" and tree.op not in ("literal", "case", "coalesce"):
             holds = self.condition(tree)
             if tree.op == "is_null":
                 return w.sql("CASE WHEN :a THEN 1 ELSE 0 END", holds)
-            return w.name(case([(holds, w.number(1)), (exp.not_(holds), w.number(0))]))
+            return self._as_number(holds)
         sql = self._sql(tree)
         return w.form("not_nan", sql) if tree.op in _ARITHMETIC else sql
 
@@ -69,14 +70,14 @@ class Operators:
         if op == "literal":
             return self._literal(tree)
         if op in ("and", "or", "not"):
-            held = [self._condition_within(each) for each in tree.args]
+            conditions = [self._condition_within(arg) for arg in tree.args]
             joint = exp.And if op == "and" else exp.Or
-            return w.sql("NOT :a", *held) if op == "not" else chain(joint, held)
+            return w.sql("NOT :a", *conditions) if op == "not" else chain(joint, conditions)
         if op == "case":
             *pairs, otherwise = tree.args
             whens, thens = map(self._condition_within, pairs[::2]), map(self._argument, pairs[1::2])
             return case(zip(whens, thens, strict=True), self._argument(otherwise))
-        args = [self._argument(each, nan=op in _ARITHMETIC) for each in tree.args]
+        args = [self._argument(arg, nan=op in _ARITHMETIC) for arg in tree.args]
         if tree.args[0].type == "text":
             return self._on_text(tree, args)
         return self._on_numbers(tree, args)
@@ -86,10 +87,11 @@ class Operators:
 
     def _condition_within(self, tree: Expression) -> Sql:
         w, holds = self._w, self.condition(tree)
-        if not w.is_deep(holds):
-            return holds
-        flag = case([(holds, w.number(1)), (exp.not_(holds), w.number(0))])
-        return w.sql(":a = 1", w.name(flag))
+        return w.sql(":a = 1", self._as_number(holds)) if w.is_deep(holds) else holds
+
+    def _as_number(self, holds: Sql) -> Sql:
+        w = self._w
+        return w.name(case([(holds, w.number(1)), (exp.not_(holds), w.number(0))]))
 
     def _literal(self, tree: Expression) -> Sql:
         if tree.type != "text":
@@ -106,10 +108,10 @@ class Operators:
             case "from_flag":
                 return w.form("double", *args)
             case "in":
-                listed = [float(each.value or 0) for each in tree.args[1:]]
+                options = [float(arg.value or 0) for arg in tree.args[1:]]
                 # Adding 0 makes 0 of -0, which an engine that hashes the list would miss.
-                sought = w.sql(":a + 0", args[0]) if 0 in listed else args[0]
-                return w.among(sought, [w.number(each) for each in listed])
+                sought = w.sql(":a + 0", args[0]) if 0 in options else args[0]
+                return w.among(sought, [w.number(option) for option in options])
             case "least" | "greatest":
                 return self._extreme(args, greatest=op == "greatest")
             case "floor" | "ceil":
@@ -123,9 +125,9 @@ class Operators:
     def _extreme(self, args: Sequence[Sql], *, greatest: bool) -> Sql:
         w = self._w
         if not w.dialect.extremes_skip_nulls:
-            named = [w.name(each) for each in args]
+            named = [w.name(arg) for arg in args]
             any_of_them = w.name(call("COALESCE", named))
-            args = [call("COALESCE", [each, any_of_them]) for each in named]
+            args = [call("COALESCE", [arg, any_of_them]) for arg in named]
         return w.extreme(args, greatest=greatest)
 
     def _on_text(self, tree: Expression, args: list[Sql]) -> Sql:

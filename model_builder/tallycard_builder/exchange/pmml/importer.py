@@ -1,4 +1,4 @@
-"""A PMML document as a draft: a `Scorecard`, or a `MiningModel` that selects one of several."""
+"""Read a PMML `Scorecard`, or a `MiningModel` that selects one of several."""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -12,16 +12,17 @@ from tallycard.errors import DataError, listing, quote
 from tallycard_builder.exchange.parsed import definitions
 from tallycard_builder.exchange.parsed.assembly import MOST_DECIMALS, assemble, plain_field
 from tallycard_builder.exchange.parsed.card_settings import CardSettings
-from tallycard_builder.exchange.parsed.checksums import with_checksum
+from tallycard_builder.exchange.parsed.definitions import with_checksum
 from tallycard_builder.exchange.parsed.parsed_card import (
     ParsedCard,
     ParsedCharacteristic,
     ParsedSegment,
     Setting,
+    WarningNote,
 )
-from tallycard_builder.exchange.pmml import characteristics, predicates, writing
+from tallycard_builder.exchange.pmml import bin_reader, predicates, writing
 from tallycard_builder.exchange.pmml.elements import content, extensions, meaning, number, parse
-from tallycard_builder.exchange.pmml.inputs import Input
+from tallycard_builder.exchange.pmml.treatments import Input
 
 _AROUND = ("Header", "MiningBuildTask", "DataDictionary", "TransformationDictionary")
 _INERT = ("ModelStats", "ModelExplanation", "ModelVerification", "LocalTransformations")
@@ -31,23 +32,27 @@ _NO_RESCALING = {"rescaleFactor": 1, "rescaleConstant": 0}
 
 
 def read(path: Path, name: str, own_reasons: bool) -> ParsedCard:
-    """With `own_reasons`, reason codes that a card cannot express give way to Tallycard's."""
+    """Parse a PMML file, or raise `DataError` for what a card cannot express.
+
+    With `own_reasons`, reason codes that differ between bins are replaced by one a
+    characteristic.
+    """
     root = parse(path, name)
     if root.tag != "PMML":
         raise DataError(f"{name} is XML, but not PMML: its root is <{root.tag}>.")
-    models = [each for each in content(root) if each.tag not in _AROUND]
+    models = [node for node in content(root) if node.tag not in _AROUND]
     if len(models) != 1:
         raise DataError(f"{name} must hold one model, and holds {len(models)}.")
-    return _PmmlReader(root, name, own_reasons).draft(models[0])
+    return _PmmlReader(root, name, own_reasons).read(models[0])
 
 
 class _PmmlReader:
     def __init__(self, root: Element, source: str, own_reasons: bool) -> None:
         self._root, self._source, self._own_reasons = root, source, own_reasons
         self._settings = [
-            Setting(each.get("name", ""), each.get("value", ""), *_owner(each), place=source)
+            Setting(node.get("name", ""), node.get("value", ""), *_owner(node), place=source)
             for header in root.findall("Header")
-            for each in extensions(header)
+            for node in extensions(header)
         ]
         self._is_ours = bool(self._settings)
         self._known = definitions.read(self._settings).columns
@@ -57,44 +62,45 @@ class _PmmlReader:
         self._directions: set[str] = set()
         self._notes: list[str] = []
 
-    def draft(self, model: Element) -> ParsedCard:
+    def read(self, model: Element) -> ParsedCard:
         body = _body(model, self._source)
-        parts = (
-            [self._part(model, [], "")] if model.tag == "Scorecard" else self._parts(model, body)
-        )
+        if model.tag == "Scorecard":
+            segments = [self._segment(model, [], "")]
+        else:
+            segments = self._segments(model, body)
         if len(self._directions) > 1:
             raise DataError(f"{self._source}: the segments differ in their reasonCodeAlgorithm.")
-        settings = [each for each in self._settings if each.key != "higher_is"]
-        settings += [Setting("higher_is", each) for each in self._directions]
-        settings += self._field_settings(parts)
-        draft = ParsedCard(self._source, "a PMML scorecard", parts, settings, self._notes)
+        settings = [setting for setting in self._settings if setting.key != "higher_is"]
+        settings += [Setting("higher_is", direction) for direction in self._directions]
+        settings += self._field_settings(segments)
+        parsed = ParsedCard(self._source, "a PMML scorecard", segments, settings, self._notes)
         if self._is_ours:
-            self._check_unedited(draft)
+            self._check_unedited(parsed)
         else:
-            draft.notes += self._foreign_notes()
-        return draft
+            parsed.notes += self._foreign_notes()
+        return parsed
 
-    def _parts(self, model: Element, body: Element) -> list[ParsedSegment]:
+    def _segments(self, model: Element, body: Element) -> list[ParsedSegment]:
         method = body.get("multipleModelMethod", "")
         if method != "selectFirst":
             raise DataError(
                 f"{self._source}: multipleModelMethod={quote(method)} is not supported. A card "
                 "scores an account in one segment, as selectFirst does."
             )
-        parts: list[ParsedSegment] = []
+        segments: list[ParsedSegment] = []
         for at, segment in enumerate(content(body), 1):
             name = segment.get("id", "" if self._is_ours else str(at))
             place = f"{self._source}, segment {quote(name)}"
-            held = content(segment)
-            if segment.tag != "Segment" or len(held) != 2 or held[1].tag != "Scorecard":
-                found = ", ".join(f"<{each.tag}>" for each in (segment, *held))
+            children = content(segment)
+            if segment.tag != "Segment" or len(children) != 2 or children[1].tag != "Scorecard":
+                found = ", ".join(f"<{node.tag}>" for node in (segment, *children))
                 raise DataError(f"{place}: a predicate and a <Scorecard> are needed, not {found}.")
-            if name in (part.name for part in parts):
+            if name in (table.name for table in segments):
                 raise DataError(f"{place}: two segments have this id.")
             if not self._is_ours:
-                self._settings.append(self._condition(held[0], model, name, place))
-            parts.append(self._part(held[1], [model], name))
-        return parts
+                self._settings.append(self._condition(children[0], model, name, place))
+            segments.append(self._segment(children[1], [model], name))
+        return segments
 
     def _condition(self, test: Element, model: Element, name: str, place: str) -> Setting:
         input_of = partial(self._input, [model], place)
@@ -105,48 +111,47 @@ class _PmmlReader:
                     f"{place}: field {quote(leaf.field)} has a list of valid values or a treatment "
                     "of missing or extreme ones, which a segment's condition cannot express."
                 )
-        return Setting(
-            "segment", with_checksum(predicates.condition(predicate, self._fields, place)), name
-        )
+        condition = predicates.condition(predicate, self._fields, place)
+        return Setting("segment", with_checksum(condition), name)
 
-    def _part(self, card: Element, outer: Sequence[Element], name: str) -> ParsedSegment:
+    def _segment(self, card: Element, outer: Sequence[Element], name: str) -> ParsedSegment:
         place = self._source + (f", segment {quote(name)}" if name else "")
         base = number(card.get("initialScore", "0"), f"{place}: initialScore", finite=True)
-        part = ParsedSegment(name, base)
+        table = ParsedSegment(name, base)
         algorithm = card.get("reasonCodeAlgorithm", "pointsBelow")
         if algorithm not in ("pointsBelow", "pointsAbove"):
             raise DataError(f"{place}: reasonCodeAlgorithm={quote(algorithm)} is not supported.")
         self._directions.add("better" if algorithm == "pointsBelow" else "worse")
-        for at, each in enumerate(content(_body(card, place)), 1):
-            own = f"{place}, characteristic {quote(each.get('name', str(at)))}"
-            if each.tag != "Characteristic":
-                raise DataError(f"{place}: the element <{each.tag}> is not supported.")
-            input_of = partial(self._input, [*outer, card], own)
-            listed, codes = characteristics.read(each, own, input_of, self._known)
-            if listed.name in (other.name for other in part.characteristics):
+        for at, node in enumerate(content(_body(card, place)), 1):
+            where = f"{place}, characteristic {quote(node.get('name', str(at)))}"
+            if node.tag != "Characteristic":
+                raise DataError(f"{place}: the element <{node.tag}> is not supported.")
+            input_of = partial(self._input, [*outer, card], where)
+            parsed, codes = bin_reader.read(node, where, input_of, self._known)
+            if parsed.name in (other.name for other in table.characteristics):
                 raise DataError(
-                    f"{own} reads {quote(listed.name)}, as an earlier one does. A card has one "
+                    f"{where} reads {quote(parsed.name)}, as an earlier one does. A card has one "
                     "characteristic for each field."
                 )
             if card.get("useReasonCodes", "true") in ("true", "1"):
-                self._give_reason(listed, codes, each, card, own)
-            part.characteristics.append(listed)
-        return part
+                self._give_reason(parsed, codes, node, card, where)
+            table.characteristics.append(parsed)
+        return table
 
     def _give_reason(
         self,
-        listed: ParsedCharacteristic,
+        parsed: ParsedCharacteristic,
         codes: list[str],
-        each: Element,
+        node: Element,
         card: Element,
         place: str,
     ) -> None:
-        if (text := each.get("baselineScore", card.get("baselineScore"))) is not None:
-            listed.baseline = number(text, f"{place}: baselineScore", finite=True)
-        if self._is_ours and listed.baseline is not None:
+        if (text := node.get("baselineScore", card.get("baselineScore"))) is not None:
+            parsed.baseline = number(text, f"{place}: baselineScore", finite=True)
+        if self._is_ours and parsed.baseline is not None:
             # An export moves each baseline a little, to break ties.
-            listed.baseline = round(listed.baseline, self._decimals() + 1)
-        listed.reason = codes[0] if len(codes) == 1 else each.get("reasonCode")
+            parsed.baseline = round(parsed.baseline, self._decimals() + 1)
+        parsed.reason = codes[0] if len(codes) == 1 else node.get("reasonCode")
         outputs = [one.get("feature") for one in self._root.iter("OutputField")]
         if len(codes) > 1 and not self._own_reasons and ("reasonCode" in outputs or not outputs):
             raise DataError(
@@ -155,12 +160,14 @@ class _PmmlReader:
             )
         if len(codes) > 1:
             self._notes.append(
-                f"The attributes of {quote(listed.name)} have reason codes of their own, which are "
-                f"not imported. Its code is {quote(listed.reason or listed.name)}."
+                f"The attributes of {quote(parsed.name)} have reason codes of their own, which are "
+                f"not imported. Its code is {quote(parsed.reason or parsed.name)}."
             )
 
     def _decimals(self) -> int:
-        stated = CardSettings([each for each in self._settings if each.key == "decimals"], [])
+        stated = CardSettings(
+            [setting for setting in self._settings if setting.key == "decimals"], []
+        )
         return MOST_DECIMALS if (found := stated.number("decimals")) is None else round(found)
 
     def _input(self, models: Sequence[Element], place: str, name: str) -> Input:
@@ -173,19 +180,22 @@ class _PmmlReader:
             raise DataError(
                 f"{place} reads {quote(name)}, which <DataDictionary> does not declare."
             )
-        listed = (use for model in models for use in model.findall("MiningSchema/MiningField"))
-        found = Input(declared, [use for use in listed if use.get("name") == name], place)
+        uses = (use for model in models for use in model.findall("MiningSchema/MiningField"))
+        found = Input(declared, [use for use in uses if use.get("name") == name], place)
         self._fields[name] = found.field
         return found
 
-    def _field_settings(self, parts: Sequence[ParsedSegment]) -> Iterator[Setting]:
-        binned = {each.name: each for part in parts for each in part.characteristics}
+    def _field_settings(self, segments: Sequence[ParsedSegment]) -> Iterator[Setting]:
+        binned = {
+            characteristic.name: characteristic
+            for table in segments
+            for characteristic in table.characteristics
+        }
         for name, field in self._fields.items():
             if name not in self._known:
                 seen = plain_field(binned[name]) if name in binned else field
-                yield definitions.of_field(
-                    replace(field, example=seen.example, percent=seen.percent)
-                )
+                described = replace(field, example=seen.example, percent=seen.percent)
+                yield definitions.of_field(described)
 
     def _foreign_notes(self) -> Iterator[str]:
         kinds = {name: self._declared[name].get("dataType") for name in self._fields}
@@ -196,13 +206,16 @@ class _PmmlReader:
         if short := [name for name, kind in kinds.items() if kind == "float"]:
             yield f"PMML may round {listing(short)} to 7 digits before a cut. Tallycard does not."
         outputs = self._root.iter("OutputField")
-        if worked := [each.get("name", "") for each in outputs if content(each)]:
-            yield f"WARNING: The outputs {listing(worked)} are formulas, and are not imported."
+        if worked := [node.get("name", "") for node in outputs if content(node)]:
+            yield WarningNote(f"The outputs {listing(worked)} are formulas, and are not imported.")
 
-    def _check_unedited(self, draft: ParsedCard) -> None:
-        """The card takes its policy and its expressions from the header's extensions. So what an
-        engine would run in their place must still say the same."""
-        card = assemble(draft).card
+    def _check_unedited(self, parsed: ParsedCard) -> None:
+        """Refuse a file whose formulas no longer agree with the extensions in its header.
+
+        An import reads the extensions while a PMML engine runs the formulas, so they must not
+        differ.
+        """
+        card = assemble(parsed).card
         if self._decimals() < card.decimals:
             card = replace(card, decimals=self._decimals())
         written = writing.document(card, "")
@@ -215,8 +228,8 @@ class _PmmlReader:
 
 
 def _formulas(root: Element, tag: str) -> list[object]:
-    """Of a segment, only its predicate."""
-    return [meaning(content(each)[0] if tag == "Segment" else each) for each in root.iter(tag)]
+    """The meaning of each element with this tag. For a segment, only its predicate counts."""
+    return [meaning(content(node)[0] if tag == "Segment" else node) for node in root.iter(tag)]
 
 
 def _owner(extension: Element) -> tuple[str, str]:
@@ -225,14 +238,14 @@ def _owner(extension: Element) -> tuple[str, str]:
 
 
 def _body(model: Element, place: str) -> Element:
-    """What scores, once nothing else in the model is found to bear on the score."""
+    """The element that scores. Raises `DataError` if another one would change the score."""
     if model.tag not in _BODIES:
         raise DataError(f"{place}: the model <{model.tag}> is not supported. Only <Scorecard> is.")
     if model.get("isScorable") in ("false", "0"):
         raise DataError(f'{place}: the model is marked isScorable="false".')
-    for each in content(model):
-        if each.tag not in (*_OF_A_MODEL, _BODIES[model.tag]):
-            raise DataError(f"{place}: the element <{each.tag}> is not supported.")
+    for node in content(model):
+        if node.tag not in (*_OF_A_MODEL, _BODIES[model.tag]):
+            raise DataError(f"{place}: the element <{node.tag}> is not supported.")
     for target in model.findall("Targets/Target"):
         for key, value in target.attrib.items():
             idle = key in _NO_RESCALING and number(value, f"{place}: {key}") == _NO_RESCALING[key]
