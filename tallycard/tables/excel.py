@@ -65,7 +65,7 @@ class SheetTable(Table):
         cells = [*head[self._header], *[""] * (widest - len(head[self._header]))]
         columns, unnamed = header.names(cells, head[self._header + 1 :])
         super().__init__(name, columns, options)
-        self.unnamed = unnamed
+        self.unnamed, self.title = unnamed, title
         self.notes = [f"Excel, sheet {quote(title)}", *header.note(self._header)]
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:

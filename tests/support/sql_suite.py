@@ -137,7 +137,7 @@ class EngineSuite:
         ]
         texts = [
             *categories,
-            *(each.upper() for each in categories),
+            *(category.upper() for category in categories),
             "3.00",
             "3,0",
             "3,000",

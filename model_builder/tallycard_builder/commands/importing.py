@@ -94,9 +94,8 @@ def import_(
     versions.check_destination(out)
     # The flags for reading are for the reference where there is one, and else for the card.
     options = reading.options()
-    parsed = formats.read(
-        file, ReadOptions() if reference else options, _special_codes(special), own_reasons
-    )
+    card_options = ReadOptions() if reference else options
+    parsed = formats.read(file, card_options, _special_codes(special), own_reasons)
     given = {"higher_is": higher_is, "cutoff": cutoff, "refer_from": refer_from, "id": id}
     parsed.override(given | {"unseen": unseen})
     parsed.override(_scale(parsed, score, odds, pdo))
@@ -138,10 +137,8 @@ def _scale(
         raise SpecError("A scale needs all three of --score, --odds and --pdo.")
     if not (math.isfinite(score) and 0 < odds < math.inf and 0 < pdo < math.inf):
         raise SpecError("--score must be a finite number, and --odds and --pdo must be above 0.")
-    direction = CardSettings(
-        parsed.settings, [segment.name for segment in parsed.segments]
-    ).higher_is
-    scale = odds_scale(score, odds, pdo, direction)
+    settings = CardSettings(parsed.settings, [segment.name for segment in parsed.segments])
+    scale = odds_scale(score, odds, pdo, settings.higher_is)
     return {"offset": scale.offset, "factor": scale.factor}
 
 

@@ -194,9 +194,8 @@ def _unescaped(row: TextRow, item: str) -> str:
 def _special(row: TextRow, parsed: ParsedCharacteristic, special: Special) -> BinValues | None:
     """None for a `Special` row that has no codes."""
     name = row.text("bin")
-    given = special.get(
-        name, special.get(parsed.name, special.get("")) if name == "Special" else None
-    )
+    fallback = special.get(parsed.name, special.get("")) if name == "Special" else None
+    given = special.get(name, fallback)
     if given is None and (name != "Special" or (row.text("count") and row.number("count"))):
         flag = "--special=-7,-8" if name == "Special" else f"--special {quote(name + '=-7,-8')}"
         raise DataError(
@@ -208,9 +207,8 @@ def _special(row: TextRow, parsed: ParsedCharacteristic, special: Special) -> Bi
     else:
         # A number is the code of text only where the categories are themselves numbers.
         coded = all(is_number(c) for bin in parsed.bins for c in bin.values.categories)
-        values = BinValues(
-            categories=tuple(code for code in given or () if coded or not is_number(code))
-        )
+        categories = tuple(code for code in given or () if coded or not is_number(code))
+        values = BinValues(categories=categories)
     return None if given is None else values
 
 
@@ -221,9 +219,8 @@ def _rounding_notes(variables: Mapping[str, list[TextRow]]) -> Iterator[str]:
         for row in rows:
             if _is_open_interval(row.text("bin")):
                 ends = re.findall(r"\d+(?:\.(\d*))?(e?)", row.text("bin"))
-                places.setdefault(name, set()).update(
-                    -1 if e else len(digits) for digits, e in ends
-                )
+                lengths = {-1 if exponent else len(digits) for digits, exponent in ends}
+                places.setdefault(name, set()).update(lengths)
     widths = set[int]().union(*places.values())
     cuts = [bin_text.span(row.text("bin")) for name in places for row in variables[name]]
     halves = all((2 * cut.high).is_integer() for cut in cuts if cut and math.isfinite(cut.high))

@@ -69,15 +69,8 @@ def lines(card: Card, segment: Segment) -> Iterator[PointsRow]:
 def to_csv(card: Card) -> bytes:
     """The card as CSV: the bins, and under them the settings in three further columns."""
     rows = [_printed(card, line) for segment in card.segments for line in lines(card, segment)]
-    rows += [
-        {
-            "segment": setting.segment,
-            "setting": setting.key,
-            "name": setting.name,
-            "value": setting.value,
-        }
-        for setting in card_settings.of_card(card)
-    ]
+    for key, value, name, segment, _ in card_settings.of_card(card):
+        rows.append({"segment": segment, "setting": key, "name": name, "value": value})
     columns = [*PointsRow._fields, "setting", "name", "value"]
     if not card.is_segmented:
         columns.remove("segment")

@@ -116,9 +116,8 @@ def alike(terms: Sequence[TypedExpression]) -> list[TypedExpression]:
     kinds = {term.kind for term in terms if term.written is None} - {"null"}
     texts = any(term.written is not None for term in terms)
     order: list[Kind] = ["date", "number", "flag", "text"]
-    kind = next(
-        (candidate for candidate in order if candidate in kinds), "text" if texts else "number"
-    )
+    default: Kind = "text" if texts else "number"
+    kind = next((candidate for candidate in order if candidate in kinds), default)
     if kind == "text" and is_yes_no(terms):
         terms = [_answer(term) for term in terms]
     return [as_kind(term, kind) for term in terms]

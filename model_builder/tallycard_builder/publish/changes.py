@@ -92,9 +92,8 @@ def gini_changes(old: Mapping[str, float], new: Mapping[str, float]) -> Iterator
 
 def _bins(characteristic: Characteristic) -> str:
     if characteristic.cuts is None:
-        return "groups " + " ".join(
-            f"[{labels.whole_group(group)}]" for group in characteristic.groups
-        )
+        groups = [f"[{labels.whole_group(group)}]" for group in characteristic.groups]
+        return "groups " + " ".join(groups)
     special = "".join(f", {labels.special(codes)}" for codes in characteristic.special)
     return f"cuts [{', '.join(map(labels.number, characteristic.cuts))}]{special}"
 

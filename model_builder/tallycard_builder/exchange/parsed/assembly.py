@@ -59,14 +59,10 @@ def assemble(parsed: ParsedCard, missing: Sequence[str] = (), worst: bool = Fals
         raise DataError(f"{parsed.source} has no bins.")
     fields = _fields(parsed, defined, missing)
     columns = {**fields, **defined.derived}
-    layouts = [
-        [lay_out(c, columns[c.name]) for c in segment.characteristics] for segment in segments
-    ]
+    layouts = [[lay_out(c, columns[c.name]) for c in s.characteristics] for s in segments]
     # A column leaves with the characteristic that read it.
     exported = defined.needed([setting.name for setting in settings.all(development.KEY)])
-    needed = defined.needed(
-        [*(characteristic.name for characteristic in characteristics), *(columns.keys() - exported)]
-    )
+    needed = defined.needed([*(c.name for c in characteristics), *(columns.keys() - exported)])
     card = Card(
         format=FORMAT,
         id=settings.text("id"),
@@ -150,11 +146,7 @@ def _decimals(parsed: ParsedCard, settings: CardSettings) -> int:
         if value and abs(value) >= _MOST_POINTS:
             raise DataError(f"{parsed.source}: {value:g} is too large for a score or for points.")
     stated = round(settings.number("decimals") or 0)
-    return max(
-        stated,
-        _places(values),
-        _places(characteristic.baseline for characteristic in characteristics) - 1,
-    )
+    return max(stated, _places(values), _places(c.baseline for c in characteristics) - 1)
 
 
 def _places(values: Iterable[float | None]) -> int:
@@ -173,8 +165,9 @@ def _unseen_rule(
         for label, row in zip(layout.labels, layout.bins, strict=True):
             if row.points is None and settings.unseen == "neutral":
                 raise DataError(
-                    f"{row.place or parsed.source}: {quote(characteristic.name)} has no points for the bin "
-                    f"{quote(label)}. Give it some, or set unseen to refuse or to worst."
+                    f"{row.place or parsed.source}: {quote(characteristic.name)} has no points "
+                    f"for the bin {quote(label)}. Give it some, or set unseen to refuse or to "
+                    "worst."
                 )
             if row.points is None:
                 return settings.unseen or "refuse"
@@ -240,9 +233,9 @@ def _characteristic(
 
 def _buckets(card: Card, settings: CardSettings) -> Iterator[Bucket]:
     names = [setting.name for setting in settings.all("bucket")]
-    for each in settings.all("action"):
-        if each.name not in names:
-            raise DataError(f"{each.place}: there is no bucket {quote(each.name)}.")
+    for action in settings.all("action"):
+        if action.name not in names:
+            raise DataError(f"{action.place}: there is no bucket {quote(action.name)}.")
     for name in names:
         limit = _limit(card, settings.number("bucket", name))
         yield Bucket(name=name, worst_score=limit, action=settings.text("action", name))
@@ -257,28 +250,21 @@ def _limit(card: Card, score: float | None) -> Number | None:
 
 
 def _unseen_notes(card: Card) -> Iterator[str]:
-    characteristics = [
-        characteristic for segment in card.segments for characteristic in segment.characteristics
-    ]
-    refusing = [
-        characteristic.name
-        for characteristic in characteristics
-        if any(bin.unseen for bin in characteristic.bins)
-    ]
+    characteristics = [c for segment in card.segments for c in segment.characteristics]
+    refusing = [c.name for c in characteristics if any(bin.unseen for bin in c.bins)]
     if card.unseen == "refuse" and refusing:
         yield (
             f"Some values of {listing(dict.fromkeys(refusing))} have no points. An account with "
             "such a value is refused."
         )
     above_worst = [
-        characteristic.name
-        for characteristic in characteristics
-        for bin in characteristic.bins
-        if bin.unseen
-        and any(card.sign * (bin.points - other.points) > 0 for other in characteristic.bins)
+        c.name
+        for c in characteristics
+        for bin in c.bins
+        if bin.unseen and any(card.sign * (bin.points - other.points) > 0 for other in c.bins)
     ]
     if card.unseen == "worst" and above_worst:
         yield (
-            f"The unseen bins of {listing(dict.fromkeys(above_worst))} keep the points that the file "
-            "gives them, which are not the worst. --unseen worst sets them."
+            f"The unseen bins of {listing(dict.fromkeys(above_worst))} keep the points that the "
+            "file gives them, which are not the worst. --unseen worst sets them."
         )

@@ -12,9 +12,7 @@ Unset = Collection[tuple[str, str]]
 
 
 def mean_points(card: Card, characteristic: Characteristic, weights: Sequence[float]) -> Number:
-    total = sum(
-        weight * bin.points for weight, bin in zip(weights, characteristic.bins, strict=True)
-    )
+    total = sum(w * bin.points for w, bin in zip(weights, characteristic.bins, strict=True))
     return rounded(card, total / sum(weights))
 
 
@@ -47,11 +45,7 @@ def notes(card: Card, unset: Unset) -> Iterator[str]:
     """Tell the user which baselines `without_data` set, and by which rule."""
     for segment in card.segments:
         characteristics = segment.characteristics
-        if names := [
-            characteristic.name
-            for characteristic in characteristics
-            if (segment.name or "", characteristic.name) in unset
-        ]:
+        if names := [c.name for c in characteristics if (segment.name or "", c.name) in unset]:
             rule = "mean points of development" if _has_shares(segment) else "best points"
             which = "" if len(names) == len(characteristics) else f" for {listing(names)}"
             where = f" in segment {quote(segment.name)}" if segment.name else ""
@@ -59,9 +53,7 @@ def notes(card: Card, unset: Unset) -> Iterator[str]:
 
 
 def _has_shares(segment: Segment) -> bool:
-    return all(
-        characteristic.bins[0].share is not None for characteristic in segment.characteristics
-    )
+    return all(c.bins[0].share is not None for c in segment.characteristics)
 
 
 def rounded(card: Card, points: float) -> Number:

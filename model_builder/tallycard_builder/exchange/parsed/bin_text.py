@@ -29,11 +29,8 @@ def written(characteristic: Characteristic) -> list[str]:
     if characteristic.cuts is not None:
         intervals = labels.intervals(characteristic.cuts, characteristic.closed)
         return [*intervals, *map(labels.special, characteristic.special), labels.MISSING]
-    return [
-        *(", ".join(map(_category, group)) for group in characteristic.groups),
-        labels.MISSING,
-        ANY_OTHER,
-    ]
+    groups = [", ".join(map(_category, group)) for group in characteristic.groups]
+    return [*groups, labels.MISSING, ANY_OTHER]
 
 
 def _category(text: str) -> str:
@@ -74,10 +71,9 @@ def span(text: str) -> Span | None:
             return Span(_end(found[2]), _end(found[3]), found[1] == "[", found[4] == "]")
         if found := _ONE_SIDED.fullmatch(text):
             end, inclusive = _end(found[2]), found[1].endswith("=")
-            below = found[1].startswith("<")
-            return (
-                Span(-math.inf, end, True, inclusive) if below else Span(end, math.inf, inclusive)
-            )
+            if found[1].startswith("<"):
+                return Span(-math.inf, end, True, inclusive)
+            return Span(end, math.inf, inclusive)
         if text != "x" and (found := _BETWEEN.fullmatch(text)):
             low, high = _end(found[1] or "-inf"), _end(found[4] or "inf")
             return Span(low, high, found[2] == "<=", found[3] == "<=")

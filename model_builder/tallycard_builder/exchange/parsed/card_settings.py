@@ -32,9 +32,7 @@ def of_card(card: Card) -> Iterator[Setting]:
         yield Setting("refer_from", _printed(segment.refer_from), segment=segment.name or "")
     for bucket in card.buckets:
         yield Setting("bucket", _printed(bucket.worst_score), bucket.name)
-    yield from (
-        Setting("action", bucket.action, bucket.name) for bucket in card.buckets if bucket.action
-    )
+    yield from (Setting("action", b.action, b.name) for b in card.buckets if b.action)
     yield Setting("higher_is", card.higher_is)
     yield Setting("offset", _printed(card.scale.offset if card.scale else None))
     yield Setting("factor", _printed(card.scale.factor if card.scale else None))
@@ -58,10 +56,8 @@ class CardSettings:
         self._given: dict[tuple[str, str, str], Setting] = {}
         for setting in given:
             _check(setting, segments)
-            if (
-                self._given.setdefault((setting.key, setting.name, setting.segment), setting)
-                is not setting
-            ):
+            key = setting.key, setting.name, setting.segment
+            if self._given.setdefault(key, setting) is not setting:
                 raise DataError(f"{setting.place}: this setting is given twice.")
 
     def all(self, key: str) -> list[Setting]:

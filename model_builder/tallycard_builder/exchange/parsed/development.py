@@ -58,13 +58,12 @@ def records(card: Card) -> Iterator[Setting]:
     yield Setting(KEY, with_checksum(totals))
     for segment in card.segments:
         for characteristic in segment.characteristics:
+            bins = _sorted(characteristic).values()
             record = _BinsRecord(
                 bins=_bins(card, characteristic),
                 points=_points(card, characteristic),
                 baseline=characteristic.baseline,
-                statistics=[
-                    (b.goods, b.bads, b.woe, b.share) for b in _sorted(characteristic).values()
-                ],
+                statistics=[(bin.goods, bin.bads, bin.woe, bin.share) for bin in bins],
             )
             yield Setting(KEY, with_checksum(record), characteristic.name, segment.name or "")
 
@@ -77,9 +76,7 @@ def restored(
     Returns the card, the (segment, characteristic) pairs whose baselines are stale, and notes
     for the user.
     """
-    texts = {
-        (setting.segment, setting.name): setting.value for setting in settings if setting.key == KEY
-    }
+    texts = {(s.segment, s.name): s.value for s in settings if s.key == KEY}
     if not texts:
         return card, set(), []
     totals = read_checked(texts.get(("", ""), ""), _CardRecord)
@@ -139,9 +136,8 @@ def _with_statistics(characteristic: Characteristic, record: _BinsRecord) -> Cha
     bins = _sorted(characteristic)
     for text, (goods, bads, woe, share) in zip(list(bins), record.statistics, strict=True):
         bins[text] = replace(bins[text], goods=goods, bads=bads, woe=woe, share=share)
-    return replace(
-        characteristic, bins=tuple(bins[text] for text in bin_text.written(characteristic))
-    )
+    in_order = tuple(bins[text] for text in bin_text.written(characteristic))
+    return replace(characteristic, bins=in_order)
 
 
 def _population(card: Card) -> str:
@@ -168,8 +164,6 @@ def _scores(card: Card, segment: Segment) -> str:
 
 
 def _buckets(card: Card) -> str:
-    limits = [
-        float(bucket.worst_score) for bucket in card.buckets if bucket.worst_score is not None
-    ]
+    limits = [float(b.worst_score) for b in card.buckets if b.worst_score is not None]
     tables = [_scores(card, segment) for segment in card.segments]
     return checksum(card.higher_is, len(card.buckets), limits, tables)

@@ -32,9 +32,9 @@ class Layout(NamedTuple):
 
 def lay_out(parsed: ParsedCharacteristic, field: Field) -> Layout:
     unmatched = ParsedBin("", BinValues(), parsed.unmatched, unseen=True)
-    return (
-        _numbers(parsed, unmatched) if parsed.is_number else _categories(parsed, field, unmatched)
-    )
+    if parsed.is_number:
+        return _numbers(parsed, unmatched)
+    return _categories(parsed, field, unmatched)
 
 
 def _numbers(parsed: ParsedCharacteristic, unmatched: ParsedBin) -> Layout:

@@ -41,12 +41,10 @@ def with_reference(
             raise DataError(f"{data} has no account in segment {quote(segment.name or '')}.")
         share = round(accounts.height / total, 8) if segment.name else None
         segments.append(replace(_measured(card, segment, accounts, rule), share=share))
-    buckets = (
-        replace(
-            bucket, share=round((scored["bucket"] == bucket.name).sum() / total, 8), bad_rate=None
-        )
-        for bucket in card.buckets
-    )
+    buckets = []
+    for bucket in card.buckets:
+        share = round(scored.filter(bucket=bucket.name).height / total, 8)
+        buckets.append(replace(bucket, share=share, bad_rate=None))
     return replace(card, segments=tuple(segments), buckets=tuple(buckets)), notes
 
 
@@ -74,9 +72,8 @@ def _scored(
 
 def _measured(card: Card, segment: Segment, accounts: pl.DataFrame, rule: Rule | None) -> Segment:
     count = accounts.height
-    scores: Ints = card.sign * np.rint(accounts["score"].to_numpy() * 10**card.decimals).astype(
-        np.int64
-    )
+    units = np.rint(accounts["score"].to_numpy() * 10**card.decimals)
+    scores: Ints = card.sign * units.astype(np.int64)
     cutoff = None if segment.cutoff is None else card.sign * card.units(segment.cutoff)
     weights: Floats | None = None
     if rule != "keep":

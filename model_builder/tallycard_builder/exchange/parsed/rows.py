@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from tallycard.errors import BadValueError, DataError
+from tallycard.errors import BadValueError, DataError, quote
 from tallycard.parsing.numbers import Mark
 from tallycard.parsing.text import fold
 from tallycard.parsing.values import as_text
@@ -38,7 +38,7 @@ def read(table: Table, numeric: Sequence[str]) -> Iterator[TextRow]:
     batch = table.read(table.columns, text=table.columns)
     headings = list(map(heading, table.columns))
     mark = table.decimal([name for name in table.columns if heading(name) in numeric])
-    sheet = f", {table.notes[0].partition(', ')[2]}" if isinstance(table, SheetTable) else ""
+    sheet = f", sheet {quote(table.title)}" if isinstance(table, SheetTable) else ""
     for number, values in zip(batch.rows, batch.frame.iter_rows(), strict=True):
         place = f"{table.name}{sheet}, row {number}"
         cells = dict(zip(headings, values, strict=True))

@@ -20,11 +20,10 @@ class Matched(NamedTuple):
 
 def matches(characteristic: Characteristic, field: Field, refused: Sequence[bool]) -> list[Matched]:
     """A refused bin has no attribute, and no later attribute takes its values."""
-    found = (
-        _of_text(characteristic, field, refused)
-        if characteristic.cuts is None
-        else _of_number(characteristic, refused)
-    )
+    if characteristic.cuts is None:
+        found = _of_text(characteristic, field, refused)
+    else:
+        found = _of_number(characteristic, refused)
     missing = Matched(characteristic.missing_bin, simple(characteristic.name, "isMissing"))
     return [item for item in (missing, *found) if not refused[item.bin]]
 
@@ -34,11 +33,9 @@ def simple(name: str, operator: str, value: float | str | None = None) -> Elemen
 
 
 def _joined(operator: str, parts: Sequence[Element]) -> Element:
-    return (
-        element("CompoundPredicate", *parts, booleanOperator=operator)
-        if len(parts) > 1
-        else parts[0]
-    )
+    if len(parts) == 1:
+        return parts[0]
+    return element("CompoundPredicate", *parts, booleanOperator=operator)
 
 
 def _of_number(characteristic: Characteristic, refused: Sequence[bool]) -> Iterator[Matched]:
@@ -84,10 +81,7 @@ def _spellings(category: str, field: Field) -> list[str]:
     if isinstance(field, Derived):
         return [key]
     flags = FLAG_SPELLINGS.get(key, ()) if field.flag else ()
-    return [
-        category,
-        *(form for spelling in flags for form in (spelling, spelling.title(), spelling.upper())),
-    ]
+    return [category, *(form for flag in flags for form in (flag, flag.title(), flag.upper()))]
 
 
 def _among(name: str, texts: Sequence[str]) -> Element:

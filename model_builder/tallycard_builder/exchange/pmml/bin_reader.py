@@ -46,9 +46,8 @@ def _disjoint_bins(
             value = given.prepared(value)
         except InvalidError:
             return None
-        return next(
-            (n for n, attribute in enumerate(attributes) if holds(attribute.predicate, value)), None
-        )
+        matched = (n for n, attribute in enumerate(attributes) if holds(attribute.predicate, value))
+        return next(matched, None)
 
     def to_bin(won: int | None, values: BinValues) -> ParsedBin:
         if won is None:
@@ -56,15 +55,12 @@ def _disjoint_bins(
         attribute = attributes[won]
         return ParsedBin(attribute.place, values, attribute.points, attribute.unseen)
 
-    named = [
-        v for attribute in attributes for leaf in attribute.predicate.leaves() for v in leaf.values
-    ]
+    leaves = [leaf for attribute in attributes for leaf in attribute.predicate.leaves()]
+    named = [value for leaf in leaves for value in leaf.values]
     named = list(dict.fromkeys([*named, *given.breakpoints()]))
     yield to_bin(winner(None), BinValues(missing=True))
     if given.field.type == "number":
-        edges = sorted(
-            value for value in named if isinstance(value, float) and math.isfinite(value)
-        )
+        edges = sorted(cut for cut in named if isinstance(cut, float) and math.isfinite(cut))
         for won, run in groupby(_pieces(edges), lambda piece: winner(_inside(piece))):
             first, last = (spans := list(run))[0], spans[-1]
             span = Span(first.low, last.high, first.includes_low, last.includes_high)
@@ -122,10 +118,10 @@ def _refuse_formulas(element: Element, place: str) -> None:
         if [part.tag for part in content(formula)] != ["Constant"]
     ]
     if formulas:
+        verb = "gives" if len(formulas) == 1 else "give"
         raise DataError(
-            f"{place}: {counted(len(formulas), 'attribute')} ({', '.join(formulas)}) "
-            f"{'gives' if len(formulas) == 1 else 'give'} points by a formula, in <ComplexPartialScore>. "
-            "A points table has one number for each bin."
+            f"{place}: {counted(len(formulas), 'attribute')} ({', '.join(formulas)}) {verb} points "
+            "by a formula, in <ComplexPartialScore>. A points table has one number for each bin."
         )
 
 

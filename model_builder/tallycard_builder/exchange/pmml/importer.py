@@ -165,9 +165,7 @@ class _PmmlReader:
             )
 
     def _decimals(self) -> int:
-        stated = CardSettings(
-            [setting for setting in self._settings if setting.key == "decimals"], []
-        )
+        stated = CardSettings([s for s in self._settings if s.key == "decimals"], [])
         return MOST_DECIMALS if (found := stated.number("decimals")) is None else round(found)
 
     def _input(self, models: Sequence[Element], place: str, name: str) -> Input:
@@ -186,11 +184,7 @@ class _PmmlReader:
         return found
 
     def _field_settings(self, segments: Sequence[ParsedSegment]) -> Iterator[Setting]:
-        binned = {
-            characteristic.name: characteristic
-            for table in segments
-            for characteristic in table.characteristics
-        }
+        binned = {c.name: c for segment in segments for c in segment.characteristics}
         for name, field in self._fields.items():
             if name not in self._known:
                 seen = plain_field(binned[name]) if name in binned else field

@@ -28,11 +28,8 @@ def field_of(declared: Element, place: str) -> Field:
         raise DataError(f"{place}: field {quote(name)} has the unsupported type {quote(kind)}.")
     if kind not in _NUMBERS:
         return Field(name=name, type="text", flag=kind == "boolean")
-    spelled = [
-        spelling
-        for spelling in _declared_values(declared, "missing")
-        if spelling and not is_number(spelling)
-    ]
+    missing = _declared_values(declared, "missing")
+    spelled = [text for text in missing if text and not is_number(text)]
     return Field(name=name, type="number", missing=tuple(spelled))
 
 
@@ -48,14 +45,9 @@ class Input:
         self.field = field = field_of(declared, place)
         self._what = f"{place}: a value of field {quote(field.name)}"
         self._uses = uses
-        self._valid, self._invalid, self._missing = (
-            [
-                self._value(spelling)
-                for spelling in _declared_values(declared, kind)
-                if self._is_value(spelling, kind)
-            ]
-            for kind in ("valid", "invalid", "missing")
-        )
+        self._valid = self._values(declared, "valid")
+        self._invalid = self._values(declared, "invalid")
+        self._missing = self._values(declared, "missing")
         if field.flag:
             self._valid = self._valid or ["true", "false"]
         self._intervals = [
@@ -130,8 +122,11 @@ class Input:
     ) -> tuple[float, float]:
         return number(node.get(low, "-inf"), self._what), number(node.get(high, "inf"), self._what)
 
-    def _is_value(self, text: str, kind: str) -> bool:
-        return self.field.type == "text" or kind == "valid" or is_number(text)
+    def _values(self, declared: Element, kind: str) -> list[float | str]:
+        texts = _declared_values(declared, kind)
+        if self.field.type == "number" and kind != "valid":
+            texts = [text for text in texts if is_number(text)]
+        return [self._value(text) for text in texts]
 
     def _value(self, text: str | None) -> float | str:
         return value_of(text, self.field, self._what)

@@ -88,18 +88,13 @@ def notes(card: Card) -> Iterator[str]:
 
 
 def _may_lack_reasons(card: Card, segment: Segment) -> bool:
-    least = segment.base_points + sum(
-        characteristic.baseline for characteristic in segment.characteristics
-    )
+    least = segment.base_points + sum(c.baseline for c in segment.characteristics)
     return segment.cutoff is not None and card.sign * least < card.sign * segment.cutoff
 
 
 def _data_field(field: Field) -> Element:
-    blank = [""] if field.type == "text" else []
-    spelled = (
-        element("Value", value=spelling, property="missing")
-        for spelling in (*blank, *field.missing)
-    )
+    missing = ("", *field.missing) if field.type == "text" else field.missing
+    spelled = [element("Value", value=text, property="missing") for text in missing]
     return element("DataField", *spelled, name=field.name, **typed(field.type == "text"))
 
 
@@ -138,10 +133,7 @@ def _segmented(
 
 
 def _scorecard(card: Card, segment: Segment, target: str) -> Element:
-    characteristics = (
-        _characteristic(card, characteristic, _baseline(card, segment, characteristic))
-        for characteristic in segment.characteristics
-    )
+    characteristics = [_characteristic(card, segment, c) for c in segment.characteristics]
     return element(
         "Scorecard",
         _schema(card, target),
@@ -168,7 +160,7 @@ def _baseline(card: Card, segment: Segment, characteristic: Characteristic) -> f
     return float(Decimal(repr(characteristic.baseline)) - card.sign * rank * step)
 
 
-def _characteristic(card: Card, characteristic: Characteristic, baseline: float) -> Element:
+def _characteristic(card: Card, segment: Segment, characteristic: Characteristic) -> Element:
     refused = [bin.unseen and card.unseen == "refuse" for bin in characteristic.bins]
     written = bin_text.written(characteristic)
     attributes = (
@@ -187,7 +179,7 @@ def _characteristic(card: Card, characteristic: Characteristic, baseline: float)
         *attributes,
         name=characteristic.name,
         reasonCode=characteristic.reason.code,
-        baselineScore=baseline,
+        baselineScore=_baseline(card, segment, characteristic),
     )
 
 

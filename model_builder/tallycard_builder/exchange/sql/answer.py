@@ -10,7 +10,16 @@ from typing import TypeVar
 
 from sqlglot import exp
 
-from tallycard.card import MAX_REASONS, Card, Characteristic, Field, Number, Segment, to_units
+from tallycard.card import (
+    MAX_REASONS,
+    Bucket,
+    Card,
+    Characteristic,
+    Field,
+    Number,
+    Segment,
+    to_units,
+)
 from tallycard.errors import quote
 from tallycard.parsing.values import category_key
 from tallycard.scoring.answers import REASON_COLUMNS
@@ -18,8 +27,8 @@ from tallycard.scoring.counters import OUT_OF_RANGE, UNSEEN_KINDS, feeding_field
 from tallycard.scoring.plan import near, refusal
 from tallycard.scoring.reasons import best_points
 from tallycard.scoring.result import AccountWarning
-from tallycard_builder.exchange.sql.categories import is_filled
 from tallycard_builder.exchange.sql.routing import AccountSteps
+from tallycard_builder.exchange.sql.text_matching import is_filled
 from tallycard_builder.exchange.sql.writer import Branch, Sql, SqlWriter, case, chain, whole
 
 _SEPARATOR = "; "
@@ -46,13 +55,7 @@ class AnswerSteps:
         is_scored = w.sql(":a IS NOT NULL", self._total)
         statuses = [(is_scored, "scored"), (w.sql(":a < 0", accounts.route), "not_scored")]
         unscored = [(self._on(-at), name) for at, name in enumerate(accounts.reasons, 1)]
-        buckets = [
-            (
-                is_scored if bucket.worst_score is None else self._reaches(bucket.worst_score),
-                bucket.name,
-            )
-            for bucket in card.buckets
-        ]
+        buckets = [(self._in_bucket(bucket, is_scored), bucket.name) for bucket in card.buckets]
         names = [
             (w.sql(":a AND :b", is_scored, self._on(number)), segment.name)
             for number, segment in enumerate(card.segments, 1)
@@ -115,6 +118,9 @@ class AnswerSteps:
         template = ":a >= :b" if self._card.sign > 0 else ":a <= :b"
         return self._w.sql(template, self._total, self._card.units(limit))
 
+    def _in_bucket(self, bucket: Bucket, is_scored: Sql) -> Sql:
+        return is_scored if bucket.worst_score is None else self._reaches(bucket.worst_score)
+
     def _pd(self, is_scored: Sql) -> Sql:
         w, scale = self._w, self._card.scale
         if scale is None:
@@ -139,15 +145,13 @@ class AnswerSteps:
         def refused(segment: Segment) -> Sql:
             branches: list[Branch] = []
             for characteristic in segment.characteristics:
+                name = characteristic.name
                 texts = [
-                    f"column {quote(characteristic.name)}: {refusal(warning)}" if warning else None
+                    f"column {quote(name)}: {refusal(warning)}" if warning else None
                     for warning in _unseen(characteristic)
                 ]
                 if any(texts):
-                    field, value = (
-                        card.columns[characteristic.name],
-                        self._accounts.value(characteristic.name),
-                    )
+                    field, value = card.columns[name], self._accounts.value(name)
                     why = _by_bin(w, characteristic, field, value, texts, w.text)
                     branches.append((w.sql(":a IS NULL", self._units[characteristic.name]), why))
             return case(branches, w.no_text())
@@ -175,35 +179,24 @@ class AnswerSteps:
             months = range(panel.history if panel and field.monthly else 1)
             values = (self._accounts.value(field.name, back) for back in months)
             if field.seen:
-                new = [
-                    w.sql("NOT (:a)", w.among_texts(value, list(field.seen))) for value in values
-                ]
+                seen = list(field.seen)
+                new = [w.sql("NOT (:a)", w.among_texts(value, seen)) for value in values]
                 told = w.text(_warning_text(field.name, warning.kind))
                 yield case([(chain(exp.Or, new), told)], w.text(""))
             elif tests := [far for value in values if (far := _is_far(w, value, near(field)))]:
                 yield self._if_far(chain(exp.Or, tests), field.name)
 
     def _bin_warning(self, characteristic: Characteristic) -> Sql:
-        w, field, value = (
-            self._w,
-            self._card.columns[characteristic.name],
-            self._accounts.value(characteristic.name),
-        )
+        w, name = self._w, characteristic.name
+        field, value = self._card.columns[name], self._accounts.value(name)
         far = _is_far(w, value, near(field)) if characteristic.cuts is not None else None
-        unseen = [
-            _warning_text(characteristic.name, warning.kind) if warning else ""
-            for warning in _unseen(characteristic)
-        ]
+        unseen = [_warning_text(name, u.kind) if u else "" for u in _unseen(characteristic)]
         may_be_far = [far is not None and kind == "interval" for kind in characteristic.kinds]
         results = list(zip(unseen, may_be_far, strict=True))
 
         def written(result: tuple[str, bool]) -> Sql:
             text, checks_range = result
-            return (
-                self._if_far(far, characteristic.name, text)
-                if far and checks_range
-                else w.text(text)
-            )
+            return self._if_far(far, name, text) if far and checks_range else w.text(text)
 
         return _by_bin(w, characteristic, field, value, results, written)
 
@@ -247,9 +240,8 @@ def _by_bin(
                 branches.append((w.among_texts(value, keys), result))
     else:
         last = results[len(characteristic.cuts)]
-        for codes, result in zip(
-            characteristic.special, results[len(characteristic.cuts) + 1 :], strict=False
-        ):
+        special_results = results[len(characteristic.cuts) + 1 :]
+        for codes, result in zip(characteristic.special, special_results, strict=False):
             template = ":a = :b" if codes.low == codes.high else ":a BETWEEN :b AND :c"
             ends = w.number(codes.low), w.number(codes.high)
             branches.append((w.sql(template, value, *ends), result))
@@ -280,9 +272,7 @@ def _reason_codes(
     A code's key is its shortfall times the number of codes, plus a number that breaks ties and
     identifies the code. Each reason is then the greatest key below the one before.
     """
-    segment_codes = [
-        (segment.name, code) for segment in card.segments for code in _members(segment)
-    ]
+    segment_codes = [(s.name, code) for s in card.segments for code in _members(s)]
     count = len(segment_codes)
     ties = {pair: count - 1 - at for at, pair in enumerate(segment_codes)}
 

@@ -8,7 +8,7 @@ import datetime as dt
 
 from tallycard.card import DateOrder
 from tallycard.derive.operators import EPOCH
-from tallycard_builder.exchange.sql import shapes
+from tallycard_builder.exchange.sql.text_matching import matches
 from tallycard_builder.exchange.sql.writer import Sql, SqlWriter, case
 
 #: The days from 1 March of the year 0 to the start of 1970.
@@ -88,7 +88,7 @@ def _parts(w: SqlWriter, date: Sql) -> list[Sql]:
 def _is_laid_out(w: SqlWriter, text: Sql, layout: str) -> Sql:
     classes = {"n": "[a-z]", "-": "[-/. ]", "C": "[12][09]"}
     pattern = "".join(classes.get(letter, "[0-9]") for letter in layout.replace("cc", "C"))
-    return shapes.matches(w, text, pattern)
+    return matches(w, text, pattern)
 
 
 def _digits(w: SqlWriter, text: Sql, layout: str) -> Sql:

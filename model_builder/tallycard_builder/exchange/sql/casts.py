@@ -13,8 +13,8 @@ from sqlglot import exp
 from tallycard.card import DateOrder, Field
 from tallycard.parsing.numbers import MISSING_NUMBERS
 from tallycard.parsing.text import fold
-from tallycard_builder.exchange.sql import calendar, shapes
-from tallycard_builder.exchange.sql.categories import is_filled, without_zeros
+from tallycard_builder.exchange.sql import calendar
+from tallycard_builder.exchange.sql.text_matching import is_filled, is_number, without_zeros
 from tallycard_builder.exchange.sql.writer import SOURCE, Sql, SqlWriter, case
 
 
@@ -44,19 +44,19 @@ def number(w: SqlWriter, cell: Sql, field: Field) -> ReadResult:
         text = w.name(w.sql("CASE WHEN NOT :a THEN :b END", exact, text), field.name)
         branches = [
             (exact, w.form("not_nan", w.form("double", cell))),
-            (shapes.is_number(w, text), w.form("double", text)),
+            (is_number(w, text), w.form("double", text)),
         ]
     else:
         # Some engines print too few of a double's digits.
         text = w.name(text, field.name)
-        branches = [(shapes.is_number(w, text), w.form("double", cell))]
+        branches = [(is_number(w, text), w.form("double", cell))]
     for signs, value in ((("", "+"), math.inf), (("-",), -math.inf)):
         spellings = [sign + word for sign in signs for word in ("inf", "infinity")]
         branches.append((w.among_texts(text, spellings), w.number(value)))
     if field.percent:
         shifted = w.name(w.sql("REPLACE(:a, '%', 'e-2')", text), field.name)
         ends = w.sql("STR_POSITION(:a, '%') = :b", text, w.form("length", text))
-        is_percent = w.sql(":a AND :b", ends, shapes.is_number(w, shifted))
+        is_percent = w.sql(":a AND :b", ends, is_number(w, shifted))
         branches.append((is_percent, w.form("double", shifted)))
     return _read(w, w.name(case(branches), field.name), text, field.missing)
 
@@ -87,6 +87,5 @@ def date(w: SqlWriter, cell: Sql, field: Field, order: DateOrder | None) -> Read
 def _read(w: SqlWriter, value: Sql, text: Sql, missing: Iterable[str]) -> ReadResult:
     spellings = sorted({*MISSING_NUMBERS, *map(fold, missing)} - {""})
     is_missing = w.among_texts(text, spellings)
-    return ReadResult(
-        value, w.sql(":a IS NULL AND :b AND NOT :c", value, is_filled(w, text), is_missing)
-    )
+    is_bad = w.sql(":a IS NULL AND :b AND NOT :c", value, is_filled(w, text), is_missing)
+    return ReadResult(value, is_bad)

@@ -12,7 +12,8 @@ from sqlglot import exp
 
 from tallycard.card import Expression, Operator
 from tallycard.errors import SpecError, quote
-from tallycard_builder.exchange.sql import calendar, shapes
+from tallycard_builder.exchange.sql import calendar
+from tallycard_builder.exchange.sql.text_matching import is_plain_number
 from tallycard_builder.exchange.sql.writer import Sql, SqlWriter, call, case, chain
 
 #: NaN passes through these, so it is turned into null only once, after the last.
@@ -156,7 +157,7 @@ class Operators:
                 return _like(w, text, tree.args[1].value)
             case "to_number":
                 text = w.name(text)
-                return case([(shapes.is_plain_number(w, text), w.form("double", text))])
+                return case([(is_plain_number(w, text), w.form("double", text))])
         return w.sql(_TEMPLATES[op], text, *args[1:])
 
 

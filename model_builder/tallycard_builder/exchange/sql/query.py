@@ -115,9 +115,8 @@ def _head(card: Card, engine: SqlDialect, caveats: Sequence[str]) -> str:
     if card.decimals:
         lines.append(f"Until the last step, points are multiplied by {10**card.decimals:,}.")
     # A line break would end the comment, and some clients fill in variables even there.
-    text = (
-        "".join(c if c.isprintable() and c != "$" else "?" for c in t) for t in [*lines, *caveats]
-    )
+    lines += caveats
+    text = ("".join(c if c.isprintable() and c != "$" else "?" for c in line) for line in lines)
     return "\n".join(f"-- {line}" for paragraph in text for line in textwrap.wrap(paragraph, 96))
 
 

@@ -12,10 +12,10 @@ from tallycard.derive.months import read_month
 from tallycard.derive.windows import expression_of
 from tallycard.errors import BadValueError, DataError, quote
 from tallycard_builder.exchange.parsed.definitions import expressions
-from tallycard_builder.exchange.sql import calendar, casts, categories, shapes
+from tallycard_builder.exchange.sql import calendar, casts, text_matching
 from tallycard_builder.exchange.sql.casts import SourceTable
-from tallycard_builder.exchange.sql.categories import is_filled
 from tallycard_builder.exchange.sql.formulas import Operators
+from tallycard_builder.exchange.sql.text_matching import is_filled, is_plain_number
 from tallycard_builder.exchange.sql.writer import Sql, SqlWriter, case, whole
 
 #: Later than any month.
@@ -68,8 +68,8 @@ class AccountSteps:
         return self._w.name(value, column.name)
 
     def _key(self, text: Sql, field: Field) -> Sql:
-        swaps = categories.swaps_for(_texts_beside(self._card, field))
-        return categories.key(self._w, self._w.name(text, field.name), field, swaps)
+        swaps = text_matching.swaps_for(_texts_beside(self._card, field))
+        return text_matching.key(self._w, self._w.name(text, field.name), field, swaps)
 
     def _operators(self, back: int = 0) -> Operators:
         return Operators(self._w, partial(self._column, back))
@@ -186,7 +186,7 @@ def _month(w: SqlWriter, card: Card, panel: Panel, period: Sql) -> Sql:
         date = casts.date(w, period, field, card.date_order).value
         return w.name(w.form("whole", calendar.months(w, date)), "month")
     text = w.name(w.sql("TRIM(:a)", casts.text(w, period, "month")), "month")
-    number = w.name(case([(shapes.is_plain_number(w, text), w.form("double", text))]), "month")
+    number = w.name(case([(is_plain_number(w, text), w.form("double", text))]), "month")
     is_month = w.sql("ABS(:a) < 100000 AND :a = FLOOR(:a)", number)
     return w.name(case([(is_month, w.form("whole", number))]), "month")
 

@@ -4,6 +4,7 @@ import datetime as dt
 import io
 import math
 from collections.abc import Iterator, Sequence
+from itertools import chain
 
 import msgspec
 import xlsxwriter
@@ -126,9 +127,7 @@ def _card(sheet: Sheet, card: Card, places: CellAddresses) -> None:
     ][skipped:]
     sheet.head(0, columns)
     row, last = 0, None
-    for line in (
-        table_row for segment in card.segments for table_row in points_table.lines(card, segment)
-    ):
+    for line in chain.from_iterable(points_table.lines(card, s) for s in card.segments):
         row, owner = row + 1, (line.segment, line.characteristic)
         values: Sequence[Cell] = [
             *(*owner, line.bin, points_table.REFUSED if line.points is None else line.points),
@@ -136,26 +135,17 @@ def _card(sheet: Sheet, card: Card, places: CellAddresses) -> None:
             *(line.baseline, line.reason, line.reason_text),
         ][skipped:]
         style = "marked" if not line.bin else "line" if owner != last else ""
-        addresses = dict(
-            zip([c.heading for c in columns], sheet.row(row, values, style), strict=True)
-        )
+        cells = dict(zip([c.heading for c in columns], sheet.row(row, values, style), strict=True))
         for at, column in enumerate(columns):
             if owner == last and column.heading.startswith(("Seg", "Char", "Base", "Reason")):
                 sheet.put(row, at, values[at], f"{column.style} soft")
-        places.points[(*owner, line.bin)] = addresses["Points"]
-        places.bins[(*owner, line.bin)] = addresses["Bin"]
+        places.points[(*owner, line.bin)] = cells["Points"]
+        places.bins[(*owner, line.bin)] = cells["Bin"]
         if owner != last:
-            places.reasons[owner] = (
-                addresses["Reason"],
-                addresses["Reason text"],
-                addresses["Baseline"],
-            )
-        places.fixed += [
-            (addresses["Characteristic"], line.characteristic),
-            (addresses["Bin"], line.bin),
-        ]
+            places.reasons[owner] = cells["Reason"], cells["Reason text"], cells["Baseline"]
+        places.fixed += [(cells["Characteristic"], line.characteristic), (cells["Bin"], line.bin)]
         if line.segment:
-            places.fixed.append((addresses["Segment"], line.segment))
+            places.fixed.append((cells["Segment"], line.segment))
         last = owner
     letter = "D" if card.is_segmented else "C"
     places.fixed.append((f"COUNTA({sheet.title}!${letter}:${letter})", str(row + 1)))
@@ -173,9 +163,8 @@ def _buckets(sheet: Sheet, card: Card, places: CellAddresses) -> None:
         ],
     )
     for row, bucket in enumerate(card.buckets, 1):
-        sheet.row(
-            row, [bucket.name, bucket.worst_score, bucket.share, bucket.bad_rate, bucket.action]
-        )
+        values = [bucket.name, bucket.worst_score, bucket.share, bucket.bad_rate, bucket.action]
+        sheet.row(row, values)
     if count := len(card.buckets):
         places.buckets = sheet.cell_range(1, count, 0), sheet.cell_range(1, count, 1)
     places.fixed.append((f"COUNTA({sheet.title}!$A:$A)", str(count + 1)))
@@ -233,18 +222,16 @@ def _settings(sheet: Sheet, card: Card, places: CellAddresses) -> None:
     skipped = 0 if card.is_segmented else 1
     columns = [Column("Segment", 16, "text"), Column("Setting", 14), Column("Name", 28, "text")]
     sheet.head(0, [*columns[skipped:], Column("Value", 80, "left")])
-    settings = (
-        setting
-        for setting in card_settings.of_card(card)
-        if setting.key not in ("bucket", "action")
-    )
-    for row, each in enumerate(settings, 1):
-        is_number = each.value and each.key in card_settings.NUMBERS
-        value = float(each.value) if is_number else each.value
-        values: list[Cell] = [each.segment, each.key, each.name, value]
-        address = sheet.row(row, values[skipped:], "soft" if each.value.startswith("{") else "")[-1]
-        places.settings[each.key, each.segment] = address
-        if each.key not in (*card_settings.NUMBERS, "decimals", "id", "development"):
-            places.fixed.append((address, each.value))
+    settings = [s for s in card_settings.of_card(card) if s.key not in ("bucket", "action")]
+    for row, setting in enumerate(settings, 1):
+        is_number = setting.value and setting.key in card_settings.NUMBERS
+        value = float(setting.value) if is_number else setting.value
+        values: list[Cell] = [setting.segment, setting.key, setting.name, value]
+        address = sheet.row(row, values[skipped:], "soft" if setting.value.startswith("{") else "")[
+            -1
+        ]
+        places.settings[setting.key, setting.segment] = address
+        if setting.key not in (*card_settings.NUMBERS, "decimals", "id", "development"):
+            places.fixed.append((address, setting.value))
         # A cell beside a long value keeps it from running across the page.
         sheet.put(row, len(values) - skipped, " ")

@@ -249,7 +249,8 @@ class CellFormulas:
         )
 
     def _among(self, text: str, spellings: Sequence[str]) -> str:
-        return f"OR({','.join(f'EXACT({text},{self._text(spelling.lower())})' for spelling in spellings)})"
+        tests = [f"EXACT({text},{self._text(spelling.lower())})" for spelling in spellings]
+        return f"OR({','.join(tests)})"
 
     def _text(self, value: str) -> str:
         """A user's text stays in a cell of its own, and is never part of a formula."""

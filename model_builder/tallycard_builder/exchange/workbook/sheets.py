@@ -101,6 +101,4 @@ class Sheet:
     def row(self, row: int, values: Sequence[Cell], style: str = "") -> list[str]:
         """Write a row in the styles of the last heading, and return its addresses."""
         cells = enumerate(zip(self._columns, values, strict=True))
-        return [
-            self.put(row, at, value, f"{column.style} {style}") for at, (column, value) in cells
-        ]
+        return [self.put(row, at, value, f"{col.style} {style}") for at, (col, value) in cells]

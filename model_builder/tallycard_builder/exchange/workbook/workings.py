@@ -83,9 +83,8 @@ class Workings:
         for characteristic in segment.characteristics:
             holds, labels, given = self._tests(name, characteristic, values[characteristic.name])
             found = f"MATCH(1,{holds},0)"
-            bins[characteristic.name] = self.formula(
-                f'IFERROR(INDEX({labels},{found}),"not a number")'
-            )
+            label = f'IFERROR(INDEX({labels},{found}),"not a number")'
+            bins[characteristic.name] = self.formula(label)
             points[characteristic.name] = self.formula(f'IFERROR(INDEX({given},{found}),"none")')
             ranges.append(given)
         first = self._row
@@ -105,11 +104,8 @@ class Workings:
         """Write a row for each bin. Return the ranges of their tests, labels and points."""
         first, written = self._row, bin_text.written(characteristic)
         column = self._card.columns[characteristic.name]
-        for test in (
-            _of_text(characteristic, column)
-            if characteristic.cuts is None
-            else _of_number(characteristic)
-        ):
+        is_text = characteristic.cuts is None
+        for test in _of_text(characteristic, column) if is_text else _of_number(characteristic):
             key = segment, characteristic.name, written[test.bin]
             a, b = (self._sheet.address(self._row, at) for at in (3, 4))
             points = self._places.points[key]

@@ -32,11 +32,16 @@ Spellings = Mapping[str, Sequence[str]]
 class GraphWriter:
     """Collects the nodes and constants of a graph, and gives each a unique name."""
 
-    def __init__(self, taken: Sequence[str]) -> None:
+    def __init__(self, card: Card, spellings: Spellings) -> None:
+        self.spellings = spellings
+        #: The name of each field's input.
+        self.inputs = input_names(card)
         self.nodes: list[NodeProto] = []
         self.constants: list[TensorProto] = []
         # No input's name starts with this, so no inner value can have an input's name.
-        self._prefix = "_" * (1 + max(len(name) - len(name.lstrip("_")) for name in taken))
+        self._prefix = "_" * (
+            1 + max(len(name) - len(name.lstrip("_")) for name in self.inputs.values())
+        )
 
     def constant(self, values: ArrayLike, dtype: type) -> str:
         name = f"{self._prefix}c{len(self.constants)}"
@@ -67,17 +72,12 @@ class _Table(NamedTuple):
 
 def compile_graph(card: Card, spellings: Spellings | None = None) -> bytes:
     """Serialize the card as an ONNX model. `spellings` has other spellings of categories."""
-    counters, names, fields = Counters(card), input_names(card), graph_fields(card)
-    graph = GraphWriter(list(names.values()))
-    tables = [
-        _table(graph, Plan(card, segment, counters), names, spellings or {})
-        for segment in card.segments
-    ]
+    counters, fields = Counters(card), graph_fields(card)
+    graph = GraphWriter(card, spellings or {})
+    tables = [_table(graph, Plan(card, segment, counters)) for segment in card.segments]
     chosen = tables[0]
     if card.is_segmented:
-        met = [
-            _in_segment(graph, card, segment, names, spellings or {}) for segment in card.segments
-        ]
+        met = [_in_segment(graph, card, segment) for segment in card.segments]
         chosen = _first_met(graph, card, tables, met)
     _write_outputs(graph, card, chosen)
 
@@ -88,7 +88,7 @@ def compile_graph(card: Card, spellings: Spellings | None = None) -> bytes:
         helper.make_graph(
             graph.nodes,
             "scorecard",
-            [tensor(names[field.name], types[field.type], ["accounts"]) for field in fields],
+            [tensor(graph.inputs[field.name], types[field.type], ["accounts"]) for field in fields],
             [
                 tensor("score", TensorProto.DOUBLE, ["accounts"]),
                 tensor("points", TensorProto.DOUBLE, wide),
@@ -118,18 +118,18 @@ def compile_graph(card: Card, spellings: Spellings | None = None) -> bytes:
     return content
 
 
-def _number_bins(graph: GraphWriter, lookups: Sequence[Lookup], names: Mapping[str, str]) -> str:
+def _number_bins(graph: GraphWriter, lookups: Sequence[Lookup]) -> str:
     """Count the edges that each value reaches, all characteristics at once. Every number reaches
     −inf and NaN reaches nothing, which sets missing values apart."""
     width = 1 + max(len(lookup.bin_edges.edges) for lookup in lookups)
     edges = np.full((len(lookups), width), np.nan)
     bins = np.zeros((len(lookups), width + 1), np.int64)
-    for row, each in enumerate(lookups):
-        cuts, cut_bins = each.bin_edges
+    for row, lookup in enumerate(lookups):
+        cuts, cut_bins = lookup.bin_edges
         edges[row, : len(cuts) + 1] = [-np.inf, *cuts]
         bins[row, : len(cut_bins)] = [cut_bins[-1], *cut_bins[:-1]]
     last = graph.constant([2], np.int64)
-    values = graph.as_columns([names[lookup.field.name] for lookup in lookups])
+    values = graph.as_columns([graph.inputs[lookup.field.name] for lookup in lookups])
     reached = graph.node(
         "GreaterOrEqual", graph.node("Unsqueeze", values, last), graph.constant(edges, np.float64)
     )
@@ -140,17 +140,15 @@ def _number_bins(graph: GraphWriter, lookups: Sequence[Lookup], names: Mapping[s
     return graph.look_up(bins.ravel(), np.int64, graph.node("Add", counts, rows))
 
 
-def _text_bins(
-    graph: GraphWriter, lookup: Lookup, names: Mapping[str, str], spellings: Spellings
-) -> str:
+def _text_bins(graph: GraphWriter, lookup: Lookup) -> str:
     field, other = lookup.field, lookup.bins[-1]
     texts = [category for group in lookup.characteristic.groups for category in group]
-    texts += _other_spellings(field, spellings)
+    texts += _other_spellings(field, graph.spellings)
     known = {text: lookup.category_bin(text) for text in sorted(texts)} | lookup.categories
     known = {text: bin for text, bin in known.items() if bin != other}
     return graph.node(
         "LabelEncoder",
-        names[field.name],
+        graph.inputs[field.name],
         domain="ai.onnx.ml",
         keys_strings=list(known),
         values_int64s=list(known.values()),
@@ -158,14 +156,12 @@ def _text_bins(
     )
 
 
-def _table(
-    graph: GraphWriter, plan: Plan, names: Mapping[str, str], spellings: Spellings
-) -> _Table:
+def _table(graph: GraphWriter, plan: Plan) -> _Table:
     numbers = [lookup for lookup in plan.lookups if lookup.is_number]
     texts = [lookup for lookup in plan.lookups if not lookup.is_number]
-    parts = [_number_bins(graph, numbers, names)] if numbers else []
+    parts = [_number_bins(graph, numbers)] if numbers else []
     if texts:
-        parts.append(graph.as_columns([_text_bins(graph, e, names, spellings) for e in texts]))
+        parts.append(graph.as_columns([_text_bins(graph, e) for e in texts]))
     order = np.argsort([lookup.first for lookup in (*numbers, *texts)])
     joined = graph.node("Concat", *parts, axis=1)
     bins = graph.node("Gather", joined, graph.constant(order, np.int64), axis=1)
@@ -228,15 +224,11 @@ def _other_spellings(field: Field, spellings: Spellings) -> list[str]:
     """The texts that the bare graph knows for a field, besides those that the card lists."""
     texts = [*spellings.get(field.name, ()), *field.missing, *map(fold, field.missing)]
     if field.flag:
-        texts += [
-            form for spelling in FLAGS for form in (spelling, spelling.upper(), spelling.title())
-        ]
+        texts += [form for flag in FLAGS for form in (flag, flag.upper(), flag.title())]
     return texts
 
 
-def _in_segment(
-    graph: GraphWriter, card: Card, segment: Segment, names: Mapping[str, str], spellings: Spellings
-) -> str:
+def _in_segment(graph: GraphWriter, card: Card, segment: Segment) -> str:
     """Whether each account meets the segment's condition.
 
     Inside the graph a flag is 0 for false, 1 for null and 2 for true. AND is then the least of
@@ -252,17 +244,17 @@ def _in_segment(
         if node.op == "not":
             return graph.node("Sub", graph.constant(2, np.int64), flag(node.args[0]))
         if read[0].type == "text":
-            return _of_text(graph, card, node, read[0], names, spellings)
-        return _of_numbers(graph, node, names)
+            return _of_text(graph, card, node, read[0])
+        return _of_numbers(graph, node)
 
     truth = flag(segment.when.expression if segment.when else literal(True))
-    accounts = graph.node("Shape", names[graph_fields(card)[0].name])
+    accounts = graph.node("Shape", graph.inputs[graph_fields(card)[0].name])
     return graph.node("Equal", graph.node("Expand", truth, accounts), graph.constant(2, np.int64))
 
 
-def _of_numbers(graph: GraphWriter, node: Expression, names: Mapping[str, str]) -> str:
+def _of_numbers(graph: GraphWriter, node: Expression) -> str:
     args = [
-        names[str(arg.value)]
+        graph.inputs[str(arg.value)]
         if arg.op == "column"
         else graph.constant(constant(arg) or 0.0, np.float64)
         for arg in node.args
@@ -277,14 +269,7 @@ def _of_numbers(graph: GraphWriter, node: Expression, names: Mapping[str, str]) 
     return truth
 
 
-def _of_text(
-    graph: GraphWriter,
-    card: Card,
-    node: Expression,
-    field: Field,
-    names: Mapping[str, str],
-    spellings: Spellings,
-) -> str:
+def _of_text(graph: GraphWriter, card: Card, node: Expression, field: Field) -> str:
     """Evaluate a test of text now, for each known text and any other, as a lookup table."""
     categories = [
         category
@@ -295,14 +280,14 @@ def _of_text(
         for category in group
     ]
     named = [str(arg.value) for arg in node.args if arg.op == "literal"]
-    known = sorted({"", *named, *categories, *_other_spellings(field, spellings)})
+    known = sorted({"", *named, *categories, *_other_spellings(field, graph.spellings)})
     truths = [
         _truth(node, {field.name: read_value(text, field, None)})
         for text in (*known, max(known, key=len) + " (never seen)")
     ]
     return graph.node(
         "LabelEncoder",
-        names[field.name],
+        graph.inputs[field.name],
         domain="ai.onnx.ml",
         keys_strings=known,
         values_int64s=truths[:-1],
