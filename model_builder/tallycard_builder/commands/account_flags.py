@@ -102,21 +102,22 @@ def request(
     data: Path | None,
     flags: AccountFlags,
     reading: ReadFlags,
-    more: Mapping[str, object] | None = None,
+    monitor_flags: Mapping[str, object] | None = None,
     needs_target: bool = False,
 ) -> "Request":
-    """`more` has the flags of `monitor`. Without it, the spec's keys for those are not used."""
+    """Combine the flags, the spec's `[monitor]` section and the build's target into one request.
+
+    Only `monitor` gives `monitor_flags`. The other commands ignore the spec's keys for those.
+    """
     from tallycard_builder.monitoring.portfolio import origin
     from tallycard_builder.monitoring.portfolio.sources import Request
 
-    shared = {
-        key: value for key, value in asdict(flags).items() if key in Monitor.__struct_fields__
-    }
+    shared = {key: flag for key, flag in asdict(flags).items() if key in Monitor.__struct_fields__}
     keys = _section(flags.spec) if flags.spec else {}
-    if more is None:
+    if monitor_flags is None:
         keys = {key: value for key, value in keys.items() if key in (*shared, *_LIMITS, "min_bads")}
-    given = {key: value for key, value in {**shared, **(more or {})}.items() if value is not None}
-    keys |= _checked(given, "")
+    given = {**shared, **(monitor_flags or {})}
+    keys |= _checked({key: value for key, value in given.items() if value is not None}, "")
 
     built = origin.target(version)
     joins_only_outcomes = flags.outcomes and not keys.keys() & {"decision", "early"}
@@ -155,12 +156,8 @@ def _check_later_months(
         raise SpecError("An account has one outcome: give a target or --later-months, not both.")
     if flags.as_of is None:
         raise SpecError("--later-months needs --as-of, the month that they follow.")
-    if (
-        data is None
-        or reading.query
-        or (data.exists() and not (data.is_file() or data.is_dir()))
-        or str(data) == "-"
-    ):
+    is_pipe = data is not None and data.exists() and not (data.is_file() or data.is_dir())
+    if data is None or reading.query or is_pipe or str(data) == "-":
         raise SpecError("--later-months reads the data twice, so it must be a file.")
 
 

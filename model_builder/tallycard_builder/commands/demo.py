@@ -33,9 +33,9 @@ def demo(*, port: int = 8000, out: Path | None = None, files: Path | None = None
 
 
 def _copy(sources: list[Path], folder: Path) -> int:
-    if taken := [each.name for each in sources if (folder / each.name).exists()]:
+    if taken := [source.name for source in sources if (folder / source.name).exists()]:
         raise DataError(f"{folder} already has {listing(taken)}. Name another folder.")
     folder.mkdir(parents=True, exist_ok=True)
-    for each in sources:
-        print(shutil.copyfile(each, folder / each.name))
+    for source in sources:
+        print(shutil.copyfile(source, folder / source.name))
     return 0

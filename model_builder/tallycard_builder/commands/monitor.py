@@ -1,19 +1,15 @@
 """`tallycard monitor`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from cyclopts import Parameter
 
 from tallycard.artifact import store
-from tallycard.commands.output import print_table
 from tallycard.commands.reading import NO_FLAGS, ReadFlags
 from tallycard.commands.score import SOME_ROWS_IN_ERROR
 from tallycard_builder.commands.account_flags import NO_ACCOUNT_FLAGS, AccountFlags, Data, request
 from tallycard_builder.spec.monitor_section import Length
-
-if TYPE_CHECKING:
-    from tallycard_builder.monitoring.tracking.results import Monitoring
 
 RED_LIGHT = 3
 
@@ -69,54 +65,36 @@ def monitor(
         Exit with status 3 if any light is red.
     """
     from tallycard_builder.commands import monitor_output
-    from tallycard_builder.monitoring.portfolio.accounts import read_book
+    from tallycard_builder.monitoring.portfolio.recent import read_portfolio
     from tallycard_builder.monitoring.tracking.review import review
     from tallycard_builder.report import files
 
     paths = files.destinations(out, (data, accounts.join, accounts.outcomes))
     version = store.read(model)
-    more = {
-        "by": by and [name.strip() for each in by for name in each.split(",") if name.strip()],
-        **{"decision": decision, "approved": approved, "declined": declined},
-        **{"override_reason": override_reason, "early": early, "early_from": early_from},
-        **{"period": period, "min_accounts": min_accounts, "fail_on_red": fail_on_red},
+    monitor_flags = {
+        "by": by and [name.strip() for given in by for name in given.split(",") if name.strip()],
+        "decision": decision,
+        "approved": approved,
+        "declined": declined,
+        "override_reason": override_reason,
+        "early": early,
+        "early_from": early_from,
+        "period": period,
+        "min_accounts": min_accounts,
+        "fail_on_red": fail_on_red,
     }
-    asked = request(version, data, accounts, reading, more)
-    figures = review(version, read_book([version], asked, bins=True), asked.settings)
+    asked = request(version, data, accounts, reading, monitor_flags)
+    results = review(version, read_portfolio([version], asked, bins=True), asked.settings)
 
     def page() -> str:
         from tallycard_builder.report import monitor_charts
         from tallycard_builder.report.templating import fill
 
-        return fill("monitor.html", card=version.card, figures=figures, charts=monitor_charts)
+        return fill("monitor.html", card=version.card, results=results, charts=monitor_charts)
 
-    files.write(paths, figures, page)
-    monitor_output.say_intake(figures.data)
-    _print_result(figures)
+    files.write(paths, results, page)
+    monitor_output.print_monitoring(results)
     monitor_output.print_lines([f"Wrote {' and '.join(map(str, paths))}."])
-    if asked.settings.fail_on_red and figures.verdict == "red":
+    if asked.settings.fail_on_red and results.verdict == "red":
         return RED_LIGHT
-    return SOME_ROWS_IN_ERROR if figures.data.rows_in_error else 0
-
-
-def _print_result(figures: "Monitoring") -> None:
-    from tallycard_builder.commands.monitor_output import print_lines
-
-    rows = [[each.name, each.sample, each.colour, each.value] for each in figures.lights]
-    print_table(["Check", "On", "Light", "Value"], [rows], left=4)
-    total, before = figures.total, figures.development_mean_score
-    facts = [f"The mean score is {total.mean_score:.1f}"]
-    facts[0] += "." if before is None else f", and was {before:.1f} in development."
-    if total.approval_rate is not None:
-        facts.append(f"The card approves {total.approval_rate:.1%}.")
-    if total.real_approval_rate is not None:
-        facts.append(f"In fact {total.real_approval_rate:.1%} were approved.")
-    if "stability" in figures.gaps:
-        facts.append(f"There is no PSI: {figures.gaps['stability']}.")
-    card = figures.card
-    print_lines(
-        [
-            *("", " ".join(facts), *(each.text for each in figures.findings)),
-            f"{card.model}, version {card.version}: {figures.verdict}. {figures.sentence}",
-        ]
-    )
+    return SOME_ROWS_IN_ERROR if results.data.rows_in_error else 0

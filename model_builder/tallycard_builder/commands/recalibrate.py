@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Literal
 
 from tallycard.artifact import store
 from tallycard.card import Card
-from tallycard.commands.output import print_table
 from tallycard.commands.reading import NO_FLAGS, ReadFlags
 from tallycard.commands.score import SOME_ROWS_IN_ERROR
 from tallycard.errors import SpecError
@@ -53,23 +52,20 @@ def recalibrate(
         Say what would change, and publish nothing.
     """
     from tallycard_builder.commands import monitor_output
-    from tallycard_builder.monitoring.portfolio.accounts import read_book
-    from tallycard_builder.monitoring.recalibrate.recalibration import (
-        Choices,
-        check_choices,
-        recalibrated,
-    )
+    from tallycard_builder.monitoring.portfolio.recent import read_portfolio
+    from tallycard_builder.monitoring.recalibrate import recalibration
     from tallycard_builder.publish import versions
 
     version = store.read(model)
     folder = out or _model_folder(version)
     versions.check_destination(folder)
-    choices = Choices(
+    choices = recalibration.Choices(
         keep=keep, intercept_only=intercept_only, by_segment=by_segment, move_cutoff=move_cutoff
     )
-    check_choices(version.card, choices)
+    recalibration.check_choices(version.card, choices)
     asked = request(version, data, accounts, reading, needs_target=True)
-    card, record = recalibrated(version, read_book([version], asked, True), choices, asked.settings)
+    portfolio = read_portfolio([version], asked, bins=True)
+    card, record = recalibration.recalibrated(version, portfolio, choices, asked.settings)
     frozen = _frozen(version, card)
     if card == version.card:
         ending = ["The card is as these outcomes would have it, so no version was added."]
@@ -77,8 +73,7 @@ def recalibrate(
         ending = ["This was a dry run, so nothing was published."]
     else:
         ending = list(_publish(version, frozen, record, folder))
-    monitor_output.say_intake(record.data)
-    _print_result(record)
+    monitor_output.print_recalibration(record)
     monitor_output.print_lines(ending)
     return SOME_ROWS_IN_ERROR if record.data.rows_in_error else 0
 
@@ -91,7 +86,7 @@ def _model_folder(version: store.Version) -> Path:
 
 
 def _frozen(source: store.Version, card: Card) -> store.Version:
-    """The new graph takes each spelling of a category that the old one took."""
+    """The new card as a version, whose ONNX graph accepts every spelling that the old one did."""
     import onnx
 
     from tallycard_builder.publish.versions import freeze
@@ -127,32 +122,13 @@ def _publish(
         return files
 
     numbers = store.version_numbers(folder)
-    wishes = store.read_serving_config(folder) if numbers else store.Serving()
+    serving = store.read_serving_config(folder) if numbers else store.Serving()
     new = versions.publish(frozen, folder, documents)
     if new.number in numbers:
         yield f"The card equals {new.folder}, so no version was added."
         return
     yield f"Published {new.folder}. Its record is {new.folder / store.REPORT}."
-    if wishes.live:
-        yield f"Version {wishes.live} stays live, as {folder / store.SERVING} says."
+    if serving.live:
+        yield f"Version {serving.live} stays live, as {folder / store.SERVING} says."
     else:
         yield f"It is now the live version of {folder}."
-
-
-def _print_result(record: "Record") -> None:
-    from tallycard_builder.commands.monitor_output import figure, print_lines
-
-    effects = [record.total, *record.segments, *record.buckets]
-    names = [each.before.name for each in (record.total, *record.segments)]
-    names += [f"bucket {each.before.name}" for each in record.buckets]
-    rows = [
-        [name, f"{before.outcomes:,}"]
-        + [
-            figure(v, ".2%")
-            for v in (before.bad_rate, before.expected_bad_rate, after.expected_bad_rate)
-        ]
-        for name, (before, after) in zip(names, ((e.before, e.after) for e in effects), strict=True)
-    ]
-    headings = ["", "Outcomes", "Bad rate", "Mean PD before", "Mean PD after"]
-    print_table(headings, [rows[:1], rows[1:]], left=1)
-    print_lines(["", *(each.sentence for each in record.fits), *record.changes])

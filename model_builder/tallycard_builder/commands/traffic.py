@@ -104,6 +104,6 @@ def _post(connection: HTTPConnection, path: str, body: dict[str, Any]) -> dict[s
     except ValueError:
         raise TallycardError(f"{place} does not answer as Tallycard does.") from None
     if response.status != 200:
-        hint = f" Set {KEY_VARIABLE}." * (response.status == 401)
+        hint = f" Set {KEY_VARIABLE}." if response.status == 401 else ""
         raise TallycardError(f"{place} answered {response.status}: {answer.get('detail')}{hint}")
     return answer

@@ -10,15 +10,18 @@ from tallycard_builder.spec import Spec
 
 
 class CachedTable(Table):
+    """A whole table in memory. A column that is replaced in `cells` is read in its new form."""
+
     def __init__(self, source: Table, spec: Spec) -> None:
         super().__init__(source.name, source.given_names, source.options)
         self.unnamed, self._source = source.unnamed, source
         text = [spec.data.id, spec.data.date, spec.panel.period if spec.panel else None]
-        for name, each in spec.named_characteristics():
-            text += [name] * bool(each.type in ("text", "date") or each.groups)
+        for name, settings in spec.named_characteristics():
+            if settings.type in ("text", "date") or settings.groups:
+                text.append(name)
         spelled = {source.find(name) for name in text if name}
         whole = source.read(source.columns, [name for name in spelled if name])
-        self.cells = {each.name: each for each in whole.frame.get_columns()}
+        self.cells = {column.name: column for column in whole.frame.get_columns()}
         self.rows = whole.rows
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:

@@ -14,12 +14,14 @@ _BARS = 12
 
 
 class Bar(Frozen, frozen=True, kw_only=True):
+    """A bar of a histogram."""
+
     label: str
     rows: int
 
 
 class Statistics(Frozen, frozen=True, kw_only=True):
-    """Of the finite values that are not special codes."""
+    """The quantiles and mean of a column's finite values, without its special codes."""
 
     min: float
     p1: float
@@ -56,7 +58,7 @@ def number_bars(values: Floats, counts: Ints, spread: Statistics | None) -> list
 
 
 def special_bars(values: Floats, counts: Ints, special: Sequence[Codes]) -> list[Bar]:
-    rows = [counts[(values >= each.low) & (values <= each.high)].sum() for each in special]
+    rows = [counts[(values >= codes.low) & (values <= codes.high)].sum() for codes in special]
     return [bar for bar in _bars(list(map(labels.special, special)), np.array(rows)) if bar.rows]
 
 
@@ -73,10 +75,11 @@ def category_bars(categories: Sequence[str], counts: Ints) -> list[Bar]:
 def _round_cuts(low: float, high: float, whole: bool) -> list[float]:
     least = high / 10 - low / 10
     if not 1e-300 < least < 1e300:
-        return [low, math.nextafter(low, math.inf) if not whole else low + 1][: 1 + (low < 1e15)]
+        above = low + 1 if whole else math.nextafter(low, math.inf)
+        return [low, above] if low < 1e15 else [low]
     power = max(math.floor(math.log10(least)), 0) if whole else math.floor(math.log10(least))
-    times = next(each for each in (1, 2, 5, 10) if each * 10.0**power >= least)
-    first, last = (math.floor(each / (times * 10.0**power)) for each in (low, high))
+    times = next(factor for factor in (1, 2, 5, 10) if factor * 10.0**power >= least)
+    first, last = (math.floor(end / (times * 10.0**power)) for end in (low, high))
     # From text, since 3 × 0.1 is not the float that prints as 0.3.
     return sorted({float(f"{step * times}e{power}") for step in range(first + 1, last + 1)})
 

@@ -17,23 +17,24 @@ def findings(
     panel: PanelMetrics | None,
     candidates: Sequence[CandidatePower],
     no_iv: Finding | None,
-    doubts: Sequence[str],
+    data_warnings: Sequence[str],
 ) -> list[Finding]:
-    grave = [each.fault for table in tables for each in table.columns if each.fault]
-    if leaks := [each.name for each in candidates if each.leaks]:
+    grave = [column.fault for table in tables for column in table.columns if column.fault]
+    if leaks := [candidate.name for candidate in candidates if candidate.leaks]:
         grave.append(
             f"Likely target leak, since it gives the outcome away: {listing(leaks, 30)}. Leave out "
             f"what is not known when an account is scored: --exclude {shlex.quote(','.join(leaks))}"
         )
     notes = [text for table in tables for text in _of_table(table)]
-    every = [*(each for table in tables for each in table.columns), *derived]
-    if remarked := [each.name for each in every if each.notes]:
+    every = [*(column for table in tables for column in table.columns), *derived]
+    if remarked := [column.name for column in every if column.notes]:
         notes.append(f"See the remarks on {listing(remarked, 5)}, under Quality.")
-    notes += _of_panel(panel) if panel else ()
+    if panel:
+        notes += _of_panel(panel)
     return [
         *(Finding(text=text, grave=True) for text in grave),
         *([no_iv] if no_iv else []),
-        *(Finding(text=text) for text in (*notes, *doubts)),
+        *(Finding(text=text) for text in (*notes, *data_warnings)),
     ]
 
 
@@ -56,7 +57,7 @@ def _of_panel(panel: PanelMetrics) -> Iterator[str]:
         yield f"No account has a row for {listing(panel.empty_months)}."
     if panel.accounts_with_gaps:
         yield f"A month is absent for {counted(panel.accounts_with_gaps, 'account')}."
-    if flagged := [each.title for each in panel.series if each.flags]:
+    if flagged := [series.title for series in panel.series if series.flags]:
         yield f"There is a spike or a break in {listing(flagged)}."
     if panel.supported:
         yield f"The roll rates support {panel.supported.bad} as bad."

@@ -8,6 +8,8 @@ from tallycard_builder.validation.metrics import Finding, FlowStep
 
 
 class TableProfile(Frozen, frozen=True, kw_only=True):
+    """A table's rows and columns, with any duplicates among them."""
+
     name: str
     reading: list[str]
     rows: int
@@ -22,11 +24,13 @@ class TableProfile(Frozen, frozen=True, kw_only=True):
 
 
 class Exploration(Frozen, frozen=True, kw_only=True):
+    """All that `tallycard explore` finds."""
+
     findings: list[Finding]
     #: The data, and then any table that is joined to it.
     tables: list[TableProfile]
     panel: PanelMetrics | None
-    #: The rest need an outcome. This says what it is.
+    #: What counts as bad, in words. Without an outcome, `flow` and `candidates` are empty.
     outcome: str | None
     flow: list[FlowStep]
     max_chance: float
@@ -42,5 +46,5 @@ class Exploration(Frozen, frozen=True, kw_only=True):
     @property
     def described(self) -> list[Profile]:
         """The columns that have a distribution to show."""
-        every = [*(each for table in self.tables for each in table.columns), *self.made]
-        return [each for each in every if len(each.bars) + bool(each.missing) > 1]
+        every = [*(column for table in self.tables for column in table.columns), *self.made]
+        return [column for column in every if len(column.bars) + bool(column.missing) > 1]

@@ -16,8 +16,8 @@ from tallycard_builder.exploration.profile import read_profile, unusable_profile
 from tallycard_builder.exploration.results import TableProfile
 from tallycard_builder.spec import CharacteristicSpec, Spec, Special, codes
 
-#: Fewer columns than this repeat by chance.
-_TELLING = 8
+#: With no more columns than this, two accounts may well be equal by chance.
+_FEW_COLUMNS = 8
 
 
 def survey(table: CachedTable, spec: Spec, monthly: bool) -> TableProfile:
@@ -36,15 +36,18 @@ def survey(table: CachedTable, spec: Spec, monthly: bool) -> TableProfile:
         if name == id:
             found = unusable_profile(cells, context)
         else:
-            own = own_spec(spec, name)
+            settings = own_spec(spec, name)
             found, mended = read_profile(
-                cells, own, codes(special(spec, own)), spec.data.date_order, context
+                cells, settings, codes(special(spec, settings)), spec.data.date_order, context
             )
-            if role not in ("is the target", "is the weight", "is the date", "is the period"):
+            if role not in ("target", "weight", "date", "period"):
                 table.cells[name] = mended
-        profiles.append(replace(found, set_aside=role or found.set_aside))
+        if role:
+            reason = f"is {role}" if role in ("excluded", "protected") else f"is the {role}"
+            found = replace(found, set_aside=reason)
+        profiles.append(found)
     ids = id_keys(as_id(table.cells[id])).drop_nulls() if id and not monthly else None
-    informative = {each.name for each in profiles if (each.distinct or 0) > 1}
+    informative = {column.name for column in profiles if (column.distinct or 0) > 1}
     return TableProfile(
         name=PurePath(table.name).name,
         reading=table.summary(),
@@ -58,21 +61,23 @@ def survey(table: CachedTable, spec: Spec, monthly: bool) -> TableProfile:
 
 
 def own_spec(spec: Spec, name: str) -> CharacteristicSpec:
-    named = (each for key, each in spec.named_characteristics() if fold(key) == fold(name))
+    """What the spec says of this characteristic, or the defaults."""
+    named = (settings for key, settings in spec.named_characteristics() if fold(key) == fold(name))
     return next(named, CharacteristicSpec())
 
 
-def special(spec: Spec, own: CharacteristicSpec) -> Special:
-    return spec.data.special if own.special is None else own.special
+def special(spec: Spec, settings: CharacteristicSpec) -> Special:
+    """A characteristic's special codes, which by default are those of the data."""
+    return spec.data.special if settings.special is None else settings.special
 
 
 def _roles(spec: Spec) -> dict[str, str]:
     data = spec.data
-    roles = {fold(name): "is excluded" for name in data.exclude}
-    roles |= {fold(name): "is protected" for name in data.protected}
+    roles = {fold(name): "excluded" for name in data.exclude}
+    roles |= {fold(name): "protected" for name in data.protected}
     named = {key: getattr(data, key) for key in ("target", "id", "weight", "date")}
     named["period"] = spec.panel and spec.panel.period
-    return roles | {fold(name): f"is the {key}" for key, name in named.items() if name}
+    return roles | {fold(name): key for key, name in named.items() if name}
 
 
 def _repeats(
@@ -88,8 +93,8 @@ def _repeats(
         by_hash.setdefault(int(hashes @ places), []).append(name)
         without_id, whole = whole, whole * np.uint64(0x9E3779B97F4A7C15) + hashes
     duplicates = rows - _distinct(whole)
-    twins = rows - _distinct(without_id) - duplicates if id and len(cells) > _TELLING else None
-    return duplicates, twins, [names for names in by_hash.values() if names[1:]]
+    twins = rows - _distinct(without_id) - duplicates if id and len(cells) > _FEW_COLUMNS else None
+    return duplicates, twins, [names for names in by_hash.values() if len(names) > 1]
 
 
 def _distinct(hashes: Ints) -> int:

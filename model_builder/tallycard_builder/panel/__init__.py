@@ -1,1 +1,1 @@
-"""What monthly rows say of themselves: roll rates, vintages and monthly statistics."""
+"""Statistics of monthly rows: roll rates, vintages and each month's values."""

@@ -14,7 +14,7 @@ from tallycard_builder.panel.spans import AccountSpans
 Kind: TypeAlias = Literal["count", "share", "mean"]
 
 #: A month with fewer rows than this raises no flag.
-_FEWEST = 30
+_MIN_ROWS = 30
 #: A flagged step is this many times the usual one, and this many standard errors.
 _UNUSUAL = 5
 #: It is also at least this part of the spread between accounts, or of their number.
@@ -22,7 +22,7 @@ _MATERIAL = 0.1
 _LEAST_SHARE = 0.005
 _CATEGORIES = 3
 _BLOCK = 1 << 17
-#: The square of anything larger is not a float.
+#: The square of anything larger could overflow.
 _HUGE = 1e140
 
 
@@ -36,6 +36,8 @@ class Flag(Frozen, frozen=True, kw_only=True):
 
 
 class Series(Frozen, frozen=True, kw_only=True):
+    """One statistic's value in each month, with any months that are flagged as unusual."""
+
     column: str | None
     measure: str
     kind: Kind
@@ -49,6 +51,8 @@ class Series(Frozen, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class Calendar:
+    """The months of a panel, and the month of each of its rows."""
+
     #: The months that have rows, and how many each has.
     months: Ints
     rows: Ints
@@ -73,11 +77,11 @@ def calendar_of(month: Ints) -> Calendar:
     return Calendar(months, rows, np.concatenate(codes))
 
 
-def movements(lives: AccountSpans, calendar: Calendar) -> tuple[Ints, Ints, Ints]:
+def movements(spans: AccountSpans, calendar: Calendar) -> tuple[Ints, Ints, Ints]:
     """The accounts that start in each month, that end in it, and that skip it."""
     started, ended = (
-        np.bincount(np.searchsorted(calendar.months, each), minlength=len(calendar.months))
-        for each in (lives.first, lives.last)
+        np.bincount(np.searchsorted(calendar.months, months), minlength=len(calendar.months))
+        for months in (spans.first, spans.last)
     )
     return started, ended, np.cumsum(started - ended) + ended - calendar.rows
 
@@ -90,10 +94,10 @@ def account_series(calendar: Calendar) -> Series:
 
 def share_series(column: str | None, measure: str, part: Ints, whole: Ints) -> Series:
     shares = part / np.maximum(whole, 1)
-    eased = (part + 1) / (whole + 2)
-    spread = np.sqrt(eased * (1 - eased))
+    smoothed = (part + 1) / (whole + 2)
+    spread = np.sqrt(smoothed * (1 - smoothed))
     least = max(_MATERIAL * float(np.median(spread)), _LEAST_SHARE)
-    found = flags(shares, spread / np.sqrt(whole + 2), least, whole >= _FEWEST)
+    found = flags(shares, spread / np.sqrt(whole + 2), least, whole >= _MIN_ROWS)
     values = _or_gap(shares, whole)
     return Series(column=column, measure=measure, kind="share", values=values, flags=found)
 
@@ -121,7 +125,7 @@ def _mean_series(column: NumberColumn, calendar: Calendar) -> Series:
         counts += np.bincount(codes, minlength=size)
         sums += np.bincount(codes, values, size)
         squares += np.bincount(codes, values * values, size)
-    sizes, enough = np.maximum(counts, 1), counts >= _FEWEST
+    sizes, enough = np.maximum(counts, 1), counts >= _MIN_ROWS
     means, found = sums / sizes, []
     if enough.any():
         # The usual month's spread, since a faulty month inflates its own.

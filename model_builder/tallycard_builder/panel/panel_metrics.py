@@ -1,4 +1,4 @@
-"""What a panel says of itself, and the bad definition and horizon that it supports."""
+"""A panel's statistics, and the bad definition and horizon that they support."""
 
 from itertools import pairwise
 
@@ -16,6 +16,8 @@ from tallycard_builder.spec import PanelSpec
 
 
 class MonthMetrics(Frozen, frozen=True, kw_only=True):
+    """One month's accounts, and the shares of them that are in arrears or bad."""
+
     name: str
     accounts: int
     #: Accounts whose first row this is, whose last it is, and that have rows on both sides only.
@@ -27,13 +29,15 @@ class MonthMetrics(Frozen, frozen=True, kw_only=True):
 
 
 class BadDefinition(Frozen, frozen=True, kw_only=True):
-    """As a spec's `[panel]` would have it."""
+    """The conditions for bad and indeterminate, as a spec's `[panel]` would write them."""
 
     bad: str
     indeterminate: str | None
 
 
 class PanelMetrics(Frozen, frozen=True, kw_only=True):
+    """The monthly statistics, roll rates and vintage curves of a panel."""
+
     accounts: int
     rows: int
     accounts_with_gaps: int
@@ -60,11 +64,12 @@ class PanelMetrics(Frozen, frozen=True, kw_only=True):
 
 
 def panel_metrics(months: Months, spec: PanelSpec) -> PanelMetrics:
-    lives, calendar = account_spans(months.account, months.month), monthly.calendar_of(months.month)
-    windows = windows_of(lives)
+    """Measure a panel. Roll rates and vintages need a delinquency column or a bad definition."""
+    spans, calendar = account_spans(months.account, months.month), monthly.calendar_of(months.month)
+    windows = windows_of(spans)
     arrears = by_arrears = levels = by_outcome = curves = None
     if months.delinquency is not None:
-        arrears = arrears_of(months.delinquency, lives)
+        arrears = arrears_of(months.delinquency, spans)
         by_arrears = rolls(arrears.level, arrears.names, windows, spec.roll_threshold)
         levels = _supported_levels(by_arrears)
     unknown = arrears.level == UNKNOWN if arrears else np.zeros(len(months.month), np.bool_)
@@ -80,18 +85,18 @@ def panel_metrics(months: Months, spec: PanelSpec) -> PanelMetrics:
         unknown &= ~bad
         rates["bad"] = _rate("bad", bad, unknown, calendar)
         by_outcome = rolls(*_outcomes(bad, indeterminate, unknown), windows, spec.roll_threshold)
-        curves = vintages(bad, unknown, lives, months.label)
+        curves = vintages(bad, unknown, spans, months.label)
     columns = [s for column in months.columns for s in monthly.column_series(column, calendar)]
     return PanelMetrics(
-        accounts=len(lives.start),
+        accounts=len(spans.start),
         rows=len(months.month),
-        accounts_with_gaps=int(np.count_nonzero(lives.last - lives.first >= lives.rows)),
+        accounts_with_gaps=int(np.count_nonzero(spans.last - spans.first >= spans.rows)),
         empty_months=[
             " to ".join(dict.fromkeys(map(months.label, (before + 1, after - 1))))
             for before, after in pairwise(calendar.months.tolist())
             if after > before + 1
         ],
-        months=_month_figures(months, lives, calendar, rates),
+        months=_month_metrics(months, spans, calendar, rates),
         series=[monthly.account_series(calendar), *rates.values(), *columns],
         delinquency=spec.delinquency,
         unit=None if arrears is None else "days" if arrears.in_days else "months",
@@ -106,9 +111,12 @@ def panel_metrics(months: Months, spec: PanelSpec) -> PanelMetrics:
 
 
 def _supported_levels(found: Rolls | None) -> tuple[int, int] | None:
-    """Indeterminate from the level that one matrix finds, and bad from where the other agrees."""
+    """The levels of arrears from which an account is indeterminate, and from which it is bad.
+
+    Each of the two matrices suggests a level. These are the lower and the higher.
+    """
     matrices = (found.roll_rate, found.worst_against_current) if found else ()
-    levels = [each.level for each in matrices if each.level]
+    levels = [matrix.level for matrix in matrices if matrix.level]
     return (min(levels), max(levels)) if levels else None
 
 
@@ -132,10 +140,10 @@ def _rate(measure: str, marked: Bools, unknown: Bools, calendar: Calendar) -> Se
     return monthly.share_series(None, measure, calendar.count(marked & ~unknown), known)
 
 
-def _month_figures(
-    months: Months, lives: AccountSpans, calendar: Calendar, rates: dict[str, Series]
+def _month_metrics(
+    months: Months, spans: AccountSpans, calendar: Calendar, rates: dict[str, Series]
 ) -> list[MonthMetrics]:
-    started, ended, skipped = monthly.movements(lives, calendar)
+    started, ended, skipped = monthly.movements(spans, calendar)
     return [
         MonthMetrics(
             name=months.label(month),

@@ -11,7 +11,7 @@ from tallycard.card import Frozen
 from tallycard_builder.panel.spans import UNKNOWN, AccountSpans, changes
 
 #: A level with fewer cases than this settles no definition.
-_FEWEST = 20
+_MIN_CASES = 20
 _WINDOW = 6
 #: The lowest value of each level of arrears.
 _MONTHS, _DAYS = tuple(range(1, 13)), (1, 30, 60, 90, 120, 150, 180)
@@ -28,6 +28,8 @@ class RollMatrix(Frozen, frozen=True, kw_only=True):
 
 
 class Rolls(Frozen, frozen=True, kw_only=True):
+    """How accounts move between levels of arrears from one window of months to the next."""
+
     levels: list[str]
     #: The months in each window.
     window: int
@@ -39,6 +41,8 @@ class Rolls(Frozen, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class Arrears:
+    """A delinquency column, as levels of arrears."""
+
     #: Each row's level: 0 is up to date.
     level: Ints
     in_days: bool
@@ -66,8 +70,8 @@ class Windows:
     possible: int
 
 
-def arrears_of(delinquency: Floats, lives: AccountSpans) -> Arrears:
-    in_days = _in_days(delinquency, lives)
+def arrears_of(delinquency: Floats, spans: AccountSpans) -> Arrears:
+    in_days = _in_days(delinquency, spans)
     lows = _DAYS if in_days else _MONTHS
     level = np.zeros(len(delinquency), np.int8)
     for low in lows:
@@ -77,9 +81,9 @@ def arrears_of(delinquency: Floats, lives: AccountSpans) -> Arrears:
     return Arrears(level, in_days, lows[:top])
 
 
-def _in_days(delinquency: Floats, lives: AccountSpans) -> bool:
+def _in_days(delinquency: Floats, spans: AccountSpans) -> bool:
     """Months past due rise by one or two from a month to the next, and days by about thirty."""
-    rose = np.flatnonzero((delinquency[1:] > delinquency[:-1]) & (lives.age[1:] > 0))
+    rose = np.flatnonzero((delinquency[1:] > delinquency[:-1]) & (spans.months_on_book[1:] > 0))
     after = delinquency[rose + 1]
     rises = (after - np.maximum(delinquency[rose], 0))[after > 0]
     if len(rises):
@@ -87,27 +91,27 @@ def _in_days(delinquency: Floats, lives: AccountSpans) -> bool:
     return bool((delinquency >= 30).any())
 
 
-def windows_of(lives: AccountSpans) -> Windows:
-    """Six months, or half of what the longer accounts have.
+def windows_of(spans: AccountSpans) -> Windows:
+    """Cut each account's months into windows of six, or of half the longer accounts' span.
 
     An account whose rows end within the later window stays in: leaving out those that were
     written off would make arrears seem to cure.
     """
-    usual = int(np.quantile(lives.last - lives.first + 1, 0.75, method="higher"))
+    usual = int(np.quantile(spans.last - spans.first + 1, 0.75, method="higher"))
     length = max(min(usual // 2, _WINDOW), 1)
-    place = lives.age // length
-    start = np.flatnonzero(changes(place) | (lives.age == 0))
+    place = spans.months_on_book // length
+    start = np.flatnonzero(changes(place) | (spans.months_on_book == 0))
     stop = np.append(start[1:], len(place)) - 1
-    place, rows, owner = place[start], stop - start + 1, lives.owner(start)
+    place, rows, owner = place[start], stop - start + 1, spans.owner(start)
     whole = rows == length
     closed = (
-        (stop == (lives.start + lives.rows - 1)[owner])
-        & (lives.age[stop] == place * length + rows - 1)
-        & (lives.first[owner] + (place + 1) * length <= lives.end + 1)
+        (stop == (spans.start + spans.rows - 1)[owner])
+        & (spans.months_on_book[stop] == place * length + rows - 1)
+        & (spans.first[owner] + (place + 1) * length <= spans.end + 1)
     )
     follows = (place[1:] == place[:-1] + 1) & (owner[1:] == owner[:-1])
     earlier = np.flatnonzero(follows & whole[:-1] & (whole | closed)[1:])
-    reached, finished = lives.last - lives.first, lives.end + 1 - lives.first
+    reached, finished = spans.last - spans.first, spans.end + 1 - spans.first
     possible = np.minimum(reached // length, finished // length - 1).clip(0).sum()
     return Windows(length, start, stop, earlier, int(possible))
 
@@ -142,7 +146,7 @@ def matrix(counts: Ints, threshold: float) -> RollMatrix:
     totals, stayed = counts.sum(axis=1).tolist(), np.triu(counts).sum(axis=1).tolist()
     shares = [part / total if total else None for part, total in zip(stayed, totals, strict=True)]
     found, unbroken = None, False
-    for level in (at for at in range(1, len(totals)) if totals[at] >= _FEWEST):
+    for level in (at for at in range(1, len(totals)) if totals[at] >= _MIN_CASES):
         passes = (shares[level] or 0) >= threshold
         # Being a few days late is a habit that lasts, though deeper arrears may still cure.
         if passes and not unbroken:

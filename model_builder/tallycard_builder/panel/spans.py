@@ -12,13 +12,15 @@ UNKNOWN = 127
 
 @dataclass(frozen=True)
 class AccountSpans:
+    """The rows and months that each account covers, in a panel sorted by account and month."""
+
     #: For each account: its first row, its number of rows, and its first and last months.
     start: Ints
     rows: Ints
     first: Ints
     last: Ints
     #: For each row: the months since its account's first.
-    age: Ints
+    months_on_book: Ints
 
     @property
     def end(self) -> int:
@@ -26,6 +28,7 @@ class AccountSpans:
         return int(self.last.max())
 
     def owner(self, rows: Ints) -> Ints:
+        """The position of the account that each of these rows belongs to."""
         return np.searchsorted(self.start, rows, side="right") - 1
 
 
@@ -34,10 +37,10 @@ def account_spans(account: Ints, month: Ints) -> AccountSpans:
     start = np.flatnonzero(changes(account))
     rows = np.diff(start, append=len(account))
     first, last = (month[at].astype(np.int64) for at in (start, start + rows - 1))
-    age = np.repeat(first, rows)
-    np.subtract(month, age, out=age)
+    months_on_book = np.repeat(first, rows)
+    np.subtract(month, months_on_book, out=months_on_book)
     narrow = np.int32 if (last - first).max() < 2**31 else np.int64
-    return AccountSpans(start, rows, first, last, age.astype(narrow))
+    return AccountSpans(start, rows, first, last, months_on_book.astype(narrow))
 
 
 def changes(values: Ints) -> Bools:

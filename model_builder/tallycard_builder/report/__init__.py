@@ -1,1 +1,1 @@
-"""`report.html`: one file that draws the figures of a build, and computes none."""
+"""The HTML pages and their charts. They draw results, and compute none."""

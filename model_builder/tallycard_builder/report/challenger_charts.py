@@ -20,9 +20,9 @@ LEVELS = 4
 _PAGE, _ROOT, _BOX, _STEP, _ROW = 8.6, 0.95, 1.72, 1.9, 0.56
 
 
-def tree(figures: ChallengerMetrics) -> str:
+def tree(metrics: ChallengerMetrics) -> str:
     """From left to right, with the safer branch on top."""
-    shown = [node for node in figures.nodes if node.depth <= LEVELS]
+    shown = [node for node in metrics.nodes if node.depth <= LEVELS]
     rows = sum(node.leaf or node.depth == LEVELS for node in shown)
     figure = Figure(figsize=(_PAGE, rows * _ROW))
     axes = figure.add_axes((0, 0, 1, 1), xlim=(-0.02, _PAGE), ylim=(rows - 0.5, -0.5))
@@ -49,7 +49,7 @@ def _branch(axes: Axes, nodes: Iterator[Node], rows: Iterator[int], worst: float
     box = Rectangle((right - width, y - 0.44), width, 0.88, linewidth=1.3 if node.leaf else 0.5)
     box.set(facecolor=colormaps["OrRd"](0.5 * rate / worst), edgecolor=INK)
     axes.add_patch(box)
-    step = "".join(each if each.isprintable() else " " for each in node.step)
+    step = "".join(character if character.isprintable() else " " for character in node.step)
     lines = textwrap.wrap(step, 29, max_lines=2, placeholder="…")
     more = " …" if node.depth == LEVELS and not node.leaf else ""
     share = f"{node.shares[0]:.1%} of all, " if node.depth else ""
@@ -59,20 +59,20 @@ def _branch(axes: Axes, nodes: Iterator[Node], rows: Iterator[int], worst: float
     return y
 
 
-def errors(figures: ChallengerMetrics) -> str:
+def errors(metrics: ChallengerMetrics) -> str:
     figure, axes = chart("Leaves", "Average squared error", percent="")
     figure.subplots_adjust(left=0.18)
-    leaves = [each.leaves for each in figures.subtrees]
+    leaves = [subtree.leaves for subtree in metrics.subtrees]
     validated, spread = np.array(
-        [(each.validated_error, each.standard_error) for each in figures.subtrees]
+        [(subtree.validated_error, subtree.standard_error) for subtree in metrics.subtrees]
     ).T
     axes.fill_between(leaves, validated - spread, validated + spread, color=PALE, alpha=0.6, lw=0)
     axes.plot(leaves, validated, color="#7a8594", label="cross-validated ± 1 SE")
-    for at, sample in enumerate(figures.samples):
+    for at, sample in enumerate(metrics.samples):
         colour, line, _ = SAMPLES[sample.name]
-        own = [each.errors[at] for each in figures.subtrees]
-        axes.plot(leaves, own, color=colour, ls=line, label=sample.name)
-    axes.axvline(len(figures.leaves), color=ALERT, linewidth=1, ls="--", label="chosen")
+        errors_of_sample = [subtree.errors[at] for subtree in metrics.subtrees]
+        axes.plot(leaves, errors_of_sample, color=colour, ls=line, label=sample.name)
+    axes.axvline(len(metrics.leaves), color=ALERT, linewidth=1, ls="--", label="chosen")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
     axes.legend(fontsize=7)
     return image(figure)
@@ -81,12 +81,12 @@ def errors(figures: ChallengerMetrics) -> str:
 def lift(sample: ChampionChallenger) -> str:
     figure, axes = chart("Accounts, from the highest PD", "Lift", percent="x")
     depths = np.linspace(0.02, 1, 50)
-    for name, each, colour, line in (
+    for name, side, colour, line in (
         ("card", sample.card, INK, "-"),
         ("tree", sample.tree, ALERT, "--"),
     ):
-        if each.curves:
-            captured = np.interp(depths, each.curves.accounts, each.curves.bads)
+        if side.curves:
+            captured = np.interp(depths, side.curves.accounts, side.curves.bads)
             axes.plot(depths, captured / depths, color=colour, ls=line, label=name)
     guide(axes, [0, 1], [1, 1])
     axes.set(xlim=(0, 1), ylim=(0, None))

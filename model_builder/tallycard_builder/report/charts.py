@@ -16,16 +16,16 @@ from tallycard_builder.validation.reject_checks import RejectBand
 Curve = Literal["roc", "cap", "lift", "ks"]
 
 
-def characteristic(figures: CharacteristicMetrics, shown: Sequence[int], ordered: int) -> str:
+def characteristic(metrics: CharacteristicMetrics, shown: Sequence[int], ordered: int) -> str:
     """Bars for the shares and lines for the bad rates. Bins are numbered as in the table."""
     figure = Figure(figsize=(3.3, 2.3))
     figure.subplots_adjust(left=0.16, right=0.85, bottom=0.18, top=0.96)
     shares = figure.subplots()
     rates = shares.twinx()
     places = np.arange(1, len(shown) + 1)
-    shares.bar(places, [figures.samples[0].shares[at] for at in shown], 0.7, color=PALE)
+    shares.bar(places, [metrics.samples[0].shares[at] for at in shown], 0.7, color=PALE)
     joined = sum(at < ordered for at in shown)
-    for sample in figures.samples:
+    for sample in metrics.samples:
         colour, line, marker = SAMPLES[sample.name]
         values = np.array([sample.bad_rates[at] for at in shown], np.float64)
         rates.plot(places[:joined], values[:joined], color=colour, ls=line, marker=marker)
@@ -33,9 +33,9 @@ def characteristic(figures: CharacteristicMetrics, shown: Sequence[int], ordered
     shares.set_xticks(places[:: len(places) // 16 + 1])
     shares.set_xlabel("Bin")
     rates.set_ylim(bottom=0)
-    for axes, side, label in ((rates, "left", "Bad rate"), (shares, "right", "Share (bars)")):
-        axes.yaxis.set_ticks_position("left" if side == "left" else "right")
-        axes.yaxis.set_label_position("left" if side == "left" else "right")
+    for axes, label in ((rates, "Bad rate"), (shares, "Share (bars)")):
+        axes.yaxis.set_ticks_position("left" if axes is rates else "right")
+        axes.yaxis.set_label_position("left" if axes is rates else "right")
         axes.yaxis.set_major_locator(MaxNLocator(4))
         axes.yaxis.set_major_formatter(PercentFormatter(1))
         axes.set_ylabel(label, labelpad=2)
@@ -74,7 +74,8 @@ def distribution(sample: SampleMetrics, cutoff: Number | None) -> str:
     bars = sample.histogram
     axes.stairs(bars.goods, bars.edges, fill=True, color=PALE, label="goods")
     axes.stairs(bars.bads, bars.edges, color=ALERT, linewidth=1.4, label="bads")
-    _cutoff(axes, cutoff)
+    if cutoff is not None:
+        axes.axvline(cutoff, color=INK, linewidth=1, ls="--", label="cutoff")
     axes.legend()
     return image(figure)
 
@@ -84,7 +85,7 @@ def calibration(samples: Sequence[SampleMetrics]) -> str:
     top = 0.0
     for sample in samples:
         groups = sample.calibration.groups
-        pds, rates = [each.pd for each in groups], [each.bad_rate for each in groups]
+        pds, rates = [group.pd for group in groups], [group.bad_rate for group in groups]
         _line(axes, sample, pds, rates, marked=True)
         top = max(top, *pds, *rates)
     guide(axes, [0, top], [0, top])
@@ -96,9 +97,9 @@ def buckets(samples: Sequence[SampleMetrics]) -> str:
     figure, axes = chart("Bucket", "Bad rate", percent="y")
     expected = samples[0].buckets
     places = np.arange(len(expected))
-    axes.bar(places, [each.pd or 0 for each in expected], 0.7, color=PALE, label="mean PD")
+    axes.bar(places, [bucket.pd or 0 for bucket in expected], 0.7, color=PALE, label="mean PD")
     for sample in samples:
-        _line(axes, sample, places, [each.bad_rate for each in sample.buckets], marked=True)
+        _line(axes, sample, places, [bucket.bad_rate for bucket in sample.buckets], marked=True)
     axes.set_xticks(places, ["".join(filter(str.isprintable, b.name))[:8] for b in expected])
     axes.legend(loc="upper left")
     return image(figure)
@@ -117,18 +118,15 @@ def strategy(samples: Sequence[SampleMetrics]) -> str:
 
 
 def rejects(bands: Sequence[RejectBand]) -> str:
-    figure, axes = chart(
-        "Log of the good odds, by the test card", "Log of the good odds", percent=""
-    )
+    figure, axes = chart("Log of the good odds, by the test card", "Log of the good odds")
     places = [band.card for band in bands]
     for label, style, values in (
         ("booked", "development", [band.booked for band in bands]),
         ("rejects, inferred", "holdout", [band.rejects for band in bands]),
     ):
         colour, line, marker = SAMPLES[style]
-        axes.plot(
-            places, np.array(values, np.float64), color=colour, ls=line, marker=marker, label=label
-        )
+        odds = np.array(values, np.float64)
+        axes.plot(places, odds, color=colour, ls=line, marker=marker, label=label)
     guide(axes, places, places)
     axes.legend(loc="upper left")
     return image(figure)
@@ -138,8 +136,3 @@ def _line(axes: Axes, sample: SampleMetrics, x: object, y: object, marked: bool 
     colour, line, marker = SAMPLES[sample.name]
     xs, ys = np.array(x, np.float64), np.array(y, np.float64)
     axes.plot(xs, ys, color=colour, ls=line, marker=marker if marked else "", label=sample.name)
-
-
-def _cutoff(axes: Axes, cutoff: Number | None) -> None:
-    if cutoff is not None:
-        axes.axvline(cutoff, color=INK, linewidth=1, ls="--", label="cutoff")

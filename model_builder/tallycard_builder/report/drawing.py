@@ -41,7 +41,8 @@ def style() -> AbstractContextManager[None]:
     return matplotlib.rc_context(_STYLE)  # type: ignore[arg-type]
 
 
-def chart(x_label: str, y_label: str, percent: str) -> tuple[Figure, Axes]:
+def chart(x_label: str, y_label: str, percent: str = "") -> tuple[Figure, Axes]:
+    """A new chart. `percent` names the axes that show percentages, such as `y` or `xy`."""
     figure = Figure(figsize=(4.2, 2.8))
     figure.subplots_adjust(left=0.16, right=0.95, bottom=0.16, top=0.96)
     axes = figure.subplots()
@@ -59,6 +60,7 @@ def guide(axes: Axes, x: Sequence[float], y: Sequence[float]) -> None:
 
 
 def image(figure: Figure) -> str:
+    """The figure as a `data:` URL, for an `img` element."""
     svg = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # The browser draws the text, in its own fonts.

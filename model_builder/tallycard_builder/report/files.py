@@ -1,4 +1,4 @@
-"""Where a command's page and its figures go."""
+"""Write a command's page and its JSON."""
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import ExitStack
@@ -16,7 +16,7 @@ def destinations(out: Path, inputs: Iterable[Path | None]) -> list[Path]:
     if out.suffix.lower() not in (".html", ".htm", ".json"):
         raise DataError(f"{out}: the name must end in .html or .json.")
     paths = [out] if out.suffix.lower() == ".json" else [out, out.with_suffix(".json")]
-    given = [each for each in inputs if each and each.exists()]
+    given = [path for path in inputs if path and path.exists()]
     if store.is_version(out.parent):
         raise DataError(
             f"{out.parent} is a version, which never changes. Give --out another place."
@@ -29,9 +29,10 @@ def destinations(out: Path, inputs: Iterable[Path | None]) -> list[Path]:
     return paths
 
 
-def write(paths: Sequence[Path], figures: msgspec.Struct, page: Callable[[], str]) -> None:
+def write(paths: Sequence[Path], results: msgspec.Struct, page: Callable[[], str]) -> None:
+    """Write each path whole or not at all. `page` is called only if a path needs it."""
     contents = [
-        as_json(figures) if path.suffix.lower() == ".json" else page().encode(errors="replace")
+        as_json(results) if path.suffix.lower() == ".json" else page().encode(errors="replace")
         for path in paths
     ]
     with ExitStack() as stack:
@@ -39,5 +40,5 @@ def write(paths: Sequence[Path], figures: msgspec.Struct, page: Callable[[], str
             stack.enter_context(whole_file(path)).write(content)
 
 
-def as_json(figures: msgspec.Struct) -> bytes:
-    return msgspec.json.format(msgspec.json.encode(figures, enc_hook=float), indent=1) + b"\n"
+def as_json(results: msgspec.Struct) -> bytes:
+    return msgspec.json.format(msgspec.json.encode(results, enc_hook=float), indent=1) + b"\n"

@@ -11,7 +11,11 @@ from tallycard.artifact.checks import SCORE
 from tallycard_builder.monitoring.compare.comparison import Comparison
 from tallycard_builder.monitoring.portfolio.groups import NO_DATE
 from tallycard_builder.monitoring.recalibrate.recalibration import Effect
-from tallycard_builder.monitoring.tracking.results import CharacteristicShift, GroupReview, Summary
+from tallycard_builder.monitoring.tracking.monitor_results import (
+    CharacteristicShift,
+    GroupReview,
+    Summary,
+)
 from tallycard_builder.report.drawing import ALERT, INK, PALE, SAMPLES, chart, guide, image
 from tallycard_builder.spec.monitor_section import Limits
 
@@ -38,12 +42,12 @@ def shares(shift: CharacteristicShift) -> str:
 
 def points(shifts: Sequence[CharacteristicShift]) -> str:
     """The characteristics that moved the mean score most."""
-    shown = sorted(shifts, key=lambda each: abs(each.points or 0))[-_MOST_BARS:]
-    figure, axes = chart("Change in mean points", "", "")
+    shown = sorted(shifts, key=lambda shift: abs(shift.points or 0))[-_MOST_BARS:]
+    figure, axes = chart("Change in mean points", "")
     figure.subplots_adjust(left=0.38)
-    values = [each.points or 0 for each in shown]
+    values = [shift.points or 0 for shift in shown]
     axes.barh(range(len(shown)), values, 0.65, color=INK)
-    axes.set_yticks(range(len(shown)), [_short(each.title, 22) for each in shown])
+    axes.set_yticks(range(len(shown)), [_short(shift.title, 22) for shift in shown])
     reach = 1.1 * max([1, *map(abs, values)])
     axes.set_xlim(-reach, reach)
     axes.grid(visible=False)
@@ -52,21 +56,20 @@ def points(shifts: Sequence[CharacteristicShift]) -> str:
 
 
 def psi_by_period(periods: Sequence[GroupReview], limits: Limits) -> str:
-    dated = [each for each in periods if each.name != NO_DATE]
-    figure, axes = chart("Period", "PSI", "")
-    axes.plot(
-        _array([g.score.psi if g.score else None for g in dated]), "o-", color=INK, label="score"
-    )
+    dated = [period for period in periods if period.name != NO_DATE]
+    figure, axes = chart("Period", "PSI")
+    scores = _array([g.score.psi if g.score else None for g in dated])
+    axes.plot(scores, "o-", color=INK, label="score")
     highest = _array([g.most_shifted.psi if g.most_shifted else None for g in dated])
     axes.plot(highest, "s--", color=_SECOND, label="highest characteristic")
     for limit in limits:
         guide(axes, [-0.4, len(dated) - 0.6], [limit, limit])
-    _name_ticks(axes, [each.name for each in dated])
+    _name_ticks(axes, [period.name for period in dated])
     return _finish(axes, figure)
 
 
 def rates_by_period(periods: Sequence[GroupReview]) -> str:
-    dated = [each for each in periods if each.name != NO_DATE]
+    dated = [period for period in periods if period.name != NO_DATE]
     figure, axes = chart("Period", "Rate", "y")
     for label, style, colour, values in (
         ("card approves", "o-", INK, [g.approval_rate for g in dated]),
@@ -75,33 +78,33 @@ def rates_by_period(periods: Sequence[GroupReview]) -> str:
     ):
         if any(value is not None for value in values):
             axes.plot(_array(values), style, color=colour, label=label)
-    _name_ticks(axes, [each.name for each in dated])
+    _name_ticks(axes, [period.name for period in dated])
     return _finish(axes, figure)
 
 
 def bad_rates(groups: Sequence[Summary], x_label: str, after: _Values = ()) -> str:
     figure, axes = chart(x_label, "Bad rate", "y")
-    places, expected = np.arange(len(groups)), [each.expected_bad_rate for each in groups]
+    places, expected = np.arange(len(groups)), [group.expected_bad_rate for group in groups]
     if any(value is not None for value in expected):
         label = "mean PD before" if after else "expected"
         axes.bar(places, [value or 0 for value in expected], 0.7, color=PALE, label=label)
-    axes.plot(places, _array([each.bad_rate for each in groups]), "o-", color=INK, label="actual")
+    axes.plot(places, _array([group.bad_rate for group in groups]), "o-", color=INK, label="actual")
     if after:
         axes.plot(places, _array(after), "s--", color=_SECOND, label="mean PD after")
-    _name_ticks(axes, [each.name for each in groups])
+    _name_ticks(axes, [group.name for group in groups])
     return _finish(axes, figure)
 
 
 def refitted(effects: Sequence[Effect]) -> str:
-    after = [each.after.expected_bad_rate for each in effects]
-    return bad_rates([each.before for each in effects], "Bucket, as it was", after)
+    after = [effect.after.expected_bad_rate for effect in effects]
+    return bad_rates([effect.before for effect in effects], "Bucket, as it was", after)
 
 
-def roc(figures: Comparison) -> str:
+def roc(results: Comparison) -> str:
     figure, axes = chart("Goods declined", "Bads declined", "xy")
     for side, label, colour, line in (
-        (figures.champion, "champion", INK, "-"),
-        (figures.challenger, "challenger", _SECOND, "--"),
+        (results.champion, "champion", INK, "-"),
+        (results.challenger, "challenger", _SECOND, "--"),
     ):
         if side.curves:
             axes.plot(side.curves.goods, side.curves.bads, color=colour, ls=line, label=label)
@@ -127,7 +130,7 @@ def _name_ticks(axes: Axes, names: Sequence[str]) -> None:
 
 
 def _finish(axes: Axes, figure: Figure) -> str:
-    """With room at the top for the legend."""
+    """Add the legend, with room for it at the top, and draw the chart."""
     axes.set_ylim(0, 1.2 * axes.get_ylim()[1])
     if axes.get_legend_handles_labels()[0]:
         axes.legend(loc="upper left", ncols=3, columnspacing=1, handlelength=1.6, borderaxespad=0)

@@ -16,13 +16,13 @@ _MOST_SERIES = 16
 
 
 def drawn(panel: PanelMetrics) -> list[Series]:
-    """The book's own series, those with a flag, and the first of each other column."""
-    firsts = {each.column: each for each in reversed(panel.series)}
+    """The whole panel's series, those with a flag, and the first of each other column."""
+    firsts = {series.column: series for series in reversed(panel.series)}
     wanted = [s for s in panel.series if s.flags or s.column is None or s is firsts[s.column]]
     return sorted(wanted, key=lambda s: (s.column is not None, not s.flags))[:_MOST_SERIES]
 
 
-def figure(value: float | None, kind: str = "mean") -> str:
+def formatted(value: float | None, kind: str = "mean") -> str:
     """A value of a series, to about four digits."""
     if value is None:
         return "–"
@@ -32,9 +32,9 @@ def figure(value: float | None, kind: str = "mean") -> str:
 
 
 def by_month(series: Series, months: Sequence[str]) -> str:
-    drawing, axes = chart("", "", percent="y" if series.kind == "share" else "")
-    drawing.set_figheight(1.55)
-    drawing.subplots_adjust(bottom=0.17, top=0.93, right=0.93)
+    figure, axes = chart("", "", percent="y" if series.kind == "share" else "")
+    figure.set_figheight(1.55)
+    figure.subplots_adjust(bottom=0.17, top=0.93, right=0.93)
     values = np.array(series.values, np.float64)
     axes.plot(values, color=INK, marker="o" if len(months) <= 24 else "")
     for flag in series.flags:
@@ -45,12 +45,12 @@ def by_month(series: Series, months: Sequence[str]) -> str:
         axes.set_ylim(0, 1.15 * np.nanmax(values, initial=0) or 1)
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     if series.kind != "share":
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value)))
-    return image(drawing)
+        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: formatted(value)))
+    return image(figure)
 
 
 def cumulative(vintages: Vintages) -> str:
-    drawing, axes = chart(_clock(vintages), "Ever bad", percent="y")
+    figure, axes = chart(_clock(vintages), "Ever bad", percent="y")
     cohorts = vintages.cohorts if len(vintages.cohorts) > 1 else []
     for shade, cohort in zip(np.linspace(0.15, 0.9, len(cohorts)), cohorts, strict=True):
         colour = colormaps["plasma"](shade)
@@ -58,17 +58,17 @@ def cumulative(vintages: Vintages) -> str:
     axes.plot([0, *vintages.overall.cumulative], color=INK, linewidth=2.2, label="all")
     _months_axis(axes, vintages)
     axes.legend(fontsize=6, loc="best", labelspacing=0.25)
-    return image(drawing)
+    return image(figure)
 
 
 def marginal(vintages: Vintages) -> str:
-    drawing, axes = chart(_clock(vintages), "Newly bad", percent="y")
+    figure, axes = chart(_clock(vintages), "Newly bad", percent="y")
     rates = vintages.overall.marginal
     axes.bar(range(1, len(rates) + 1), rates, 0.75, color=PALE, edgecolor=INK, linewidth=0.4)
     _months_axis(axes, vintages)
     if vintages.horizon:
         axes.legend(loc="upper right")
-    return image(drawing)
+    return image(figure)
 
 
 def _clock(vintages: Vintages) -> str:

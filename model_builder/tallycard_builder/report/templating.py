@@ -9,11 +9,12 @@ from tallycard_builder.report import drawing
 from tallycard_builder.stats.woe import strength
 from tallycard_builder.validation.lights import psi_colour
 
-#: What stands in for a figure that the data cannot support.
+#: What stands in for a value that the data cannot support.
 GAP = "–"
 
 
 def fill(template: str, /, **values: object) -> str:
+    """Render a template of `templates/` with these values, escaping all text."""
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,

@@ -5,6 +5,7 @@ from typing import Annotated, Literal, TypeAlias
 from msgspec import Meta
 
 from tallycard.card import DateOrder, Frozen
+from tallycard.stability import MIN_ACCOUNTS, SHIFTED, WATCH
 
 Length: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
 Values: TypeAlias = tuple[str | bool | int | float, ...]
@@ -15,6 +16,8 @@ Limits: TypeAlias = tuple[_Limit, _Limit]
 
 
 class Monitor(Frozen, frozen=True, kw_only=True):
+    """The settings of `monitor`, `compare` and `recalibrate`. A flag overrides its key."""
+
     target: _Name | None = None
     bad: Values = ()
     good: Values = ()
@@ -40,9 +43,9 @@ class Monitor(Frozen, frozen=True, kw_only=True):
     #: Of a decision log, take only the lines that this very card served.
     served_only: bool = False
     fail_on_red: bool = False
-    min_accounts: Annotated[int, Meta(ge=1)] = 500
+    min_accounts: Annotated[int, Meta(ge=1)] = MIN_ACCOUNTS
     min_bads: Annotated[int, Meta(ge=2)] = 20
-    psi: Limits = (0.10, 0.25)
+    psi: Limits = (WATCH, SHIFTED)
     #: As a share of the Gini at the build.
     gini_fall: Limits = (0.10, 0.20)
     #: Actual less expected, as a share of the expected bad rate.

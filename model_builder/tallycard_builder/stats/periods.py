@@ -55,7 +55,7 @@ def by_period(codes: Ints, bins: int, weight: Floats, when: Periods) -> tuple[Fl
     count = len(when.names)
     cells = np.bincount(when.codes * bins + codes, weight, (count + 1) * bins).reshape(-1, bins)
     totals = cells[:count].sum(axis=1)
-    squares = np.bincount(when.codes, weight**2, count + 1)[:count]
+    squares = np.bincount(when.codes, weight**2, count + 1)[:count].astype(np.float64)
     return cells[:count] / totals[:, None], effective_size_of_sums(totals, squares)
 
 

@@ -16,9 +16,11 @@ _PSI_COLOURS: dict[str, Colour] = {"stable": "green", "watch": "amber", "shifted
 def traffic_lights(
     samples: Sequence[SampleMetrics], models: Sequence[ModelMetrics], limits: Lights
 ) -> list[Light]:
+    """The development report's lights, for each sample and for the coefficients."""
     lights = [light for sample in samples for light in _of_sample(sample, limits)]
-    lights += [_overfit(samples[0], each, limits) for each in samples if each.name == "holdout"]
-    return [*lights, _coefficients([c for each in models for c in each.coefficients], limits)]
+    holdouts = [sample for sample in samples if sample.name == "holdout"]
+    lights += [_overfit(samples[0], holdout, limits) for holdout in holdouts]
+    return [*lights, _coefficients([c for model in models for c in model.coefficients], limits)]
 
 
 def gini_word(gini: float) -> str:
@@ -26,10 +28,12 @@ def gini_word(gini: float) -> str:
     return next((word for limit, word in bands if gini < limit), "excellent")
 
 
-def is_significant(each: Coefficient, limits: Lights) -> bool:
-    if each.p_value is None or each.interval is None:
+def is_significant(coefficient: Coefficient, limits: Lights) -> bool:
+    """Whether a coefficient's p-value passes, and its odds-ratio interval excludes 1."""
+    if coefficient.p_value is None or coefficient.interval is None:
         return False
-    return each.p_value < limits.p_value and not each.interval[0] <= 1 <= each.interval[1]
+    low, high = coefficient.interval
+    return coefficient.p_value < limits.p_value and not low <= 1 <= high
 
 
 def p_text(p_value: float) -> str:
@@ -105,7 +109,7 @@ def _overfit(development: SampleMetrics, holdout: SampleMetrics, limits: Lights)
 
 
 def _coefficients(coefficients: Sequence[Coefficient], limits: Lights) -> Light:
-    passed = sum(is_significant(each, limits) for each in coefficients)
+    passed = sum(is_significant(coefficient, limits) for coefficient in coefficients)
     return Light(
         name="Coefficients",
         sample="development",

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from tallycard import stability
-from tallycard_builder.monitoring.tracking import lights
+from tallycard_builder.monitoring.tracking import monitor_lights
 from tallycard_builder.spec import Lights
 from tallycard_builder.spec.monitor_section import Monitor
 from tallycard_builder.validation.lights import traffic_lights
@@ -38,7 +38,7 @@ def test_the_report_monitor_the_service_and_the_alert_agree_on_a_psi(psi, status
     model = SimpleNamespace(coefficients=[SimpleNamespace(p_value=None)])
     for found in (
         traffic_lights([sample], [model], Lights()),
-        lights.stability([shift], "all accounts", Monitor()),
+        monitor_lights.stability([shift], "all accounts", Monitor()),
     ):
         assert [light.colour for light in found if light.name == "Score stability"] == [colour]
 

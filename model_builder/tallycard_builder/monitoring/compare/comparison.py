@@ -1,4 +1,4 @@
-"""Champion against challenger on the same accounts: the figures of `tallycard compare`."""
+"""Champion against challenger on the same accounts: the results of `tallycard compare`."""
 
 from collections.abc import Iterator, Sequence
 
@@ -9,11 +9,10 @@ from tallycard.artifact import store
 from tallycard.card import Card, Number
 from tallycard.errors import listing
 from tallycard.scoring.counters import DECISIONS
-from tallycard_builder.monitoring.portfolio.accounts import PopulationWaterfall, Portfolio
-from tallycard_builder.monitoring.portfolio.cells import YES
 from tallycard_builder.monitoring.portfolio.groups import AccountGroups, one_group
+from tallycard_builder.monitoring.portfolio.recent import PopulationWaterfall, Portfolio
 from tallycard_builder.monitoring.portfolio.scoring import APPROVE, UNDECIDED, Answers
-from tallycard_builder.monitoring.tracking.results import Identity, Summary
+from tallycard_builder.monitoring.tracking.monitor_results import Identity, Summary
 from tallycard_builder.monitoring.tracking.review import identity, too_few_outcomes
 from tallycard_builder.monitoring.tracking.summaries import Summariser, ranking
 from tallycard_builder.publish.changes import changes
@@ -34,6 +33,8 @@ _SWAPS = ["approved by neither", "swapped in", "swapped out", "approved by both"
 
 
 class Side(Metrics, frozen=True, kw_only=True):
+    """How one of the two cards does on the accounts."""
+
     card: Identity
     total: Summary
     discrimination: Discrimination | None
@@ -41,6 +42,8 @@ class Side(Metrics, frozen=True, kw_only=True):
 
 
 class SwapCell(Metrics, frozen=True, kw_only=True):
+    """The accounts in one cell of a swap set or of a migration matrix."""
+
     name: str
     accounts: int
     share: float
@@ -52,7 +55,7 @@ class SwapSet(Metrics, frozen=True, kw_only=True):
     """Swapped in: approved by the challenger alone. Swapped out: by the champion alone."""
 
     name: str
-    #: Each card's, where it has just one.
+    #: Each card's cutoff, or None if its segments have different ones.
     cutoffs: list[Number | None]
     cells: list[SwapCell]
     #: Those whom each card approves.
@@ -76,6 +79,8 @@ class PointsDiff(Metrics, frozen=True, kw_only=True):
 
 
 class Comparison(Metrics, frozen=True, kw_only=True):
+    """All that `tallycard compare` finds. `gaps` says why any part is None or empty."""
+
     champion: Side
     challenger: Side
     sentence: str
@@ -91,26 +96,28 @@ class Comparison(Metrics, frozen=True, kw_only=True):
 
 
 def comparison(
-    versions: Sequence[store.Version], book: Portfolio, approval_rate: float | None, fewest: int
+    versions: Sequence[store.Version],
+    portfolio: Portfolio,
+    approval_rate: float | None,
+    min_bads: int,
 ) -> Comparison:
-    first, second = book.answers
-    old, new = (each.card for each in versions)
-    summariser = Summariser(book, first)
-    known = book.known(book.outcome)
-    bad = known[known] if book.outcome is None else book.outcome[known] == YES
-    sides = [
-        _side(version, book, answers, known, bad, fewest)
-        for version, answers in zip(versions, book.answers, strict=True)
-    ]
+    """Compare the two versions, of which the champion is first."""
+    first, second = portfolio.answers
+    old, new = (version.card for version in versions)
+    summariser = Summariser(portfolio, first)
+    pairs = zip(versions, portfolio.answers, strict=True)
+    sides = [_side(version, portfolio, answers, min_bads) for version, answers in pairs]
     difference = None
     if sides[0].discrimination:
-        difference = paired_delong(first.merit[known], second.merit[known], bad, book.weight[known])
-    gaps = dict(_gaps(book, sides, difference, approval_rate, fewest))
+        known = portfolio.has_outcome
+        bad, weight = portfolio.bad[known], portfolio.weight[known]
+        difference = paired_delong(first.merit[known], second.merit[known], bad, weight)
+    gaps = dict(_gaps(portfolio, sides, difference, approval_rate, min_bads))
     decisions = migration = None
     if "cutoffs" not in gaps:
         decisions = _matrix(summariser, DECISIONS, first.decision, DECISIONS, second.decision)
     if "migration" not in gaps:
-        rows, columns = ([each.name for each in card.buckets] for card in (old, new))
+        rows, columns = ([bucket.name for bucket in card.buckets] for card in (old, new))
         migration = _matrix(summariser, rows, first.bucket, columns, second.bucket)
     return Comparison(
         champion=sides[0],
@@ -118,8 +125,8 @@ def comparison(
         sentence=_sentence(difference, gaps),
         difference=difference,
         gaps=gaps,
-        data=book.intake,
-        swap_sets=list(_swap_sets(book, summariser, sides, approval_rate, "cutoffs" not in gaps)),
+        data=portfolio.waterfall,
+        swap_sets=list(_swap_sets(portfolio, summariser, sides, approval_rate)),
         decisions=decisions,
         migration=migration,
         changes=list(_changes(old, new)),
@@ -127,35 +134,39 @@ def comparison(
     )
 
 
-def _side(
-    version: store.Version, book: Portfolio, answers: Answers, known: Bools, bad: Bools, fewest: int
-) -> Side:
-    merit, weight = answers.merit[known], book.weight[known]
-    found = ranking(merit, bad, weight, fewest)
+def _side(version: store.Version, portfolio: Portfolio, answers: Answers, min_bads: int) -> Side:
+    known = portfolio.has_outcome
+    merit, bad, weight = answers.merit[known], portfolio.bad[known], portfolio.weight[known]
+    found = ranking(merit, bad, weight, min_bads)
     return Side(
         card=identity(version),
-        total=Summariser(book, answers).of(one_group(len(known)))[0],
+        total=Summariser(portfolio, answers).of(one_group(len(known)))[0],
         discrimination=found,
         curves=curves(score_distribution(merit, bad, weight)) if found else None,
     )
 
 
 def _gaps(
-    book: Portfolio, sides: list[Side], found: Difference | None, rate: float | None, fewest: int
+    portfolio: Portfolio,
+    sides: list[Side],
+    found: Difference | None,
+    rate: float | None,
+    min_bads: int,
 ) -> Iterator[tuple[str, str]]:
     def lacking(what: str, lacks: list[bool]) -> str:
-        return f"neither card has {what}" if all(lacks) else f"the {ROLES[lacks[1]]} lacks {what}"
+        role = ROLES[lacks.index(True)]
+        return f"neither card has {what}" if all(lacks) else f"the {role} lacks {what}"
 
-    if book.outcome is None:
+    if portfolio.outcome is None:
         yield "ranking", "no outcome was named (--target)"
     elif found is None:
-        few = too_few_outcomes(sides[0].total, fewest)
+        few = too_few_outcomes(sides[0].total, min_bads)
         yield "ranking", few or "a few accounts hold nearly all of the weight"
-    if any(lacks := [bool((each.decision == UNDECIDED).any()) for each in book.answers]):
+    if any(lacks := [bool((answers.decision == UNDECIDED).any()) for answers in portfolio.answers]):
         yield "cutoffs", lacking("a cutoff", lacks)
         if all(lacks) and rate is None:
             yield "swap_sets", "neither card has a cutoff. Give --approval-rate"
-    if any(lacks := [not each.model.card.buckets for each in book.answers]):
+    if any(lacks := [not answers.model.card.buckets for answers in portfolio.answers]):
         yield "migration", lacking("buckets", lacks)
 
 
@@ -175,30 +186,29 @@ def _sentence(found: Difference | None, gaps: dict[str, str]) -> str:
 
 
 def _swap_sets(
-    book: Portfolio,
-    summariser: Summariser,
-    sides: list[Side],
-    rate: float | None,
-    both_decide: bool,
+    portfolio: Portfolio, summariser: Summariser, sides: list[Side], rate: float | None
 ) -> Iterator[SwapSet]:
-    own = [(each.decision == APPROVE, common_cutoff(each.model.card)) for each in book.answers]
-    decides = [not (each.decision == UNDECIDED).any() for each in book.answers]
-    if both_decide:
-        yield _swap_set("each at its own cutoff", summariser, own)
+    at_cutoff = [
+        (answers.decision == APPROVE, common_cutoff(answers.model.card))
+        for answers in portfolio.answers
+    ]
+    decides = [not (answers.decision == UNDECIDED).any() for answers in portfolio.answers]
+    if all(decides):
+        yield _swap_set("each at its own cutoff", summariser, at_cutoff)
     if rate is not None:
-        matched = [_at_rate(each, book.weight, rate) for each in book.answers]
+        matched = [_at_rate(answers, portfolio.weight, rate) for answers in portfolio.answers]
         yield _swap_set(f"each approving about {100 * rate:g}%", summariser, matched)
     elif any(decides):
         kept = decides.index(True)
-        matched = list(own)
+        matched = list(at_cutoff)
         share = sides[kept].total.approval_rate or 0
-        matched[1 - kept] = _at_rate(book.answers[1 - kept], book.weight, share)
-        if not both_decide or not np.array_equal(matched[1][0], own[1][0]):
+        matched[1 - kept] = _at_rate(portfolio.answers[1 - kept], portfolio.weight, share)
+        if not all(decides) or not np.array_equal(matched[1][0], at_cutoff[1][0]):
             yield _swap_set(f"at the {ROLES[kept]}'s approval rate", summariser, matched)
 
 
 def _at_rate(answers: Answers, weight: Floats, rate: float) -> tuple[Bools, Number | None]:
-    """Whom the cutoff that comes nearest to an approval rate approves, and that cutoff."""
+    """The cutoff that comes nearest to an approval rate: whom it approves, and its score."""
     card, merit = answers.model.card, answers.merit
     table = score_distribution(merit, np.zeros(len(merit), np.bool_), weight)
     rates = np.cumsum(table.accounts[::-1])[::-1] / table.accounts.sum()
@@ -217,8 +227,8 @@ def _swap_set(
         cutoffs=[cutoff for _, cutoff in sides],
         cells=_cells(summariser, _SWAPS, 2 * first + second)[::-1],
         approved=[
-            _cells(summariser, [f"approved by the {role}"], (~own).astype(np.intp))[0]
-            for role, own in zip(ROLES, (first, second), strict=True)
+            _cells(summariser, [f"approved by the {role}"], (~approved).astype(np.intp))[0]
+            for role, approved in zip(ROLES, (first, second), strict=True)
         ],
     )
 
@@ -234,29 +244,30 @@ def _matrix(
 
 def _cells(summariser: Summariser, names: list[str], codes: Ints) -> list[SwapCell]:
     return [
-        SwapCell(**{key: getattr(each, key) for key in SwapCell.__struct_fields__})
-        for each in summariser.of(AccountGroups(names, codes))
+        SwapCell(**{key: getattr(summary, key) for key in SwapCell.__struct_fields__})
+        for summary in summariser.of(AccountGroups(names, codes))
     ]
 
 
 def _changes(old: Card, new: Card) -> Iterator[str]:
-    was, now = ([each.name for each in card.fields] for card in (old, new))
-    for role, own, other in zip(ROLES, (was, now), (now, was), strict=True):
-        if alone := [name for name in own if name not in other]:
+    was, now = ([field.name for field in card.fields] for card in (old, new))
+    for role, fields, other in zip(ROLES, (was, now), (now, was), strict=True):
+        if alone := [name for name in fields if name not in other]:
             yield f"only the {role} needs the columns {listing(alone, 20)}"
     yield from changes(old, new)
 
 
 def _points_diffs(old: Card, new: Card) -> Iterator[PointsDiff]:
-    was, now = (
-        {
-            (segment.name, each.name): [(b.label, b.points) for b in each.bins]
-            for segment in card.segments
-            for each in segment.characteristics
-        }
-        for card in (old, new)
-    )
+    was, now = _bin_points(old), _bin_points(new)
     for key in was | now:
         if was.get(key) != now.get(key):
             bins = [was.get(key, []), now.get(key, [])]
             yield PointsDiff(characteristic=key[1], segment=key[0], bins=bins)
+
+
+def _bin_points(card: Card) -> dict[tuple[str | None, str], list[tuple[str, Number]]]:
+    return {
+        (segment.name, characteristic.name): [(b.label, b.points) for b in characteristic.bins]
+        for segment in card.segments
+        for characteristic in segment.characteristics
+    }

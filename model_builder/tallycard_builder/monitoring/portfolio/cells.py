@@ -18,7 +18,7 @@ from tallycard_builder.data.outcomes import DistinctValues, check_disjoint, outc
 from tallycard_builder.data.weights import read_weights
 from tallycard_builder.spec.monitor_section import Monitor
 
-#: What a column of two kinds says of an account. A bad, or an approval, is YES.
+#: The codes of a yes-or-no column. A bad, or an approval, is YES.
 NO, YES, NEITHER, BLANK = range(4)
 
 _APPROVED = ("approve", "approved", "accept", "accepted", "booked", *FLAG_SPELLINGS["yes"])
@@ -27,7 +27,7 @@ _REFERRED = ("refer", "referred")
 
 
 class Cells(NamedTuple):
-    """A column, in line with the accounts."""
+    """A column with one cell for each account, which knows where each cell was in its table."""
 
     values: pl.Series
     table: Table
@@ -35,7 +35,7 @@ class Cells(NamedTuple):
     rows: Ints
 
     def take(self, at: Ints) -> "Cells":
-        """−1 gives a blank."""
+        """The cells at these positions. A position of −1 gives a blank."""
         return Cells(picked(self.values, at), self.table, np.where(at < 0, 0, self.rows[at]))
 
     def place(self, at: int) -> str:
@@ -77,6 +77,8 @@ class Cells(NamedTuple):
 
 
 class OutcomeCodes(NamedTuple):
+    """Each account's `NO`, `YES`, `NEITHER` or `BLANK`."""
+
     codes: Ints
     #: The values of each kind but BLANK, as the data spells them, the commonest first.
     spelled: list[tuple[str, ...]]
@@ -96,8 +98,10 @@ def _coded(column: DistinctValues, no: Collection[str], yes: Collection[str]) ->
 
 
 def outcomes(cells: Cells, settings: Monitor, from_build: bool) -> OutcomeCodes:
-    """Unlike a build, this takes a column with no bads. `from_build` says that the values are
-    the build's, which did not choose to leave out one that it never saw."""
+    """Code the target as good (`NO`) or bad (`YES`). Unlike a build, this accepts having no bads.
+
+    `from_build` says that the named values are the build's. Any other value is then an error.
+    """
     good, bad, neither = map(outcome_keys, (settings.good, settings.bad, settings.indeterminate))
     column = cells.distinct(good, bad, neither)
     check_disjoint(good, bad, neither)
@@ -124,6 +128,7 @@ def outcomes(cells: Cells, settings: Monitor, from_build: bool) -> OutcomeCodes:
 
 
 def real_decisions(cells: Cells, settings: Monitor) -> OutcomeCodes:
+    """Code the decisions that were really made, as declined (`NO`) or approved (`YES`)."""
     approved, declined = outcome_keys(settings.approved), outcome_keys(settings.declined)
     column = cells.distinct(approved, declined)
     if not (approved and declined):

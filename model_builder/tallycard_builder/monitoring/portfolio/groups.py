@@ -17,12 +17,14 @@ from tallycard_builder.stats.periods import periods
 
 _MOST_PERIODS = 400
 _MOST_GROUPS = 30
-#: Enough rows to tell a measure from a set of codes, without reading each of its values.
-_HEAD = 5000
+#: A sample of this many rows shows whether a column has many distinct values.
+_SAMPLE_ROWS = 5000
 ALL, NO_DATE = "all accounts", "no date"
 
 
 class AccountGroups(NamedTuple):
+    """Accounts divided into named groups."""
+
     names: list[str]
     #: Each account's position among the names.
     codes: Ints
@@ -56,9 +58,11 @@ def by_date(days: Dates, length: Length | None) -> AccountGroups:
 
 
 def by_value(cells: Cells, blank: str = labels.MISSING) -> AccountGroups:
-    """The commonest values first, the rarest pooled. Numbers stand in their order, and are cut
-    into fifths if there are many."""
-    if cells.values.gather_every(len(cells.values) // _HEAD + 1).n_unique() > _MOST_GROUPS:
+    """Group by a column's values, from the commonest, with the rarest pooled.
+
+    Numbers are in numeric order, and are cut into fifths if they have many values.
+    """
+    if cells.values.gather_every(len(cells.values) // _SAMPLE_ROWS + 1).n_unique() > _MOST_GROUPS:
         try:
             return _fifths(cells.numbers())
         except DataError:
@@ -68,14 +72,14 @@ def by_value(cells: Cells, blank: str = labels.MISSING) -> AccountGroups:
     members: dict[str, list[int]] = {}
     for code in sorted(np.flatnonzero(counts).tolist(), key=lambda at: (-counts[at], texts[at])):
         members.setdefault(fold(texts[code]), []).append(code)
-    ranked = sorted(members.values(), key=lambda own: -counts[own].sum())
+    ranked = sorted(members.values(), key=lambda group: -counts[group].sum())
     shown = ranked if len(ranked) <= _MOST_GROUPS else ranked[: _MOST_GROUPS - 1]
     if all(re.fullmatch(r"-?[0-9]+(\.[0-9]+)?|", key) for key in members):
-        shown.sort(key=lambda own: float(fold(texts[own[0]]) or "inf"))
+        shown.sort(key=lambda group: float(fold(texts[group[0]]) or "inf"))
     which = np.full(len(texts), len(shown))
-    for position, own in enumerate(shown):
-        which[own] = position
-    spelled = [tidy(texts[own[0]]) for own in shown]
+    for position, group in enumerate(shown):
+        which[group] = position
+    spelled = [tidy(texts[group[0]]) for group in shown]
     names = [f'"{text}"' if text == blank else text or blank for text in spelled]
     if rest := len(ranked) - len(shown):
         names.append(f"{rest:,} other values")

@@ -15,6 +15,8 @@ RECORD, DEVELOPMENT_SPEC = "recalibration.json", "development.toml"
 
 
 class TargetDefinition(msgspec.Struct, frozen=True):
+    """The keys of a spec's `[data]` section that define the outcome."""
+
     target: str | None = None
     bad: Values = ()
     good: Values = ()
@@ -42,7 +44,7 @@ def target(version: store.Version) -> TargetDefinition:
 
 
 def development_accounts(version: store.Version) -> float | None:
-    return sum(each.accounts or 0 for each in version.card.segments) or None
+    return sum(segment.accounts or 0 for segment in version.card.segments) or None
 
 
 def fitted_accounts(version: store.Version) -> float | None:

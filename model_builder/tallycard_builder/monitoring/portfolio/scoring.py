@@ -19,14 +19,18 @@ from tallycard.tables.columns import as_id, concat
 from tallycard.tables.table import Batch, Table, Wanted
 from tallycard_builder.monitoring.portfolio import log
 
-#: Positions in `DECISIONS`, and what a card without a cutoff gives.
+#: The first three are positions in `DECISIONS`. A card without a cutoff gives UNDECIDED.
 APPROVE, REFER, DECLINE, UNDECIDED = range(4)
 ERRORS_SHOWN = 5
 
 
 @dataclass(frozen=True)
 class Answers:
-    """A card's answers for accounts that it scored. Names are held as positions in the card."""
+    """A card's answers for the accounts that it scored.
+
+    A segment, bucket or bin is held as its position in the card, and a decision as `APPROVE`,
+    `REFER`, `DECLINE` or `UNDECIDED`.
+    """
 
     model: Model
     score: Floats
@@ -40,16 +44,16 @@ class Answers:
 
     @property
     def merit(self) -> Floats:
-        """The score, turned so that higher is better."""
+        """The score, negated if need be so that higher is always better."""
         return self.model.card.sign * self.score
 
 
 class Run(NamedTuple):
-    """The rows of the data that are not in error."""
+    """One card's pass over the data. Each column holds the rows that are not in error."""
 
     model: Model
     frame: pl.DataFrame
-    #: Each one's number in its file.
+    #: Each row's number in its file.
     rows: Ints
     ids: pl.Series | None
     carried: dict[str, pl.Series]
@@ -75,7 +79,7 @@ class Run(NamedTuple):
         )
 
 
-class Kept(Table):
+class MemoryTable(Table):
     """Rows of a table that are held in memory, so that they can be read again."""
 
     def __init__(self, table: Table, batches: Iterable[Batch]) -> None:
@@ -83,9 +87,9 @@ class Kept(Table):
         self._table, self._batches = table, list(batches)
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
-        for each in self._batches:
-            columns = [each.frame.get_column(name) for name in wanted.columns]
-            yield Batch(pl.DataFrame(columns), each.rows, each.faults)
+        for batch in self._batches:
+            columns = [batch.frame.get_column(name) for name in wanted.columns]
+            yield Batch(pl.DataFrame(columns), batch.rows, batch.faults)
 
     def place(self, row: int, column: str | None = None) -> str:
         return self._table.place(row, column)
@@ -98,22 +102,23 @@ class Kept(Table):
 
 
 def run(model: Model, table: Table, id: str | None, job: Job, keep_ids: bool) -> Run:
+    """Score the table. The run keeps the columns of `job.carry`, and the ids if asked."""
     frames, rows, failed, ids = [], [], [], []
     carried: dict[str, list[pl.Series]] = {name: [] for name in job.carry}
     errors: list[str] = []
-    for each in _scored(model, table, id, job, keep_ids):
-        answer = each.scored.frame
+    for part in _scored(model, table, id, job, keep_ids):
+        answer = part.scored.frame
         sound = answer.get_column("error").is_null()
-        errors += each.errors(table, ERRORS_SHOWN - len(errors))
+        errors += part.errors(table, ERRORS_SHOWN - len(errors))
         frames.append(_compact(model, answer).filter(sound))
-        rows.append(each.batch.rows[sound.to_numpy()])
-        failed.append(each.batch.rows[~sound.to_numpy()])
+        rows.append(part.batch.rows[sound.to_numpy()])
+        failed.append(part.batch.rows[~sound.to_numpy()])
         for name, parts in carried.items():
-            parts.append(as_id(each.batch.frame.get_column(name)).filter(sound))
+            parts.append(as_id(part.batch.frame.get_column(name)).filter(sound))
         if keep_ids:
             from_log = isinstance(table, log.LogTable)
-            own = each.batch.frame.get_column(log.ID) if from_log else answer.get_column("id")
-            ids.append(as_id(own).cast(pl.String).filter(sound))
+            batch_ids = part.batch.frame.get_column(log.ID) if from_log else answer.get_column("id")
+            ids.append(as_id(batch_ids).cast(pl.String).filter(sound))
     return Run(
         model,
         pl.concat(frames, rechunk=False),
@@ -130,8 +135,10 @@ def answers_of(model: Model, old: Answers, scores: Floats) -> Answers:
     card = model.card
     distinct, which = np.unique(scores, return_inverse=True)
     listed = distinct.tolist()
-    decided = [[decision_of(card, own, score) for score in listed] for own in card.segments]
-    decisions = np.array([[(*DECISIONS, None).index(each) for each in own] for own in decided])
+    codes = (*DECISIONS, None)
+    decisions = np.array(
+        [[codes.index(decision_of(card, segment, s)) for s in listed] for segment in card.segments]
+    )
     buckets = np.array([(*card.buckets, None).index(bucket_of(card, score)) for score in listed])
     return Answers(
         model=model,
@@ -152,23 +159,24 @@ def _scored(
         return
     if job.as_of is not None:
         raise SpecError("--as-of is for monthly rows. Each line of a log has its own month.")
-    carry = tuple(dict.fromkeys([*job.carry, *[log.ID] * keep_ids]))
+    carry = tuple(dict.fromkeys([*job.carry, log.ID] if keep_ids else job.carry))
     for batch, as_of in table.for_card(model.card, carry):
-        own = job._replace(carry=carry, as_of=as_of)
-        yield from model.score_batches(Kept(table, [batch]), log.LINE, own)
+        batch_job = job._replace(carry=carry, as_of=as_of)
+        yield from model.score_batches(MemoryTable(table, [batch]), log.LINE, batch_job)
 
 
 def _compact(model: Model, answer: pl.DataFrame) -> pl.DataFrame:
     card = model.card
-    most = max(len(each.bins) for own in card.segments for each in own.characteristics)
+    most = max(len(c.bins) for segment in card.segments for c in segment.characteristics)
+    segments = [segment.name for segment in card.segments if segment.name]
     narrow = pl.UInt8 if most < 2**8 else pl.UInt32
     return pl.DataFrame(
         [
             *answer.select("score", "pd", "not_scored", "warnings"),
-            _positions(answer["segment"], [each.name for each in card.segments if each.name]),
-            _positions(answer["bucket"], [each.name for each in card.buckets]),
+            _positions(answer["segment"], segments),
+            _positions(answer["bucket"], [bucket.name for bucket in card.buckets]),
             _positions(answer["decision"], DECISIONS).fill_null(UNDECIDED),
-            *(each.cast(narrow) for each in answer if each.name.startswith("bin_")),
+            *(column.cast(narrow) for column in answer if column.name.startswith("bin_")),
         ]
     )
 

@@ -16,12 +16,12 @@ from tallycard.tables.options import Expected, ReadOptions
 from tallycard.tables.source import STANDARD_INPUT, open_table
 from tallycard.tables.table import Table, Wanted
 from tallycard_builder.monitoring.portfolio import log
-from tallycard_builder.monitoring.portfolio.scoring import Kept
+from tallycard_builder.monitoring.portfolio.scoring import MemoryTable
 from tallycard_builder.spec.monitor_section import Monitor
 
 
 class Request(NamedTuple):
-    """Which accounts to read, and how."""
+    """Which accounts to read and how, from a command's flags and its spec."""
 
     data: Path | None
     settings: Monitor
@@ -36,11 +36,13 @@ class Request(NamedTuple):
 
 
 class Opened(NamedTuple):
+    """The open tables, and which of them holds each named column."""
+
     table: Table
     id: str | None
     date: str | None
-    #: The columns that come from the data, and from the outcomes: each table's spelling, by
-    #: that of the settings.
+    #: The columns that come from the data (`carried`) and from the outcomes (`joined`). Each maps
+    #: the name in the settings to the name in its table.
     carried: dict[str, str]
     joined: dict[str, str]
     outcomes: Table | None
@@ -49,13 +51,12 @@ class Opened(NamedTuple):
 
 def open_sources(models: Sequence[Model], request: Request, stack: ExitStack) -> Opened:
     settings = request.settings
-    followed = _named(settings.target, settings.decision, settings.override_reason, settings.early)
-    described = _named(settings.date, settings.weight, *settings.by)
-    outcomes, outcomes_id = _open_outcomes(models[0], request, followed, stack)
-    elsewhere = [name for name in followed + described if outcomes and outcomes.find(name)]
-    table = _open_data(
-        models, request, [n for n in followed + described if n not in elsewhere], stack
-    )
+    # What is known only later is taken from the outcomes, even where the data has it too.
+    later = _named(settings.target, settings.decision, settings.override_reason, settings.early)
+    outcomes, outcomes_id = _open_outcomes(models[0], request, later, stack)
+    named = later + _named(settings.date, settings.weight, *settings.by)
+    elsewhere = [name for name in named if outcomes and outcomes.find(name)]
+    table = _open_data(models, request, [name for name in named if name not in elsewhere], stack)
     for model in models:
         _check_columns(model, table, len(models) > 1)
 
@@ -64,22 +65,22 @@ def open_sources(models: Sequence[Model], request: Request, stack: ExitStack) ->
     if date is None and (request.since or request.before or settings.period):
         raise SpecError("--since, --before and --period need --date, the column with the dates.")
     carried, joined = {}, {}
-    for name in followed + described + _named(date):
-        if outcomes and name in elsewhere and (name in followed or not table.find(name)):
+    for name in named + _named(date):
+        if outcomes and name in elsewhere and (name in later or not table.find(name)):
             joined[name] = outcomes.require(name)
         else:
             carried[name] = table.require(name, f", nor has {outcomes.name}" if outcomes else "")
     if outcomes and not joined:
-        names = f"none of {listing(followed)}" if followed else "no column that a flag names"
+        names = f"none of {listing(later)}" if later else "no column that a flag names"
         raise SpecError(
             f"{outcomes.name} has {names}. Its columns are {listing(outcomes.columns, 12)}."
         )
     id = None if from_log else id_column(models[0].card, table, settings.id)
     if len(models) > 1 and (request.reading.query or request.join):
-        # These give their rows once, and each card needs them.
-        needed = [table.require(name) for each in models for name in needed_columns(each.card)]
+        # A query or a join can be read only once, and each card needs the rows.
+        needed = [table.require(name) for model in models for name in needed_columns(model.card)]
         names_once = list(dict.fromkeys([*needed, *carried.values(), *_named(id)]))
-        table = Kept(table, table.batches(Wanted(names_once, scoring=True, id=id)))
+        table = MemoryTable(table, table.batches(Wanted(names_once, scoring=True, id=id)))
     return Opened(table, id, date, carried, joined, outcomes, outcomes_id)
 
 
@@ -91,8 +92,8 @@ def _open_data(
     models: Sequence[Model], request: Request, others: list[str], stack: ExitStack
 ) -> Table:
     path, settings = request.data, request.settings
-    cards = [expected(each.card) for each in models]
-    columns = (*(name for each in cards for name in each.columns), *others)
+    cards = [expected(model.card) for model in models]
+    columns = (*(name for card in cards for name in card.columns), *others)
     if path and path != STANDARD_INPUT and decisions.is_log(path):
         if request.join:
             raise SpecError("--join is not for a decision log, which has the cards' fields.")
@@ -101,7 +102,7 @@ def _open_data(
         raise DataError(f"{path} is a folder with no logged decision and no Parquet file in it.")
     if settings.served_only:
         raise SpecError("--served-only is for a decision log, and the data is not one.")
-    categories = tuple(category for each in cards for category in each.categories)
+    categories = tuple(category for card in cards for category in card.categories)
     known = Expected((*columns, *_named(settings.id)), categories, not request.join)
     table = stack.enter_context(open_table(path, request.reading, known))
     if request.join is None:
@@ -113,7 +114,7 @@ def _open_data(
 
 
 def _open_outcomes(
-    model: Model, request: Request, followed: list[str], stack: ExitStack
+    model: Model, request: Request, later: list[str], stack: ExitStack
 ) -> tuple[Table | None, str]:
     if request.outcomes is None:
         return None, ""
@@ -121,7 +122,7 @@ def _open_outcomes(
     given = settings.outcomes_id or settings.id
     names = _named(given) or _named(model.card.id, "id")
     values = (*settings.bad, *settings.good, *settings.approved, *settings.declined)
-    known = Expected((*names, *followed), tuple(map(str, values)))
+    known = Expected((*names, *later), tuple(map(str, values)))
     table = stack.enter_context(
         open_table(request.outcomes, request.reading.for_another_file(), known)
     )
@@ -130,7 +131,7 @@ def _open_outcomes(
 
 
 def _check_columns(model: Model, table: Table, several: bool) -> None:
-    """Before any scoring, and saying which card it is that needs them."""
+    """Refuse absent columns before any scoring, and name the card that needs them."""
     absent = [name for name in needed_columns(model.card) if not table.find(name)]
     if absent and (several or isinstance(table, log.LogTable)):
         raise AbsentColumnsError(

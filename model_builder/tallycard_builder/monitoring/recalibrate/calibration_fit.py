@@ -1,4 +1,4 @@
-"""Refit a card's intercept and slope, and carry all that hangs on its scores across.
+"""Refit a card's intercept and slope, and move its cutoffs, buckets and bands to match.
 
 Bins, reasons and development counts never change. Either the points are kept and the scale moves,
 or the scale is kept and the points move. In both, a cutoff approves the accounts that it did
@@ -15,6 +15,7 @@ from msgspec.structs import replace
 from tallycard.arrays import Bools, Floats, Ints
 from tallycard.card import Bucket, Card, Number, Scale, ScoreBands, Segment, from_units, to_units
 from tallycard.errors import DataError
+from tallycard_builder.monitoring.portfolio.recent import Portfolio
 from tallycard_builder.monitoring.portfolio.scoring import Answers
 from tallycard_builder.stats import logistic
 from tallycard_builder.stats.coefficients import standard_errors
@@ -36,26 +37,16 @@ class CalibrationLine(NamedTuple):
     error: float | None
 
 
-class CalibrationSample(NamedTuple):
-    """All that were scored, of which those with a `known` outcome are fitted."""
-
-    answers: Answers
-    weight: Floats
-    known: Bools
-    bad: Bools
-
-
 def fit_line(
     card: Card, score: Floats, bad: Bools, weight: Floats, held: Scale | None
 ) -> CalibrationLine:
-    """With `held`, only the intercept is fitted, and the slope is that scale's."""
+    """Fit the log-odds as a line in the score. With `held`, the slope is that scale's."""
     table = score_distribution(score, bad, weight)
     centre = float(np.average(table.scores, weights=table.accounts))
     if held:
         fitted = _fit(table, None, (table.scores - centre) / held.factor)
-        return CalibrationLine(
-            _scale(centre - held.factor * fitted.parameters[0], held.factor), None
-        )
+        offset = centre - held.factor * fitted.parameters[0]
+        return CalibrationLine(_scale(offset, held.factor), None)
     spread = math.sqrt(np.average((table.scores - centre) ** 2, weights=table.accounts))
     if len(table.scores) < 2:
         raise DataError("Every account has the same score, so no slope can be fitted.")
@@ -76,20 +67,21 @@ def fit_line(
 
 
 def with_points_kept(card: Card, found: Scale, move_cutoff: bool) -> Card:
-    """No score changes, so the baselines and the score bands stay exact."""
+    """The card on the fitted scale. No score changes, so its baselines and bands stay exact."""
     new = replace(card, scale=found)
     if (old := card.scale) is None or old == found:
         return new
-    worst = [_limit(card, each.worst_score, old, found) for each in card.buckets]
+    worst = [_limit(card, bucket.worst_score, old, found) for bucket in card.buckets]
     segments = [_with_limits(card, s, old, found) if move_cutoff else s for s in card.segments]
     return replace(new, segments=tuple(segments), buckets=_buckets(card, worst))
 
 
 def with_scale_kept(
-    lines: Sequence[Scale], accounts: CalibrationSample, by_segment: bool, move_cutoff: bool
+    lines: Sequence[Scale], portfolio: Portfolio, by_segment: bool, move_cutoff: bool
 ) -> Card:
-    """`lines` has each segment's fitted scale."""
-    answers, weight, known, bad = accounts
+    """The card with new points on its old scale. `lines` has each segment's fitted scale."""
+    [answers], weight = portfolio.answers, portfolio.weight
+    known, bad = portfolio.has_outcome, portfolio.bad
     card = answers.model.card
     if (scale := card.scale) is None:
         raise TypeError("Only a scale that exists can be kept.")
@@ -99,23 +91,23 @@ def with_scale_kept(
     scores = rescored(replace(card, segments=tuple(segments)), answers)
     for at, (old, line) in enumerate(zip(card.segments, lines, strict=True)):
         # Rounding each bin's points moves the mean, and the base points take that back.
-        own = answers.segment == at
-        fitted = known & own if by_segment else known
+        rows = answers.segment == at
+        fitted = known & rows if by_segment else known
         found = fit_line(card, scores[fitted], bad[fitted], weight[fitted], scale).scale
         shift = card.units(scale.offset - found.offset)
-        moved = np.rint(scores[own] * 10**card.decimals + shift) / 10**card.decimals
-        segment = (
-            segments[at] if move_cutoff else _with_limits(card, segments[at], line, scale, 0.5)
-        )
+        moved = np.rint(scores[rows] * 10**card.decimals + shift) / 10**card.decimals
+        segment = segments[at]
+        if not move_cutoff:
+            segment = _with_limits(card, segment, line, scale, 0.5)
         segments[at] = replace(
             segment,
             base_points=card.points(card.units(segment.base_points) + shift),
             bands=old.bands
-            and _bands(card, old.bands, (line, scale), (answers.score[own], moved), weight[own]),
+            and _bands(card, old.bands, (line, scale), (answers.score[rows], moved), weight[rows]),
         )
     if all(_points(new) == _points(old) for new, old in zip(segments, card.segments, strict=True)):
         return card
-    buckets = tuple(replace(each, share=None, bad_rate=None) for each in card.buckets)
+    buckets = tuple(replace(bucket, share=None, bad_rate=None) for bucket in card.buckets)
     return replace(card, segments=tuple(segments), buckets=buckets)
 
 
@@ -123,11 +115,11 @@ def rescored(card: Card, answers: Answers) -> Floats:
     """The scores that another card with the same bins gives."""
     units = np.zeros(len(answers.score), np.int64)
     for at, segment in enumerate(card.segments):
-        own = answers.segment == at
-        units[own] = card.units(segment.base_points) + sum(
-            np.array([card.units(b.points) for b in each.bins])[answers.bins[each.name][own]]
-            for each in segment.characteristics
-        )
+        rows = answers.segment == at
+        units[rows] = card.units(segment.base_points)
+        for characteristic in segment.characteristics:
+            points = np.array([card.units(bin.points) for bin in characteristic.bins])
+            units[rows] += points[answers.bins[characteristic.name][rows]]
     scores: Floats = units / 10**card.decimals
     return scores
 
@@ -171,15 +163,15 @@ def _with_limits(
     card: Card, segment: Segment, source: Scale, target: Scale, margin: float = 0
 ) -> Segment:
     limits = (segment.cutoff, segment.refer_from)
-    cutoff, refer = (_limit(card, each, source, target, margin) for each in limits)
+    cutoff, refer = (_limit(card, limit, source, target, margin) for limit in limits)
     if cutoff is not None and refer == cutoff:
         refer = card.points(card.units(cutoff) - card.sign)
     return replace(segment, cutoff=cutoff, refer_from=refer)
 
 
 def _buckets(card: Card, worst: Sequence[Number | None]) -> tuple[Bucket, ...]:
-    """Development's shares and bad rates are not those of buckets that hold other accounts."""
-    if [each.worst_score for each in card.buckets] == list(worst):
+    """The buckets at new limits. If these moved, development's shares and rates are dropped."""
+    if [bucket.worst_score for bucket in card.buckets] == list(worst):
         return card.buckets
     if len(set(worst)) < len(worst):
         raise DataError(
@@ -187,8 +179,8 @@ def _buckets(card: Card, worst: Sequence[Number | None]) -> tuple[Bucket, ...]:
             "instead, with --keep scale."
         )
     return tuple(
-        replace(each, worst_score=limit, share=None, bad_rate=None)
-        for each, limit in zip(card.buckets, worst, strict=True)
+        replace(bucket, worst_score=limit, share=None, bad_rate=None)
+        for bucket, limit in zip(card.buckets, worst, strict=True)
     )
 
 
@@ -197,14 +189,12 @@ def _stretched(card: Card, segment: Segment, source: Scale, target: Scale) -> Se
         return from_units(to_units(value * target.factor / source.factor, decimals), decimals)
 
     characteristics = []
-    for each in segment.characteristics:
-        bins = tuple(replace(b, points=times(b.points, card.decimals)) for b in each.bins)
-        # A baseline that is a bin's points, such as the best, stays that bin's.
-        same = (
-            new for old, new in zip(each.bins, bins, strict=True) if old.points == each.baseline
-        )
-        baseline = next((b.points for b in same), times(each.baseline, card.decimals + 1))
-        characteristics.append(replace(each, bins=bins, baseline=baseline))
+    for old in segment.characteristics:
+        bins = tuple(replace(b, points=times(b.points, card.decimals)) for b in old.bins)
+        # A baseline that equals a bin's points, such as the best bin's, moves with that bin.
+        moved = {before.points: after.points for before, after in zip(old.bins, bins, strict=True)}
+        baseline = moved.get(old.baseline, times(old.baseline, card.decimals + 1))
+        characteristics.append(replace(old, bins=bins, baseline=baseline))
     base = card.points(card.units(carried(segment.base_points, source, target)))
     return replace(segment, base_points=base, characteristics=tuple(characteristics))
 
@@ -223,13 +213,11 @@ def _bands(
         card.points(math.ceil(carried(c - unit / 2, *scales) / unit - _SLACK)) for c in old.cuts
     ]
     cuts = sorted(set(edges))
-    before, after = (
-        np.searchsorted(c, s, "right") for c, s in zip((old.cuts, cuts), scores, strict=True)
-    )
+    before = np.searchsorted(old.cuts, scores[0], "right")
+    after = np.searchsorted(cuts, scores[1], "right")
     shape = (len(old.shares), len(cuts) + 1)
-    flows = (
-        np.bincount(before * shape[1] + after, weight, np.prod(shape)).reshape(shape).astype(float)
-    )
+    flows = np.zeros(shape)
+    np.add.at(flows, (before, after), weight)
     usual = [0, *(cuts.index(edge) + 1 for edge in edges)]
     for band in np.flatnonzero(flows.sum(axis=1) == 0):
         flows[band, usual[band]] = 1

@@ -1,4 +1,4 @@
-"""From recent accounts to the figures of `tallycard monitor`."""
+"""Measure a card on recent accounts, for `tallycard monitor`."""
 
 from collections.abc import Iterator
 
@@ -9,7 +9,6 @@ from tallycard.artifact.checks import SCORE
 from tallycard.errors import counted, quote
 from tallycard.stability import level
 from tallycard_builder.monitoring.portfolio import origin
-from tallycard_builder.monitoring.portfolio.accounts import Portfolio
 from tallycard_builder.monitoring.portfolio.groups import (
     ALL,
     NO_DATE,
@@ -18,9 +17,11 @@ from tallycard_builder.monitoring.portfolio.groups import (
     by_segment,
     one_group,
 )
+from tallycard_builder.monitoring.portfolio.recent import Portfolio
 from tallycard_builder.monitoring.portfolio.scoring import DECLINE
-from tallycard_builder.monitoring.tracking import final_score, lights
-from tallycard_builder.monitoring.tracking.results import (
+from tallycard_builder.monitoring.tracking import final_score
+from tallycard_builder.monitoring.tracking import monitor_lights as lights
+from tallycard_builder.monitoring.tracking.monitor_results import (
     Breakdown,
     CharacteristicShift,
     GiniComparison,
@@ -38,33 +39,34 @@ _MOST_NAMED = 5
 _NO_CUTOFF = "the card has no cutoff"
 
 
-def review(version: store.Version, book: Portfolio, settings: Monitor) -> Monitoring:
-    card, [answers] = version.card, book.answers
-    summariser = Summariser(book, answers)
+def review(version: store.Version, portfolio: Portfolio, settings: Monitor) -> Monitoring:
+    """Measure the card's stability, decisions and performance, and set the lights."""
+    card, [answers] = version.card, portfolio.answers
+    summariser = Summariser(portfolio, answers)
 
-    def groups(own: AccountGroups | None) -> list[GroupReview]:
-        if own is None:
+    def groups(grouping: AccountGroups | None) -> list[GroupReview]:
+        if grouping is None:
             return []
         parts = zip(
-            summariser.of(own),
-            rankings(book, book.outcome, own, settings.min_bads),
-            shifts(answers, book.weight, own, settings.min_accounts),
+            summariser.of(grouping),
+            rankings(portfolio, portfolio.outcome, grouping, settings.min_bads),
+            shifts(answers, portfolio.weight, grouping, settings.min_accounts),
             strict=True,
         )
         return [
-            GroupReview(**asdict(s), gini=r.gini if r else None, shifts=moved)
-            for s, r, moved in parts
+            GroupReview(**asdict(summary), gini=ranks.gini if ranks else None, shifts=moved)
+            for summary, ranks, moved in parts
         ]
 
-    everyone = one_group(len(book.weight))
+    everyone = one_group(len(portfolio.weight))
     [total] = summariser.of(everyone)
-    [stability] = shifts(answers, book.weight, everyone, settings.min_accounts)
-    [recent] = rankings(book, book.outcome, everyone, settings.min_bads)
-    [early] = rankings(book, book.early, everyone, settings.min_bads)
+    [stability] = shifts(answers, portfolio.weight, everyone, settings.min_accounts)
+    [recent] = rankings(portfolio, portfolio.outcome, everyone, settings.min_bads)
+    [early] = rankings(portfolio, portfolio.early, everyone, settings.min_bads)
     ranking = GiniComparison(recent=recent, at_build=version.manifest.gini) if recent else None
-    periods = groups(book.periods)
+    periods = groups(portfolio.periods)
     buckets = summariser.of(by_bucket(answers))
-    gaps = dict(_gaps(version, book, total, stability, settings))
+    gaps = dict(_gaps(version, portfolio, total, stability, settings))
 
     found = list(lights.stability(stability, ALL, settings))
     moved = _moved(stability, settings)
@@ -74,32 +76,34 @@ def review(version: store.Version, book: Portfolio, settings: Monitor) -> Monito
         named = {shift.title for shift in moved}
         new = [shift for shift in _moved(latest.shifts, settings) if shift.title not in named]
         findings += _shift_findings(new, f"In {latest.name}, ", settings)
-    if book.outcome is not None:
+    if portfolio.outcome is not None:
         built_on, fitted_on = origin.development_accounts(version), origin.fitted_accounts(version)
         found.append(lights.gini(ranking, total, built_on, gaps.get("ranking", ""), settings))
         found += lights.calibration(total, buckets, fitted_on, gaps.get("calibration"), settings)
-    if book.real_decision is not None:
+    if portfolio.real_decision is not None:
         found.append(lights.overrides(total, gaps.get("overrides"), settings))
-    if book.intake.rows_in_error:
-        found.append(lights.errors(book.intake, settings))
+    if portfolio.waterfall.rows_in_error:
+        found.append(lights.errors(portfolio.waterfall, settings))
     return Monitoring(
         card=identity(version),
         verdict=lights.verdict(found),
         lights=found,
-        findings=[*findings, *_advice(book, found)],
+        findings=[*findings, *_advice(portfolio, found)],
         gaps=gaps,
-        data=book.intake,
+        data=portfolio.waterfall,
         total=total,
         development_mean_score=development_mean(card),
         stability=stability,
         periods=periods,
         segments=[
-            replace(group, shifts=[each for each in group.shifts if each.segment == group.name])
+            replace(group, shifts=[shift for shift in group.shifts if shift.segment == group.name])
             for group in groups(by_segment(answers) if card.is_segmented else None)
         ],
-        breakdowns=[Breakdown(column=name, groups=groups(own)) for name, own in book.by.items()],
-        final_score=list(final_score.final_scores(book, summariser)),
-        overrides=[*final_score.overrides(book, summariser)] if total.low_side is not None else [],
+        breakdowns=[Breakdown(column=name, groups=groups(by)) for name, by in portfolio.by.items()],
+        final_score=list(final_score.final_scores(portfolio, summariser)),
+        overrides=[*final_score.overrides(portfolio, summariser)]
+        if total.low_side is not None
+        else [],
         ranking=ranking,
         buckets=buckets,
         early_gini=early.gini if early else None,
@@ -111,50 +115,51 @@ def identity(version: store.Version) -> Identity:
     return Identity(model=version.model, version=version.number, checksum=version.checksum)
 
 
-def too_few_outcomes(total: Summary, fewest: int) -> str | None:
+def too_few_outcomes(total: Summary, min_bads: int) -> str | None:
+    """Why the outcomes are too few to measure, or None if there are enough."""
     if not total.outcomes:
         return "no account has an outcome yet"
     for kind, count in (("bad", total.bads), ("good", total.outcomes - total.bads)):
-        if count < fewest:
+        if count < min_bads:
             held = f"only {counted(count, kind)}" if count else f"no {kind}s"
-            return f"{held} among {counted(total.outcomes, 'outcome')}, and {fewest:,} are needed"
+            return f"{held} among {counted(total.outcomes, 'outcome')}, and {min_bads:,} are needed"
     return None
 
 
 def _latest(periods: list[GroupReview]) -> GroupReview | None:
-    """A shift in the last month can hide in a year's accounts, so it has lights of its own."""
+    """The last period with a PSI. It has its own lights, since a year's accounts can hide it."""
     measured = [
-        each
-        for each in periods
-        if each.name != NO_DATE and any(shift.psi is not None for shift in each.shifts)
+        period
+        for period in periods
+        if period.name != NO_DATE and any(shift.psi is not None for shift in period.shifts)
     ]
     return measured[-1] if measured and len(periods) > 1 else None
 
 
 def _gaps(
     version: store.Version,
-    book: Portfolio,
+    portfolio: Portfolio,
     total: Summary,
     stability: list[CharacteristicShift],
     settings: Monitor,
 ) -> Iterator[tuple[str, str]]:
     card = version.card
-    if all(each.status == "no reference" for each in stability):
+    if all(shift.status == "no reference" for shift in stability):
         yield "stability", "the card has no development shares. Import it with --reference"
-    elif all(each.psi is None for each in stability):
+    elif all(shift.psi is None for shift in stability):
         held = counted(total.accounts, "account")
         yield "stability", f"too few accounts: {held}, and a PSI needs {settings.min_accounts:,}"
-    if book.periods is None:
+    if portfolio.periods is None:
         yield "periods", "no date was named (--date)"
     if total.approval_rate is None:
         yield "approval", _NO_CUTOFF
-    if book.real_decision is None:
+    if portfolio.real_decision is None:
         yield "overrides", "no real decision was named (--decision)"
     elif total.override_rate is None:
         undecided = "no account that the card approves or declines has a real decision"
         yield "overrides", _NO_CUTOFF if total.approval_rate is None else undecided
     few = too_few_outcomes(total, settings.min_bads)
-    if book.outcome is None:
+    if portfolio.outcome is None:
         few = "no outcome was named (--target)"
     if few:
         yield "ranking", few
@@ -162,7 +167,7 @@ def _gaps(
         yield "calibration", cause
     if not card.buckets:
         yield "buckets", "the card has no buckets"
-    if book.early is None:
+    if portfolio.early is None:
         yield "early", "no early delinquency was named (--early)"
     elif total.early_rate is None:
         yield "early", "its column is blank for every account"
@@ -183,29 +188,28 @@ def _moved(shifts: list[CharacteristicShift], settings: Monitor) -> list[Charact
 def _shift_findings(
     moved: list[CharacteristicShift], opening: str, settings: Monitor
 ) -> Iterator[Finding]:
-    for each in moved[:_MOST_NAMED]:
-        name = quote(each.characteristic) if each.is_characteristic else "the mix of segments"
-        whose = f" in the segment {quote(each.segment)}" if each.segment else ""
-        text = f"{opening}{name}{whose} has moved (PSI {each.psi:.3f})"
-        if each.points is not None:
-            mean = "that segment's mean" if each.segment else "the mean score"
-            text += f", which changes {mean} by {each.points:+z.1f} points"
-        most = max(each.bins, key=lambda b: (b.actual or 0) - (b.expected or 0))
+    for shift in moved[:_MOST_NAMED]:
+        name = quote(shift.characteristic) if shift.is_characteristic else "the mix of segments"
+        whose = f" in the segment {quote(shift.segment)}" if shift.segment else ""
+        text = f"{opening}{name}{whose} has moved (PSI {shift.psi:.3f})"
+        if shift.points is not None:
+            mean = "that segment's mean" if shift.segment else "the mean score"
+            text += f", which changes {mean} by {shift.points:+z.1f} points"
+        most = max(shift.bins, key=lambda b: (b.actual or 0) - (b.expected or 0))
         text += (
             f". The share of {quote(most.bin)} went from {most.expected:.1%} to {most.actual:.1%}."
         )
-        grave = level(each.psi or 0, settings.psi) == "shifted"
+        grave = level(shift.psi or 0, settings.psi) == "shifted"
         yield Finding(text=text[0].upper() + text[1:], grave=grave)
 
 
-def _advice(book: Portfolio, found: list[Light]) -> Iterator[Finding]:
-    colours = {each.name: each.colour for each in found}
-    declined = book.answers[0].decision == DECLINE
-    known = book.known(book.outcome)
-    if (
-        2 * (known & declined).sum() * (~declined).sum()
-        < (known & ~declined).sum() * declined.sum()
-    ):
+def _advice(portfolio: Portfolio, found: list[Light]) -> Iterator[Finding]:
+    colours = {light.name: light.colour for light in found}
+    declined = portfolio.answers[0].decision == DECLINE
+    known = portfolio.has_outcome
+    # The declined have outcomes at under half the rate of the others. Multiplied out, to allow 0.
+    known_declined, known_others = (known & declined).sum(), (known & ~declined).sum()
+    if 2 * known_declined * (~declined).sum() < known_others * declined.sum():
         yield Finding(
             text="Few accounts below the cutoff have an outcome. Gini is lower on approved "
             "accounts than on all, even for a card that is as good as ever."

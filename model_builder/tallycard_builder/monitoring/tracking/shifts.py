@@ -12,7 +12,7 @@ from tallycard.card import Card, Number, Segment
 from tallycard.scoring.drift import Reference, references
 from tallycard_builder.monitoring.portfolio.groups import AccountGroups
 from tallycard_builder.monitoring.portfolio.scoring import Answers
-from tallycard_builder.monitoring.tracking.results import BinShift, CharacteristicShift
+from tallycard_builder.monitoring.tracking.monitor_results import BinShift, CharacteristicShift
 from tallycard_builder.monitoring.tracking.summaries import ratio
 from tallycard_builder.stats.periods import chance_psi
 from tallycard_builder.stats.weights import effective_size_of_sums
@@ -49,8 +49,8 @@ def shifts(
 
 
 def development_mean(card: Card) -> float | None:
-    means = [_segment_mean(each) for each in card.segments]
-    shares = [each.share for each in card.segments] if card.is_segmented else [1.0]
+    means = [_segment_mean(segment) for segment in card.segments]
+    shares = [segment.share for segment in card.segments] if card.is_segmented else [1.0]
     return _weighted_sum(shares, means)
 
 
@@ -125,17 +125,15 @@ def _points(card: Card, segment: Segment | None, reference: Reference) -> list[N
 def _with_total(
     shift: CharacteristicShift, every: list[CharacteristicShift]
 ) -> CharacteristicShift:
-    """The score moves by what its characteristics do."""
+    """Give the score's shift its points: the sum of those of its characteristics."""
     if shift.characteristic != SCORE:
         return shift
-    own = [
-        each.points for each in every if each.is_characteristic and each.segment == shift.segment
-    ]
-    return replace(shift, points=_weighted_sum([1.0] * len(own), own))
+    parts = [s.points for s in every if s.is_characteristic and s.segment == shift.segment]
+    return replace(shift, points=_weighted_sum([1.0] * len(parts), parts))
 
 
 def _segment_mean(segment: Segment) -> float | None:
-    bins = [bin for each in segment.characteristics for bin in each.bins]
+    bins = [bin for characteristic in segment.characteristics for bin in characteristic.bins]
     points = _weighted_sum([bin.share for bin in bins], [bin.points for bin in bins])
     return None if points is None else segment.base_points + points
 

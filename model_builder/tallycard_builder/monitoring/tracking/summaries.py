@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from tallycard.arrays import Bools, Floats, Ints
-from tallycard_builder.monitoring.portfolio.accounts import Portfolio
 from tallycard_builder.monitoring.portfolio.cells import BLANK, NO, YES
 from tallycard_builder.monitoring.portfolio.groups import AccountGroups
+from tallycard_builder.monitoring.portfolio.recent import Portfolio
 from tallycard_builder.monitoring.portfolio.scoring import (
     APPROVE,
     DECLINE,
@@ -15,32 +15,36 @@ from tallycard_builder.monitoring.portfolio.scoring import (
     UNDECIDED,
     Answers,
 )
-from tallycard_builder.monitoring.tracking.results import Summary
+from tallycard_builder.monitoring.tracking.monitor_results import Summary
 from tallycard_builder.stats.calibration import jeffreys
 from tallycard_builder.stats.discrimination import Discrimination, discrimination
 from tallycard_builder.stats.score_distribution import score_distribution
 from tallycard_builder.stats.weights import effective_size_of_sums
 
-#: An account's state has four parts of four values each. These are the axes of a group's sums.
+#: The axes of a group's sums: the card's decision, the real one, the outcome and early
+#: delinquency. Each has four codes.
 _STATES = (4, 4, 4, 4)
 _DECISION, _REAL, _OUTCOME, _EARLY = range(4)
 
 
 class Summariser:
-    """Codes each account once, by all that is known of it, so that a grouping takes few passes."""
+    """Summarises any grouping of a portfolio under one card.
 
-    def __init__(self, book: Portfolio, answers: Answers) -> None:
-        self._book, self._answers = book, answers
-        state: Ints = np.zeros(len(book.weight), np.uint8)
-        for part in (answers.decision, book.real_decision, book.outcome, book.early):
+    Each account's decisions and outcomes are coded once, so that a grouping takes few passes.
+    """
+
+    def __init__(self, portfolio: Portfolio, answers: Answers) -> None:
+        self._book, self._answers = portfolio, answers
+        state: Ints = np.zeros(len(portfolio.weight), np.uint8)
+        for part in (answers.decision, portfolio.real_decision, portfolio.outcome, portfolio.early):
             state = 4 * state + (BLANK if part is None else part.astype(np.uint8))
-        self._state, self._is_weighted = state, bool(np.ptp(book.weight))
-        known = book.weight * book.known(book.outcome)
+        self._state, self._is_weighted = state, bool(np.ptp(portfolio.weight))
+        known = portfolio.weight * portfolio.has_outcome
         pd = 0 if answers.pd is None else answers.pd
-        self._terms = [book.weight * answers.score, known * book.weight, known * pd]
+        self._terms = [portfolio.weight * answers.score, known * portfolio.weight, known * pd]
 
     def of(self, groups: AccountGroups) -> list[Summary]:
-        """A code past the last name is of an account that is in no group."""
+        """One summary for each group. An account whose code is past the last name is in none."""
         count, weight = len(groups.names), self._book.weight
         cells = groups.codes * np.prod(_STATES) + self._state
 
@@ -50,15 +54,15 @@ class Summariser:
 
         rows = by_state(None)
         sums = by_state(weight) if self._is_weighted else rows
-        terms = np.array([np.bincount(groups.codes, each, count)[:count] for each in self._terms])
-        whole = float(weight.sum())
+        terms = np.array([np.bincount(groups.codes, term, count)[:count] for term in self._terms])
+        all_weight = float(weight.sum())
         return [
-            self._summary(name, rows[at], sums[at], terms[:, at].tolist(), whole)
+            self._summary(name, rows[at], sums[at], terms[:, at].tolist(), all_weight)
             for at, name in enumerate(groups.names)
         ]
 
     def _summary(
-        self, name: str, rows: Floats, sums: Floats, terms: list[float], whole: float
+        self, name: str, rows: Floats, sums: Floats, terms: list[float], all_weight: float
     ) -> Summary:
         scores, squares, pds = terms
         total = float(sums.sum())
@@ -75,7 +79,7 @@ class Summariser:
         return Summary(
             name=name,
             accounts=int(rows.sum()),
-            share=total / whole,
+            share=total / all_weight,
             mean_score=ratio(scores, total),
             approval_rate=ratio(card[APPROVE], with_cutoff),
             refer_rate=ratio(card[REFER], with_cutoff),
@@ -97,26 +101,24 @@ def ratio(top: float, bottom: float) -> float | None:
     return float(top / bottom) if bottom > 0 else None
 
 
-def ranking(merit: Floats, bad: Bools, weight: Floats, fewest: int) -> Discrimination | None:
-    """None with fewer goods, or fewer bads, than `fewest`."""
-    if min(bads := int(bad.sum()), len(bad) - bads) < fewest:
+def ranking(merit: Floats, bad: Bools, weight: Floats, min_bads: int) -> Discrimination | None:
+    """The score's discrimination, or None with fewer goods or fewer bads than `min_bads`."""
+    if min(bads := int(bad.sum()), len(bad) - bads) < min_bads:
         return None
     return discrimination(score_distribution(merit, bad, weight))
 
 
 def rankings(
-    book: Portfolio, kinds: Ints | None, groups: AccountGroups, fewest: int
+    portfolio: Portfolio, outcome: Ints | None, groups: AccountGroups, min_bads: int
 ) -> Iterator[Discrimination | None]:
     """How well the first card's score ranks an outcome, in each group."""
-    known = np.flatnonzero(book.known(kinds))
+    known = np.flatnonzero(portfolio.known(outcome))
     codes = groups.codes[known].astype(np.int16)
     ends = np.cumsum(np.bincount(codes, minlength=len(groups.names)))
-    merit = book.answers[0].merit
-    for own in np.split(known[np.argsort(codes, kind="stable")], ends[:-1]):
-        if kinds is None:
-            yield None
-        else:
-            yield ranking(merit[own], kinds[own] == YES, book.weight[own], fewest)
+    merit = portfolio.answers[0].merit
+    bad = np.zeros(len(merit), np.bool_) if outcome is None else outcome == YES
+    for rows in np.split(known[np.argsort(codes, kind="stable")], ends[:-1]):
+        yield ranking(merit[rows], bad[rows], portfolio.weight[rows], min_bads)
 
 
 def _along(sums: Floats, axis: int) -> list[float]:

@@ -1,7 +1,7 @@
-"""The figures of `tallycard monitor`: what its JSON holds and its page draws.
+"""The results of `tallycard monitor`: what its JSON holds and its page draws.
 
-None marks a gap, and `gaps` says why a whole part is absent. Counts are rows. Shares, rates and
-means are weighted. No figure is ever NaN.
+None marks a value that the data cannot support, and `gaps` says why a whole part is absent.
+Counts are rows. Shares, rates and means are weighted. No value is ever NaN.
 """
 
 from typing import Literal
@@ -9,7 +9,7 @@ from typing import Literal
 from tallycard.artifact.checks import MIX, SCORE
 from tallycard.card import Number
 from tallycard.stability import Status
-from tallycard_builder.monitoring.portfolio.accounts import PopulationWaterfall
+from tallycard_builder.monitoring.portfolio.recent import PopulationWaterfall
 from tallycard_builder.spec.monitor_section import Monitor
 from tallycard_builder.stats import Metrics
 from tallycard_builder.stats.discrimination import Discrimination
@@ -17,12 +17,16 @@ from tallycard_builder.validation.metrics import Colour, Finding, Light
 
 
 class Identity(Metrics, frozen=True, kw_only=True):
+    """The version of the model that was measured."""
+
     model: str
     version: int
     checksum: str
 
 
 class BinShift(Metrics, frozen=True, kw_only=True):
+    """A bin's share in development (`expected`) and among recent accounts (`actual`)."""
+
     bin: str
     accounts: int
     expected: float | None
@@ -31,7 +35,7 @@ class BinShift(Metrics, frozen=True, kw_only=True):
 
 
 class CharacteristicShift(Metrics, frozen=True, kw_only=True):
-    """A characteristic, the score (`_score`) or the mix of segments (`_segment`)."""
+    """The shift of a characteristic, of the score (`_score`) or of the segments (`_segment`)."""
 
     characteristic: str
     segment: str | None
@@ -57,7 +61,7 @@ class CharacteristicShift(Metrics, frozen=True, kw_only=True):
 
 
 class Summary(Metrics, frozen=True, kw_only=True):
-    """Any group of accounts."""
+    """The scores, decisions and outcomes of a group of accounts."""
 
     name: str
     accounts: int
@@ -84,25 +88,31 @@ class Summary(Metrics, frozen=True, kw_only=True):
 
 
 class GroupReview(Summary, frozen=True, kw_only=True):
+    """The summary of a period, segment or other group, with its Gini and its shifts."""
+
     gini: float | None
     shifts: list[CharacteristicShift]
 
     @property
     def score(self) -> CharacteristicShift | None:
-        """Of a card with segments, that of the segment that moved most."""
-        return worst([each for each in self.shifts if each.characteristic == SCORE])
+        """The score's shift. With segments, it is that of the segment that moved most."""
+        return worst([shift for shift in self.shifts if shift.characteristic == SCORE])
 
     @property
     def most_shifted(self) -> CharacteristicShift | None:
-        return worst([each for each in self.shifts if each.characteristic != SCORE])
+        return worst([shift for shift in self.shifts if shift.characteristic != SCORE])
 
 
 class Breakdown(Metrics, frozen=True, kw_only=True):
+    """The accounts grouped by a column that `--by` names."""
+
     column: str
     groups: list[GroupReview]
 
 
 class DecisionBand(Summary, frozen=True, kw_only=True):
+    """A score band of the final-score report, with the card's decision in it."""
+
     decision: str | None
     #: In line with the periods.
     early_by_period: list[float | None]
@@ -117,6 +127,8 @@ class FinalScore(Metrics, frozen=True, kw_only=True):
 
 
 class Overrides(Metrics, frozen=True, kw_only=True):
+    """Decisions against the card: approvals below the cutoff (low), or declines above (high)."""
+
     side: Literal["low", "high"]
     #: The accounts on that side of the cutoff that have a real decision.
     decided: int
@@ -126,12 +138,16 @@ class Overrides(Metrics, frozen=True, kw_only=True):
 
 
 class GiniComparison(Metrics, frozen=True, kw_only=True):
+    """How well the card ranks recent accounts, beside how it did at its build."""
+
     recent: Discrimination
     #: Gini by sample. A card that was built elsewhere may have none.
     at_build: dict[str, float]
 
 
 class Monitoring(Metrics, frozen=True, kw_only=True):
+    """All that `tallycard monitor` finds. `verdict` is the worst colour among the lights."""
+
     card: Identity
     verdict: Colour
     lights: list[Light]
@@ -164,5 +180,5 @@ class Monitoring(Metrics, frozen=True, kw_only=True):
 
 
 def worst(shifts: list[CharacteristicShift]) -> CharacteristicShift | None:
-    """The highest PSI, or else any, for its status."""
-    return max(shifts, key=lambda each: -1 if each.psi is None else each.psi, default=None)
+    """The shift with the highest PSI. If none has a PSI, the first, whose status says why."""
+    return max(shifts, key=lambda shift: -1 if shift.psi is None else shift.psi, default=None)

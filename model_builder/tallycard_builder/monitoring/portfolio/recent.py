@@ -1,12 +1,10 @@
-"""Recent accounts, from a table or a decision log, with the cards' answers and what followed."""
+"""Read recent accounts from a table or a decision log, score them, and add their outcomes."""
 
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
 from functools import reduce
-from pathlib import Path
-from typing import NamedTuple
 
 import numpy as np
 import polars as pl
@@ -18,10 +16,10 @@ from tallycard.errors import DataError, counted, listing, quote
 from tallycard.model import Model
 from tallycard.scoring.answers import Job
 from tallycard.tables.dates import Dates
-from tallycard.tables.table import Table
-from tallycard_builder.monitoring.portfolio import cells, groups, join, log, origin, scoring
+from tallycard_builder.monitoring.portfolio import cells, groups, log, origin, scoring
 from tallycard_builder.monitoring.portfolio.cells import Cells
 from tallycard_builder.monitoring.portfolio.groups import AccountGroups
+from tallycard_builder.monitoring.portfolio.outcomes_file import join_outcomes, last_only
 from tallycard_builder.monitoring.portfolio.scoring import Answers, Run
 from tallycard_builder.monitoring.portfolio.sources import Opened, Request, open_sources
 from tallycard_builder.spec.monitor_section import Monitor
@@ -30,20 +28,22 @@ from tallycard_builder.validation.metrics import Finding
 
 
 class WaterfallStep(Metrics, frozen=True, kw_only=True):
+    """A step of the waterfall, such as "left out by date", and its number of rows."""
+
     name: str
     rows: int
 
 
 class PopulationWaterfall(Metrics, frozen=True, kw_only=True):
-    """What was read, and what became of it."""
+    """The rows that were read, and how many were left out at each step of `flow`."""
 
     name: str
     reading: list[str]
     flow: list[WaterfallStep]
     rows_in_error: int
-    #: The first few.
+    #: The messages of the first few rows in error.
     errors: list[str]
-    #: Accounts by `characteristic: kind`.
+    #: The number of accounts with each warning, by `characteristic: kind`.
     warnings: dict[str, int]
     findings: list[Finding]
 
@@ -54,11 +54,15 @@ class PopulationWaterfall(Metrics, frozen=True, kw_only=True):
 
 @dataclass(frozen=True)
 class Portfolio:
-    """One entry for each account that every card scored. None is a column that was not named."""
+    """Recent accounts, with each card's answers and what happened to them afterwards.
+
+    Each array has one entry for each account that every card scored. A column that the request
+    did not name is None. Weights have a mean of 1.
+    """
 
     answers: list[Answers]
     weight: Floats
-    intake: PopulationWaterfall
+    waterfall: PopulationWaterfall
     #: These three hold `cells.NO`, `YES`, `NEITHER` or `BLANK`.
     outcome: Ints | None = None
     real_decision: Ints | None = None
@@ -67,34 +71,33 @@ class Portfolio:
     periods: AccountGroups | None = None
     by: dict[str, AccountGroups] = field(default_factory=dict)
 
-    def known(self, kinds: Ints | None) -> Bools:
-        return np.zeros(len(self.weight), np.bool_) if kinds is None else kinds <= cells.YES
+    @property
+    def has_outcome(self) -> Bools:
+        """Which accounts are good or bad."""
+        return self.known(self.outcome)
+
+    @property
+    def bad(self) -> Bools:
+        return self.has_outcome & (self.outcome == cells.YES)
+
+    def known(self, codes: Ints | None) -> Bools:
+        """Which accounts have a clear yes or no in `outcome`, `real_decision` or `early`."""
+        return np.zeros(len(self.weight), np.bool_) if codes is None else codes <= cells.YES
 
 
-class _Selection(NamedTuple):
-    #: Positions in each run.
-    at: list[Ints]
-    steps: list[WaterfallStep]
-
-    def keep(self, kept: Bools, why: str) -> "_Selection":
-        if kept.all():
-            return self
-        step = WaterfallStep(name=why, rows=int((~kept).sum()))
-        return _Selection([each[kept] for each in self.at], [*self.steps, step])
-
-
-def read_book(versions: Sequence[store.Version], request: Request, bins: bool) -> Portfolio:
-    models = [Model(each) for each in versions]
+def read_portfolio(versions: Sequence[store.Version], request: Request, bins: bool) -> Portfolio:
+    """Score the requested accounts with each version. `bins` keeps every account's bins too."""
+    models = [Model(version) for version in versions]
     with ExitStack() as stack:
         opened = open_sources(models, request, stack)
         table, outcomes = opened.table, opened.outcomes
         runs: list[Run] = []
         for model in models:
             carry = () if runs else tuple(dict.fromkeys(opened.carried.values()))
-            monthly = model.card.panel or not any(each.card.panel for each in models)
+            monthly = model.card.panel or not any(model.card.panel for model in models)
             job = Job(bins=bins, carry=carry, as_of=request.as_of if monthly else None)
             runs.append(scoring.run(model, table, opened.id, job, bool(outcomes and not runs)))
-        return _PortfolioReader(runs, opened, request).book(versions, bins)
+        return _PortfolioReader(runs, opened, request).read(versions, bins)
 
 
 class _PortfolioReader:
@@ -103,47 +106,48 @@ class _PortfolioReader:
         self._notes: list[Finding] = []
         table = opened.table
         damaged = table.damaged if isinstance(table, log.LogTable) else []
-        failed = reduce(np.union1d, [each.rows_in_error for each in runs])
+        failed = reduce(np.union1d, [run.rows_in_error for run in runs])
         self._failed = len(failed) + len(damaged)
-        self._errors = [*dict.fromkeys(text for each in runs for text in each.errors), *damaged]
-        self._chosen = _Selection(_in_common(runs), [])
-        self._read = len(self._chosen.at[0]) + self._failed
+        self._errors = [*dict.fromkeys(text for run in runs for text in run.errors), *damaged]
+        #: For each run, the positions of the accounts that are still kept.
+        self._kept = _in_common(runs)
+        self._steps: list[WaterfallStep] = []
+        self._rows_read = len(self._kept[0]) + self._failed
         self._check_some_are_left()
         self._joined = None
         if opened.outcomes and (ids := runs[0].ids) is not None:
-            names = list(dict.fromkeys(opened.joined.values()))
-            self._joined = join.join(opened.outcomes, opened.outcomes_id, names, ids, table.name)
+            self._joined = join_outcomes(opened, opened.outcomes, ids)
 
-    def book(self, versions: Sequence[store.Version], bins: bool) -> Portfolio:
+    def read(self, versions: Sequence[store.Version], bins: bool) -> Portfolio:
         settings = self._request.settings
         self._select(settings)
         days = self._days(settings)
         last = self._last_matches(days)
 
-        def followed(name: str | None) -> Cells | None:
+        def column_of(name: str | None) -> Cells | None:
             return self._cells(name, last) if name else None
 
         outcome = decided = early = None
-        if column := followed(settings.target):
+        if column := column_of(settings.target):
             kinds = cells.outcomes(column, settings, self._request.values_from_build)
             outcome = self._noted(column, kinds, ("good", "bad", "indeterminate"))
         elif settings.later_months:
             outcome = self._later_outcomes(versions[0])
-        if column := followed(settings.decision):
+        if column := column_of(settings.decision):
             kinds = cells.real_decisions(column, settings)
             decided = self._noted(column, kinds, ("declined", "approved", "left out"))
-        if column := followed(settings.early):
+        if column := column_of(settings.early):
             early = cells.early_delinquency(column, settings.early_from)
-        at = self._chosen.at
+        at = self._kept
         weight = self._cells(settings.weight).weights() if settings.weight else None
         return Portfolio(
-            answers=[each.answers(own, bins) for each, own in zip(self._runs, at, strict=True)],
+            answers=[run.answers(kept, bins) for run, kept in zip(self._runs, at, strict=True)],
             weight=np.ones(len(at[0])) if weight is None else weight / weight.mean(),
-            intake=self._intake(versions, outcome),
+            waterfall=self._waterfall(versions, outcome),
             outcome=outcome,
             real_decision=decided,
             early=early,
-            override_reason=followed(settings.override_reason),
+            override_reason=column_of(settings.override_reason),
             periods=None if days is None else groups.by_date(days, settings.period),
             by={name: groups.by_value(self._cells(name)) for name in settings.by},
         )
@@ -156,34 +160,36 @@ class _PortfolioReader:
             inside = days >= np.datetime64(request.since or "0001-01-01")
             inside &= days < np.datetime64(request.before or "9999-12-31")
             self._keep(inside, "left out by date")
-        for index, each in enumerate(self._runs):
-            whom = f" by {title(each.model)}" if len(self._runs) > 1 else ""
-            reasons = each.frame.get_column("not_scored")
+        for index, run in enumerate(self._runs):
+            whom = f" by {_title(run.model)}" if len(self._runs) > 1 else ""
+            reasons = run.frame.get_column("not_scored")
             for reason in reasons.drop_nulls().unique().sort():
-                scored = reasons.ne_missing(reason).to_numpy()[self._chosen.at[index]]
+                scored = reasons.ne_missing(reason).to_numpy()[self._kept[index]]
                 self._keep(scored, f"not scored{whom} ({reason})")
                 if reason == NO_SEGMENT and (lost := int((~scored).sum())):
-                    text = f"No segment of {title(each.model)} fits {counted(lost, 'account')}."
+                    text = f"No segment of {_title(run.model)} fits {counted(lost, 'account')}."
                     self._notes.append(Finding(text=text, grave=True))
         if settings.weight:
             self._keep(self._cells(settings.weight).weights() > 0, "left out with no weight")
 
     def _keep(self, kept: Bools, why: str) -> None:
-        self._chosen = self._chosen.keep(kept, why)
-        self._check_some_are_left()
+        if not kept.all():
+            self._steps.append(WaterfallStep(name=why, rows=int((~kept).sum())))
+            self._kept = [positions[kept] for positions in self._kept]
+            self._check_some_are_left()
 
     def _check_some_are_left(self) -> None:
-        if len(self._chosen.at[0]):
+        if len(self._kept[0]):
             return
         table = self._opened.table
-        steps = [f"{each.name}, {each.rows:,}" for each in self._chosen.steps]
+        steps = [f"{step.name}, {step.rows:,}" for step in self._steps]
         if self._failed:
             steps.append(f"in error, {self._failed:,}. The first is {self._errors[0].rstrip('.')}")
         told = "; ".join(steps) or "; ".join(["it has no rows", *table.summary()])
         raise DataError(f"{table.name} has no account to measure ({told}).")
 
     def _cells(self, name: str, match: Ints | None = None) -> Cells:
-        at, first = self._chosen.at[0], self._runs[0]
+        at, first = self._kept[0], self._runs[0]
         if self._joined and name in self._opened.joined:
             column = self._joined.columns[self._opened.joined[name]]
             return column.take(self._joined.match[at] if match is None else match)
@@ -195,62 +201,65 @@ class _PortfolioReader:
         return self._cells(self._opened.date).days(order) if self._opened.date else None
 
     def _last_matches(self, days: Dates | None) -> Ints | None:
-        if not (self._joined and self._opened.outcomes):
+        if self._joined is None:
             return None
-        match = self._joined.match[self._chosen.at[0]]
-        last = join.last_only(match, days)
-        self._notes.append(
-            Finding(text=join.summary(self._opened.outcomes, self._joined, match, last))
-        )
+        match = self._joined.match[self._kept[0]]
+        last = last_only(match, days)
+        self._notes.append(Finding(text=self._joined.summary(match, last)))
         return last
 
     def _later_outcomes(self, version: store.Version) -> Ints:
         from tallycard_builder.monitoring.portfolio.horizon import later_outcomes
 
-        rows = self._runs[0].rows[self._chosen.at[0]]
+        rows = self._runs[0].rows[self._kept[0]]
         codes, notes = later_outcomes(version, self._request, self._opened.id, rows)
         self._notes += [Finding(text=text) for text in notes]
         return codes
 
     def _noted(self, column: Cells, kinds: cells.OutcomeCodes, words: Sequence[str]) -> Ints:
-        held = [f"{w} {listing(own)}" for w, own in zip(words, kinds.spelled, strict=True) if own]
+        spelled = zip(words, kinds.spelled, strict=True)
+        held = [f"{word} {listing(texts)}" for word, texts in spelled if texts]
         text = f"In {quote(column.values.name)}: {'; '.join(held) or 'no values'}."
         self._notes.append(Finding(text=text))
         return kinds.codes
 
-    def _intake(
+    def _waterfall(
         self, versions: Sequence[store.Version], outcome: Ints | None
     ) -> PopulationWaterfall:
-        table, at = self._opened.table, self._chosen.at
-        flow = [
-            WaterfallStep(name="accounts read", rows=self._read),
-            *[WaterfallStep(name="in error", rows=self._failed)] * bool(self._failed),
-            *self._chosen.steps,
-            WaterfallStep(name="scored", rows=len(at[0])),
-        ]
+        table, at = self._opened.table, self._kept
+        flow = [WaterfallStep(name="accounts read", rows=self._rows_read)]
+        if self._failed:
+            flow.append(WaterfallStep(name="in error", rows=self._failed))
+        flow += [*self._steps, WaterfallStep(name="scored", rows=len(at[0]))]
         if outcome is not None:
             words = ("goods", "bads", "indeterminate", "with no outcome")
             counts = zip(words, np.bincount(outcome, minlength=4).tolist(), strict=True)
             flow += [WaterfallStep(name=word, rows=n) for word, n in counts if n]
-        findings = [*self._notes, *_built_on_it(versions, self._request.data, table)]
-        warnings = _warnings(self._runs[0].frame.get_column("warnings"), at[0])
+        for version in versions:
+            if origin.was_built_on(version, self._request.data):
+                title = f"{version.model}/{version.number}"
+                text = f"{title} was built on {table.name}, which flatters it."
+                self._notes.append(Finding(text=text, grave=True))
         return PopulationWaterfall(
             name=table.name,
             reading=table.summary(),
             flow=flow,
             rows_in_error=self._failed,
             errors=self._errors[: scoring.ERRORS_SHOWN],
-            warnings=warnings,
-            findings=findings,
+            warnings=_warnings(self._runs[0].frame.get_column("warnings"), at[0]),
+            findings=self._notes,
         )
 
 
-def title(model: Model) -> str:
+def _title(model: Model) -> str:
     return f"{model.name}/{model.version}"
 
 
 def _in_common(runs: Sequence[Run]) -> list[Ints]:
-    """Of monthly rows, a card without history scores each, and one with it only the latest."""
+    """Each run's positions of the rows that all runs scored.
+
+    Given monthly rows, a card with history scores only the latest, and any other card scores all.
+    """
     if len(runs) == 1:
         return [np.arange(len(runs[0].rows))]
     first, second = runs
@@ -262,15 +271,4 @@ def _warnings(texts: pl.Series, at: Ints) -> dict[str, int]:
     if texts.null_count() < len(texts):
         for text, count in texts.gather(at).drop_nulls().value_counts().iter_rows():
             found.update(dict.fromkeys(text.split("; "), count))
-    return dict(sorted(found.items(), key=lambda each: (-each[1], each[0])))
-
-
-def _built_on_it(
-    versions: Sequence[store.Version], path: Path | None, table: Table
-) -> Iterator[Finding]:
-    for each in versions:
-        if origin.was_built_on(each, path):
-            yield Finding(
-                text=f"{each.model}/{each.number} was built on {table.name}, which flatters it.",
-                grave=True,
-            )
+    return dict(sorted(found.items(), key=lambda item: (-item[1], item[0])))

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Sequence
 from scipy.special import ndtri
 
 from tallycard.artifact.checks import MIX, SCORE
-from tallycard_builder.monitoring.portfolio.accounts import PopulationWaterfall
 from tallycard_builder.monitoring.portfolio.groups import ALL
-from tallycard_builder.monitoring.tracking.results import (
+from tallycard_builder.monitoring.portfolio.recent import PopulationWaterfall
+from tallycard_builder.monitoring.tracking.monitor_results import (
     CharacteristicShift,
     GiniComparison,
     Summary,
@@ -24,8 +24,8 @@ _CHANCE = 0.01
 
 
 def verdict(lights: Sequence[Light]) -> Colour:
-    """Few errors are no evidence that a card works."""
-    seen = {each.colour for each in lights if each.name != ERRORS or each.colour != "green"}
+    """The worst colour. A green light for rows in error does not show that the card works."""
+    seen = {light.colour for light in lights if light.name != ERRORS or light.colour != "green"}
     order: tuple[Colour, ...] = ("red", "amber", "green")
     return next((colour for colour in order if colour in seen), "grey")
 
@@ -33,15 +33,14 @@ def verdict(lights: Sequence[Light]) -> Colour:
 def stability(
     shifts: Sequence[CharacteristicShift], sample: str, settings: Monitor
 ) -> Iterator[Light]:
-    scores: list[CharacteristicShift | None] = [
-        each for each in shifts if each.characteristic == SCORE
-    ]
-    characteristics = [each for each in shifts if each.is_characteristic]
+    mixes = [shift for shift in shifts if shift.characteristic == MIX]
+    scores: list[CharacteristicShift | None] = [s for s in shifts if s.characteristic == SCORE]
+    highest = worst([shift for shift in shifts if shift.is_characteristic])
     rule = "PSI against development: green under {:g}, amber to {:g}".format(*settings.psi)
     for name, found in (
-        *(("Mix of segments", each) for each in shifts if each.characteristic == MIX),
-        *(("Score stability", each) for each in scores or [None]),
-        ("Characteristic stability", worst(characteristics)),
+        *(("Mix of segments", mix) for mix in mixes),
+        *(("Score stability", score) for score in scores or [None]),
+        ("Characteristic stability", highest),
     ):
         colour = psi_colour(found.psi if found else None, settings.psi)
         value = "too few accounts" if found and found.status == "too few" else "no reference"
@@ -61,7 +60,7 @@ def gini(
     gap: str,
     settings: Monitor,
 ) -> Light:
-    """`built_on` is the size of development, whose Gini had noise of its own."""
+    """The light for a fall in Gini. `built_on`, the size of development, adds to the noise."""
     colour: Colour = "grey"
     value = gap
     if ranking:
@@ -77,9 +76,8 @@ def gini(
             colour = colour if fall > _z(1) * error else "green"
             value = f"{recent.gini:.1f}, from {before:.1f} on {sample}"
     rule = "A fall from the build: green to {:.0%} or within noise, amber to {:.0%}"
-    return Light(
-        name="Gini", sample=ALL, colour=colour, value=value, rule=rule.format(*settings.gini_fall)
-    )
+    rule = rule.format(*settings.gini_fall)
+    return Light(name="Gini", sample=ALL, colour=colour, value=value, rule=rule)
 
 
 def calibration(
@@ -104,7 +102,7 @@ def calibration(
         value=gap or _against(total),
         rule=f"The gap, as a share of the expected rate: {rule}. A lower rate is amber at most",
     )
-    tested = [each for each in buckets if each.bads >= settings.min_bads]
+    tested = [bucket for bucket in buckets if bucket.bads >= settings.min_bads]
     if gap is None and tested:
         margin = _z(len(tested)) * noise
         found = max(tested, key=lambda b: (max(_excess(b, margin), 0), -(b.jeffreys or 0)))
@@ -118,40 +116,39 @@ def calibration(
 
 
 def overrides(total: Summary, gap: str | None, settings: Monitor) -> Light:
-    rate = total.override_rate
+    rate, (green, amber) = total.override_rate, settings.override_rate
     return Light(
         name="Overrides",
         sample=ALL,
         colour="grey" if rate is None or gap else colour_up_to(rate, settings.override_rate),
         value=gap or f"{rate or 0:.1%}",
-        rule="Decisions against the card: green to {:.0%}, amber to {:.0%}".format(
-            *settings.override_rate
-        ),
+        rule=f"Decisions against the card: green to {green:.0%}, amber to {amber:.0%}",
     )
 
 
-def errors(intake: PopulationWaterfall, settings: Monitor) -> Light:
-    green, amber = (100 * each for each in settings.error_rate)
+def errors(waterfall: PopulationWaterfall, settings: Monitor) -> Light:
+    green, amber = (100 * limit for limit in settings.error_rate)
     return Light(
         name=ERRORS,
         sample=ALL,
-        colour=colour_up_to(intake.error_rate, settings.error_rate),
-        value=f"{intake.rows_in_error:,} of {intake.flow[0].rows:,}",
+        colour=colour_up_to(waterfall.error_rate, settings.error_rate),
+        value=f"{waterfall.rows_in_error:,} of {waterfall.flow[0].rows:,}",
         rule=f"They are in no figure: green to {green:g}%, amber to {amber:g}%",
     )
 
 
 def _z(tests: int) -> float:
+    """The critical value of a two-sided test, with Bonferroni's correction for `tests` tests."""
     return float(ndtri(1 - _CHANCE / 2 / tests))
 
 
 def _both_samples(recent: float, earlier: float | None) -> float:
-    """From the recent sample's standard error to that of its difference from an earlier one."""
+    """The factor from the recent sample's standard error to that of a difference of samples."""
     return math.sqrt(1 + recent / earlier) if earlier else 1.0
 
 
 def _excess(group: Summary, errors: float) -> float:
-    """Actual less expected as a share of expected, or 0 if it is within this many errors."""
+    """Actual less expected, as a share of expected. It is 0 within `errors` standard errors."""
     expected = min(max(group.expected_bad_rate or 0, 1e-12), 1)
     gap = (group.bad_rate or 0) - expected
     noise = errors * math.sqrt(expected * (1 - expected) / group.effective)
