@@ -6,16 +6,19 @@ from time import monotonic
 from typing import Any
 
 from litestar import Litestar, Request, Response
-from litestar.exceptions import HTTPException
+from litestar.datastructures import State
+from litestar.exceptions import HTTPException, NotFoundException
 
 from tallycard_service import logs
 from tallycard_service.http import problems
 from tallycard_service.http.context import RequestContext
 from tallycard_service.http.problems import ClientDisconnected, HTTPProblem
-from tallycard_service.routes import bulk, inference, models, operations, score
-from tallycard_service.routes.base import EXCHANGE, SERVICE
+from tallycard_service.routes import bulk, inference, models, openapi, operations, score
+from tallycard_service.routes.base import CONTEXT, DEPENDENCIES
 from tallycard_service.runtime.service import Service
 
+_ROUTES = (score, bulk, models, inference, operations)
+_HANDLERS = [handler for module in _ROUTES for handler in module.HANDLERS]
 _OPEN_PATHS = {*operations.OPEN_PATHS, *inference.OPEN_PATHS}
 _METHODS = ("GET", "POST", "HEAD", "PUT", "PATCH", "DELETE", "OPTIONS")
 #: The status under which a request is counted when its caller left before the answer.
@@ -23,16 +26,20 @@ _CALLER_LEFT = 499
 
 
 class App(Litestar):
+    """The Litestar application of one worker.
+
+    Keys are checked here and not in a guard, since a guard runs only after routing: the score
+    route skips that, and a caller with no key must not learn which paths exist.
+    """
+
     def __init__(self, service: Service) -> None:
         self._service = service
         self._digests = [_digest(key) for key in service.keys]
         self._open_paths = _OPEN_PATHS | ({"/metrics"} if service.settings.open_metrics else set())
         super().__init__(
-            route_handlers=[
-                handler
-                for module in (score, bulk, models, inference, operations)
-                for handler in module.HANDLERS
-            ],
+            route_handlers=[*_HANDLERS, openapi.handler(_HANDLERS, self._open_paths)],
+            dependencies=DEPENDENCIES,
+            state=State({"service": service}),
             lifespan=[service.running],
             exception_handlers={Exception: _reraise, 500: _reraise},
             openapi_config=None,
@@ -55,7 +62,7 @@ class App(Litestar):
                 route = score.LIVE if path.count("/") == 4 else score.PINNED
                 await score.answer(service, context, target)
             else:
-                scope[SERVICE], scope[EXCHANGE] = service, context
+                scope[CONTEXT] = context
                 await super().__call__(scope, receive, context.relay)
         except ClientDisconnected:
             context.status = _CALLER_LEFT
@@ -76,7 +83,7 @@ class App(Litestar):
     def _count(self, context: RequestContext, route: str) -> None:
         method = context.scope["method"] if context.scope["method"] in _METHODS else "other"
         status, seconds = context.status or _CALLER_LEFT, monotonic() - context.start
-        self._service.metrics_store.request(route, method, status, seconds)
+        self._service.counts.request(route, method, status, seconds)
         if self._service.settings.access_log:
             logs.info(
                 "Request",
@@ -100,19 +107,15 @@ def _reraise(_: Request[Any, Any, Any], error: Exception) -> Response[Any]:
 async def _refuse(context: RequestContext, error: Exception) -> None:
     if isinstance(error, HTTPProblem):
         problem = error
+    elif isinstance(error, NotFoundException):
+        problem = HTTPProblem(404, "There is no such route. /docs lists them.")
     elif isinstance(error, HTTPException) and error.status_code < 500:
         headers = [(k.lower().encode(), v.encode()) for k, v in (error.headers or {}).items()]
-        detail = (
-            "There is no such route. /docs lists them."
-            if error.status_code == 404
-            else error.detail
-        )
-        problem = HTTPProblem(error.status_code, detail, headers=headers)
+        problem = HTTPProblem(error.status_code, error.detail, headers=headers)
     else:
         logs.error("A request failed", request_id=context.id, **logs.where(error))
-        problem = HTTPProblem(
-            500, "The service failed. Its log has the cause, under this request id."
-        )
+        detail = "The service failed. Its log has the cause, under this request id."
+        problem = HTTPProblem(500, detail)
     # An answer that has begun is left short of its stated length, and the server hangs up.
     if not context.status:
         body = problem.body(context.id, context.scope["path"])

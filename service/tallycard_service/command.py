@@ -1,34 +1,36 @@
 """`tallycard serve`, whose flags are the fields of `Settings`."""
 
-import inspect
-from dataclasses import fields
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
+
+from cyclopts import Parameter
 
 from tallycard_service.settings import Settings, from_environment
 
 
-def serve(dir: Path | None = None, /, **flags: Any) -> None:
+@Parameter(name="*")
+class ServeFlags(Settings):
+    """The settings that the command line gives. The environment supplies the rest.
+
+    Only `given` says which those are, since a flag may be given with its default value.
+    """
+
+    dir: Annotated[Path, Parameter(parse=False)]
+    api_keys: Annotated[tuple[str, ...], Parameter(parse=False)]
+
+    def __init__(self, **given: Any) -> None:
+        self.given = given
+
+
+def serve(dir: Path | None = None, /, *, flags: ServeFlags | None = None) -> None:
+    """Serve models over HTTP. Each flag is also a variable, such as TALLYCARD_PORT.
+
+    Parameters
+    ----------
+    dir
+        A model folder, or a folder of them.
+    """
     from tallycard_service.server import run
 
-    run(from_environment(flags if dir is None else {"dir": dir, **flags}))
-
-
-# cyclopts reads the flags and their help from these, and passes on only the flags that were given,
-# which leaves the rest to the environment.
-serve.__doc__ = Settings.__doc__
-serve.__signature__ = inspect.Signature(  # type: ignore[attr-defined]
-    [
-        inspect.signature(serve).parameters["dir"],
-        *(
-            inspect.Parameter(
-                each.name,
-                inspect.Parameter.KEYWORD_ONLY,
-                default=each.default,
-                annotation=each.type,
-            )
-            for each in fields(Settings)
-            if each.name not in ("dir", "api_keys")
-        ),
-    ]
-)
+    given = flags.given if flags else {}
+    run(from_environment(given if dir is None else {"dir": dir, **given}))

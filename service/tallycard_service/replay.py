@@ -4,36 +4,14 @@ from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
 
-import msgspec
-
 from tallycard.artifact import decisions, store
-from tallycard.card import Number
+from tallycard.artifact.decisions import AnsweredLine
 from tallycard.commands.output import printable, progress
 from tallycard.errors import AccountError, DataError, counted, listing, quote
 from tallycard.model import Model
 
 DIFFERENCES = 1
 _COMPARED = ("status", "not_scored", "segment", "score", "pd", "bucket", "decision")
-
-
-class _Reason(msgspec.Struct):
-    code: str
-
-
-class _Answer(decisions.Answer, kw_only=True):
-    status: str
-    score: Number | None
-    pd: float | None
-    bucket: str | None
-    decision: str | None
-    points: dict[str, Number | None]
-    reasons: list[_Reason]
-    segment: str | None = None
-    not_scored: str | None = None
-
-
-class _Line(decisions.Entry, kw_only=True):
-    answer: _Answer
 
 
 def replay(dir: Path, model: Path, /) -> int:
@@ -49,20 +27,20 @@ def replay(dir: Path, model: Path, /) -> int:
     """
     versions = _Versions(model)
     tally: Counter[str] = Counter()
-    others: set[str] = set()
-    for place, line in decisions.lines(dir, _Line):
-        if isinstance(line, _Line) and not versions.covers(line):
-            others.add(line.model)
-            tally["other"] += 1
+    others: Counter[str] = Counter()
+    for place, line in decisions.lines(dir, AnsweredLine):
+        if isinstance(line, str):
+            found = [line]
+        elif versions.covers(line):
+            found = list(_differences(line, versions))
+            place += f", request {line.request_id}"
+            if line.answer.id is not None:
+                place += f", account {quote(str(line.answer.id))}"
+        else:
+            others[line.model] += 1
             continue
-        found = [line] if isinstance(line, str) else list(_differences(line, versions))
         tally["different" if found else "same"] += 1
         if found:
-            if isinstance(line, _Line):
-                account = (
-                    "" if line.answer.id is None else f", account {quote(str(line.answer.id))}"
-                )
-                place += f", request {line.request_id}{account}"
             print(printable(f"{place}: {'; '.join(found)}"))
     if not (replayed := tally["same"] + tally["different"]):
         held = f" It has decisions of {listing(sorted(others))}." if others else ""
@@ -71,7 +49,7 @@ def replay(dir: Path, model: Path, /) -> int:
         f"Replayed {counted(replayed, 'decision')}: {counted(tally['different'], 'difference')}."
     )
     if others:
-        progress(f"Passed over {counted(tally['other'], 'line')} of {listing(sorted(others))}.")
+        progress(f"Passed over {counted(others.total(), 'line')} of {listing(sorted(others))}.")
     return DIFFERENCES if tally["different"] else 0
 
 
@@ -82,13 +60,13 @@ class _Versions:
         self._path, self._fixed = path, given if given.path == path else None
         self._loaded = {given.version: given}
 
-    def covers(self, line: _Line) -> bool:
+    def covers(self, line: AnsweredLine) -> bool:
         """A model that has been copied under another name is known by its checksum."""
         return line.model == self.name or any(
-            each.checksum == line.checksum for each in self._loaded.values()
+            model.checksum == line.checksum for model in self._loaded.values()
         )
 
-    def of(self, line: _Line) -> Model | str:
+    def of(self, line: AnsweredLine) -> Model | str:
         if self._fixed:
             return self._fixed
         if line.version not in self._loaded:
@@ -97,11 +75,11 @@ class _Versions:
             self._loaded[line.version] = Model(store.read(self._path / str(line.version)))
         return self._loaded[line.version]
 
-    def is_another_card(self, line: _Line, model: Model) -> bool:
+    def is_another_card(self, line: AnsweredLine, model: Model) -> bool:
         return self._fixed is None and model.checksum != line.checksum
 
 
-def _differences(line: _Line, versions: _Versions) -> Iterator[str]:
+def _differences(line: AnsweredLine, versions: _Versions) -> Iterator[str]:
     model = versions.of(line)
     if isinstance(model, str):
         yield model

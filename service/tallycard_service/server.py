@@ -28,6 +28,7 @@ _KEEP_ALIVE_SECONDS = 75
 
 
 def run(settings: Settings) -> None:
+    """Serve until a signal stops it. Raises a `TallycardError` if the service cannot start."""
     logging.config.dictConfig(logs.CONFIG)
     _check_tls(settings)
     with tempfile.TemporaryDirectory(prefix="tallycard-serve-") as folder:
@@ -102,10 +103,11 @@ def _check_tls(settings: Settings) -> None:
 def _greeting(service: Service, port: int) -> str:
     settings = service.settings
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
-    address = f"http{'s' * bool(settings.tls_cert)}://{f'[{host}]' if ':' in host else host}:{port}"
-    served = ", ".join(f"{name} (version {entry.live})" for name, entry in service.entries.items())
-    name = next(iter(service.entries))
-    key = ' -H "Authorization: Bearer $KEY"' * bool(service.keys)
+    scheme = "https" if settings.tls_cert else "http"
+    address = f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+    served = ", ".join(f"{name} (version {entry.live})" for name, entry in service.models.items())
+    name = next(iter(service.models))
+    key = ' -H "Authorization: Bearer $KEY"' if service.keys else ""
     body = shlex.quote(json.dumps(example(service.target(name).model.card)))
     return (
         f"Serving {printable(served)} on {address}, which a browser can open. Try:\n\n"

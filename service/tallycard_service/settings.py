@@ -18,7 +18,7 @@ _MAY_BE_ZERO = ("port", "drain_seconds")
 
 @dataclass(frozen=True)
 class Settings:
-    """Serve models over HTTP. Each flag is also a variable, such as TALLYCARD_PORT.
+    """How the service runs. A wrong value raises `SpecError`.
 
     Parameters
     ----------
@@ -102,7 +102,7 @@ class Settings:
 
     def __post_init__(self) -> None:
         kinds = get_type_hints(Settings)
-        for name in (each.name for each in fields(self)):
+        for name in (setting.name for setting in fields(self)):
             object.__setattr__(self, name, _converted(name, getattr(self, name), kinds[name]))
         if self.port > 65535:
             raise SpecError(f"{_named('port')} must be at most 65535.")
@@ -135,7 +135,7 @@ class Settings:
 
 def from_environment(given: Mapping[str, Any]) -> Settings:
     """The given settings, and for the rest the environment's."""
-    names = [each.name for each in fields(Settings)]
+    names = [setting.name for setting in fields(Settings)]
     for name in given:
         if name not in names:
             raise SpecError(f"{name} is not a setting.{nearest(name, names)}")

@@ -1,4 +1,7 @@
-"""Reading the service's decision log: a folder of files, or one file, gzipped or not."""
+"""The decision log: the schema of a line, and how to read a folder or a file, gzipped or not.
+
+The service writes these structs, and replay and monitoring read them.
+"""
 
 import gzip
 import zlib
@@ -9,6 +12,7 @@ from typing import Any, BinaryIO, Generic, NamedTuple, TypeAlias, TypeVar
 
 import msgspec
 
+from tallycard.card import Number
 from tallycard.errors import DataError
 
 FORMAT = 1
@@ -21,28 +25,56 @@ _BROKEN_FILE = (EOFError, zlib.error, gzip.BadGzipFile)
 _File: TypeAlias = gzip.GzipFile | BinaryIO
 
 
-class Answer(msgspec.Struct, gc=False, kw_only=True):
-    """A reader that needs more of the answer adds it in a subclass. The rest is not decoded."""
+_Time = TypeVar("_Time")
+_Answer = TypeVar("_Answer")
+
+
+class AnswerId(msgspec.Struct, gc=False, kw_only=True):
+    """An answer for a reader that needs only its id. The rest is not decoded."""
 
     id: Any
 
 
-class Entry(msgspec.Struct, gc=False, kw_only=True):
+class LoggedReason(msgspec.Struct, gc=False):
+    """What every line keeps of a reason."""
+
+    code: str
+
+
+class LoggedAnswer(AnswerId, kw_only=True):
+    """What every line keeps of its answer, in a batch's order. The score route keeps it whole."""
+
+    status: str
+    segment: str | None = None
+    score: Number | None
+    pd: float | None
+    bucket: str | None
+    decision: str | None
+    not_scored: str | None = None
+    reasons: list[LoggedReason]
+    points: dict[str, Number | None]
+
+
+class LogLine(msgspec.Struct, Generic[_Time, _Answer], gc=False, omit_defaults=True):
+    """One scored account. The time is written from a datetime in UTC, and read as its text."""
+
     format: int
-    time: str
+    time: _Time
     request_id: str
     model: str
     version: int
     checksum: str
     source: str
     inputs: dict[str, Any]
-    answer: Answer
+    answer: _Answer
     #: Of a behavioural card, as in a request.
     history: list[dict[str, Any]] | None = None
     as_of: str | int | None = None
 
 
-_Kind = TypeVar("_Kind", bound=Entry)
+InputsLine: TypeAlias = LogLine[str, AnswerId]
+AnsweredLine: TypeAlias = LogLine[str, LoggedAnswer]
+_Kind = TypeVar("_Kind", bound=LogLine[str, Any])
 
 
 class Block(NamedTuple, Generic[_Kind]):
@@ -74,13 +106,14 @@ def is_log(path: Path) -> bool:
             if path.is_dir():
                 return True  # Reading it will say what is wrong.
             continue
-        decode = msgspec.json.Decoder(Entry).decode
-        if any(isinstance(_decoded(decode, text, str(name)), Entry) for text in heads):
+        decode = msgspec.json.Decoder(InputsLine).decode
+        if any(isinstance(_decoded(decode, text, str(name)), LogLine) for text in heads):
             return True
     return False
 
 
 def blocks(path: Path, kind: type[_Kind]) -> Iterator[Block[_Kind]]:
+    """The log's lines, decoded as `kind`. Raises `DataError` for a later release's format."""
     decode = msgspec.json.Decoder(kind).decode
     for name in files(path):
         number = 1

@@ -3,10 +3,12 @@
 import numpy as np
 import polars as pl
 import pytest
+from litestar.testing import TestClient
 from tritonclient import http as triton
 from tritonclient.utils import InferenceServerException
 
 import tallycard
+from tallycard_service import create_app
 from tests.support.data import accounts
 
 FRAME = accounts(50).with_columns(id="account")
@@ -83,3 +85,12 @@ def test_a_tensor_that_does_not_add_up_is_refused(server, tensor):
     answer = server.post("/v2/models/loans/infer", json={"inputs": [{"name": "income", **tensor}]})
     assert answer.status_code == 400
     assert '"income"' in answer.json()["error"]
+
+
+def test_a_stopping_service_is_not_ready_and_an_unknown_model_is_still_not_found(loans):
+    app = create_app({"dir": loans})
+    paths = ("/v2/health/ready", "/v2/models/loans/ready", "/v2/models/lons/ready")
+    with TestClient(app) as client:
+        assert [client.get(path).status_code for path in paths] == [200, 200, 404]
+        app.state.service.ready = False
+        assert [client.get(path).status_code for path in paths] == [400, 400, 404]

@@ -23,3 +23,15 @@ def test_schemathesis_finds_no_500_and_no_answer_outside_the_document(server, tm
     assert ran.returncode == 0, ran.stdout + ran.stderr
     assert server.total("tallycard_requests_total", route="/v1/models/{model}/score", status="200")
     assert "error" not in server.log()
+
+
+def test_every_error_is_described_as_problem_details(server):
+    paths = server.get("/openapi.json").json()["paths"]
+    for item in paths.values():
+        [operation] = item.values()
+        assert operation["summary"]
+        errors = (answer for status, answer in operation["responses"].items() if status != "200")
+        assert all(answer["content"].keys() == {"application/problem+json"} for answer in errors)
+    assert paths["/v1/models/{model}"]["get"]["responses"].keys() == {"200", "401", "404"}
+    assert paths["/health/ready"]["get"]["responses"].keys() == {"200", "503"}
+    assert server.get("/schema").status_code == 404

@@ -125,6 +125,15 @@ def test_a_shadow_counts_into_its_own_metrics_and_changes_no_answer(models):
             ("shadow", "scored"): 1,
             ("shadow", "error"): 1,
         }
+        shadow = {"source": "shadow", "version": "2"}
+        for status, features in (("error", ACCOUNT), ("scored", ACCOUNT | {"salary": 1})):
+            tensors = [
+                {"name": name, "shape": [2], "datatype": "BYTES", "data": [value] * 2}
+                for name, value in features.items()
+            ]
+            assert server.post("/v2/models/loans/infer", json={"inputs": tensors}).is_success
+            labels = shadow | {"status": status}
+            eventually(lambda at=labels: server.total("tallycard_accounts_total", **at) == 3)
 
 
 @pytest.mark.parametrize("count", [1, 2])

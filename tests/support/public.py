@@ -95,7 +95,7 @@ def _commands():
     for name in (name for name in app if not name.startswith("-")):
         yield name
         for each in app[name].assemble_argument_collection(default_parameter=app.default_parameter):
-            if each.children:
+            if each.children or not each.parse:
                 continue
             flags = [flag for flag in each.names if flag.startswith("-")]
             for flag in flags or [f"argument {each.index + 1}"]:

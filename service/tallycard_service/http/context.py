@@ -55,6 +55,8 @@ class Deadlines:
 
 
 class RequestContext:
+    """One request: its id and headers, its body within the limits, and its answer."""
+
     __slots__ = ("_deadlines", "_receive", "_send", "headers", "id", "scope", "start", "status")
 
     def __init__(self, scope: Message, receive: Receive, send: Send, deadlines: Deadlines) -> None:

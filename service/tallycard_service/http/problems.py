@@ -1,4 +1,4 @@
-"""Refusals, as the problem details of RFC 9457."""
+"""Error responses, as the problem details of RFC 9457."""
 
 from collections.abc import Sequence
 from http import HTTPStatus
@@ -9,6 +9,18 @@ MEDIA_TYPE = b"application/problem+json"
 RETRY_AFTER = ((b"retry-after", b"5"),)
 #: For an answer that leaves a body unread, so that the sender cannot keep the connection busy.
 CLOSE = ((b"connection", b"close"),)
+#: What each status means, for the OpenAPI document.
+MEANINGS = {
+    400: "The request cannot be read. On a readiness route, the service is stopping.",
+    401: "The API key is absent or wrong.",
+    404: "There is no such model or version.",
+    406: "No format that Accept names can be written.",
+    408: "The request came too slowly.",
+    413: "The request is past a limit on size.",
+    415: "The Content-Type is not one that this route takes.",
+    422: "Some fields are wrong. `errors` names each.",
+    503: "The service cannot answer now. Retry-After says when to try again.",
+}
 
 Headers = Sequence[tuple[bytes, bytes]]
 
@@ -30,6 +42,8 @@ class ProblemDetails(msgspec.Struct, kw_only=True):
 
 
 class HTTPProblem(Exception):
+    """Raise it to answer with problem details. `errors` pairs each field with its fault."""
+
     def __init__(
         self,
         status: int,

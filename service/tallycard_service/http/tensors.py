@@ -65,7 +65,7 @@ def to_frame(tensors: list[Tensor], binary: bytes) -> pl.DataFrame:
             column, at = _from_binary(tensor, binary[at : at + size]), at + size
         if len(column) != tensor.shape[0]:
             raise _bad(tensor, f"Its shape is {tensor.shape}, and it has {len(column)} values.")
-        if any(column.name == each.name for each in columns):
+        if any(column.name == other.name for other in columns):
             raise _bad(tensor, "It is given more than once.")
         if columns and len(column) != len(columns[0]):
             raise _bad(tensor, f"It has {len(column)} values, and the first has {len(columns[0])}.")

@@ -1,47 +1,79 @@
-"""How a route is declared: Litestar finds it, and it answers through the shared `Exchange`."""
+"""What the handlers share: their dependencies, a model's two paths, and the problems they list."""
 
-import re
 from collections.abc import Awaitable, Callable
-from typing import Any, Literal
+from typing import Any, TypeAlias
 
-from litestar import route
+from litestar import post
+from litestar.datastructures import State
+from litestar.di import NamedDependency, Provide
 from litestar.handlers import HTTPRouteHandler
-from litestar.types import ASGIApp
+from litestar.openapi import ResponseSpec
+from litestar.params import FromPath, SkipValidation
+from litestar.types import ASGIApp, Scope
 
 from tallycard_service.http.context import RequestContext
+from tallycard_service.http.problems import MEANINGS, MEDIA_TYPE, ProblemDetails
 from tallycard_service.runtime.service import Service, Target
 
-#: The keys under which the gate leaves these in the ASGI scope.
-SERVICE, EXCHANGE = "tallycard.service", "tallycard.context"
+#: The key under which the application leaves the `RequestContext` in the ASGI scope.
+CONTEXT = "tallycard.context"
 
-Answer = Callable[[Service, RequestContext], Awaitable[None]]
-
-
-def handler(method: Literal["GET", "POST"], answer: Answer, *paths: str) -> HTTPRouteHandler:
-    async def respond(scope: Any, _receive: Any, _send: Any) -> None:
-        await answer(scope[SERVICE], scope[EXCHANGE])
-
-    async def handle() -> ASGIApp:
-        return respond
-
-    typed = [re.sub(r"\{(\w+)\}", r"{\1:str}", path) for path in paths]
-    return route(typed, http_method=method)(handle)
+ServiceArg: TypeAlias = NamedDependency[SkipValidation[Service]]
+ContextArg: TypeAlias = NamedDependency[SkipValidation[RequestContext]]
+TargetArg: TypeAlias = NamedDependency[SkipValidation[Target]]
+Responses: TypeAlias = dict[int, ResponseSpec]
 
 
-def of_model(
-    method: Literal["GET", "POST"],
+async def _service(state: State) -> Any:
+    return state.service
+
+
+async def _context(scope: Scope) -> Any:
+    return scope.get(CONTEXT)
+
+
+async def _target(
+    service: ServiceArg, model: FromPath[str], version: FromPath[str | None] = None
+) -> Target:
+    return service.target(model, version)
+
+
+DEPENDENCIES = {
+    "service": Provide(_service),
+    "context": Provide(_context),
+    "target": Provide(_target),
+}
+
+
+def model_paths(prefix: str, suffix: str = "") -> list[str]:
+    """The path of a model's live version, and that of a pinned one."""
+    model = f"{prefix}/models/{{model:str}}"
+    return [f"{model}{suffix}", f"{model}/versions/{{version:str}}{suffix}"]
+
+
+def responses(*problems: int, success: type | None = None) -> Responses:
+    """For the OpenAPI document: the problems that are peculiar to a route and, where the route
+    encodes its own answer, the answer's type."""
+    listed = {
+        status: ResponseSpec(ProblemDetails, False, MEANINGS[status], MEDIA_TYPE.decode())
+        for status in problems
+    }
+    if success:
+        listed[200] = ResponseSpec(success, generate_examples=False, description="Done.")
+    return listed
+
+
+def fast_path(
     answer: Callable[[Service, RequestContext, Target], Awaitable[None]],
-    prefix: str,
-    suffix: str = "",
+    suffix: str,
+    responses: Responses,
 ) -> HTTPRouteHandler:
-    """A route of a model's live version, and its twin for a pinned one."""
+    """A model's route that reads its own body and sends its own answer, through the context."""
 
-    async def with_target(service: Service, context: RequestContext) -> None:
-        await answer(service, context, service.target(**context.scope["path_params"]))
+    @post(
+        model_paths("/v1", suffix), status_code=200, description=answer.__doc__, responses=responses
+    )
+    async def handle(service: ServiceArg, context: ContextArg, target: TargetArg) -> ASGIApp:
+        return lambda *_: answer(service, context, target)
 
-    return handler(method, with_target, *model_paths(prefix, suffix))
-
-
-def model_paths(prefix: str, suffix: str) -> tuple[str, str]:
-    model = f"{prefix}/models/{{model}}"
-    return f"{model}{suffix}", f"{model}/versions/{{version}}{suffix}"
+    return handle

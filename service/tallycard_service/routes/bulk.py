@@ -19,7 +19,7 @@ from tallycard.tables.write import OutputKind
 from tallycard_service import logs
 from tallycard_service.http.context import RequestContext
 from tallycard_service.http.problems import CLOSE, RETRY_AFTER, ClientDisconnected, HTTPProblem
-from tallycard_service.routes.base import of_model
+from tallycard_service.routes.base import fast_path, responses
 from tallycard_service.runtime import bulk_job, decision_log
 from tallycard_service.runtime.bulk_job import BulkJobResult, BulkJobSpec
 from tallycard_service.runtime.registry import encode
@@ -43,11 +43,23 @@ _OTHER_NAMES = {
     "application/parquet": "application/vnd.apache.parquet",
     "application/x-parquet": "application/vnd.apache.parquet",
 }
-READ_PARAMETERS = ("decimal", "delimiter", "encoding", "header_row", "sheet")
+_TEXT = {"type": "string"}
+#: The query's parameters, with the schema and description of each.
+PARAMETERS: dict[str, tuple[object, str]] = {
+    "id": (_TEXT, "The column that identifies an account."),
+    "points": ({"type": "boolean"}, "Add each characteristic's points."),
+    "as_of": (_TEXT, "For monthly rows, the month as of which to score."),
+    "decimal": ({"enum": [".", ","]}, "The decimal mark, where the upload cannot settle it."),
+    "delimiter": (_TEXT, "A character, or tab."),
+    "encoding": (_TEXT, "Such as cp1252. The Content-Type's charset does the same."),
+    "header_row": ({"type": "integer", "minimum": 1}, "The header's row."),
+    "sheet": (_TEXT, "A workbook's sheet."),
+}
+_READ_PARAMETERS = ("decimal", "delimiter", "encoding", "header_row", "sheet")
 #: Plain text up to this size is scored in a thread, since a process takes a moment to start.
 _SMALL = 256 * 1024
 #: An upload is written whenever this much of it waits.
-_BLOCK, _MOST_CHUNKS = 2**22, 256
+_BLOCK, _MAX_CHUNKS = 2**22, 256
 #: Lowered before anything is imported, so that every thread of the job inherits it.
 _START_JOB = (
     "import os; hasattr(os, 'nice') and os.nice(19); "
@@ -56,6 +68,7 @@ _START_JOB = (
 
 
 async def answer(service: Service, context: RequestContext, target: Target) -> None:
+    """Score a table of accounts, or of their months."""
     given = _known(context.media_type())
     if given is None:
         detail = f"Content-Type must be one of {', '.join(MEDIA_TYPES)}."
@@ -84,18 +97,19 @@ async def answer(service: Service, context: RequestContext, target: Target) -> N
                 decision_log=settings.decision_log,
                 log_file_bytes=settings.decision_log_file_bytes,
             )
-            counts = np.array(await _carry_out(service, context, target, spec))
+            counts = np.array(await _run_job(service, context, target, spec))
             file = (spec.spool / bulk_job.ANSWER).open("rb")
-        service.metrics_store.tally(target.model, "bulk").add(counts)
+        service.counts.tally(target.model, "bulk").add(counts)
         status = {key.value: count for key, count in target.model.counters.of("status", counts)}
         headers = [
             (b"x-tallycard-version", b"%d" % target.model.version),
             (b"x-tallycard-rows", b"%d" % sum(status.values())),
             (b"x-tallycard-errors", b"%d" % status["error"]),
         ]
-        charset = "; charset=utf-8" * wanted.startswith("text/")
+        if wanted.startswith("text/"):
+            wanted += "; charset=utf-8"
         with file:
-            await context.reply_with_file(file, (wanted + charset).encode(), headers)
+            await context.reply_with_file(file, wanted.encode(), headers)
     except OSError as error:
         logs.error("The spool cannot be written", request_id=context.id, cause=error.strerror)
         raise _no_room() from None
@@ -103,7 +117,7 @@ async def answer(service: Service, context: RequestContext, target: Target) -> N
         service.bulk_jobs -= 1
 
 
-async def _carry_out(
+async def _run_job(
     service: Service, context: RequestContext, target: Target, spec: BulkJobSpec
 ) -> list[int]:
     log, job = spec.decision_log, spec.spool.name
@@ -139,7 +153,7 @@ async def _spool(context: RequestContext, path: Path, limit: int) -> bool:
     with path.open("wb") as file:
         async for chunk in context.chunks(limit):
             waiting.append(chunk)
-            if len(waiting) >= _MOST_CHUNKS or sum(map(len, waiting)) >= _BLOCK:
+            if len(waiting) >= _MAX_CHUNKS or sum(map(len, waiting)) >= _BLOCK:
                 await asyncio.to_thread(file.writelines, waiting)
                 waiting.clear()
         rest = b"".join(waiting)
@@ -211,10 +225,10 @@ def _accepted(accept: str, given: str) -> str:
         name = part.partition(";")[0].strip()
         weight = re.search(r";\s*q=([01](?:\.[0-9]*)?)", part)
         family = name.removesuffix("*").removeprefix("*/")
-        fitting = (each for each in (given, *MEDIA_TYPES) if each.startswith(family))
+        fitting = (offer for offer in (given, *MEDIA_TYPES) if offer.startswith(family))
         found = next(fitting, None) if name.endswith("/*") else _known(name)
-        if found and (liking := float(weight[1]) if weight else 1.0):
-            offers.append((liking, not name.endswith("/*"), -len(offers), found))
+        if found and (quality := float(weight[1]) if weight else 1.0):
+            offers.append((quality, not name.endswith("/*"), -len(offers), found))
     if not offers:
         raise HTTPProblem(406, f"Accept must name one of {', '.join(MEDIA_TYPES)}.", headers=CLOSE)
     return max(offers)[-1]
@@ -228,7 +242,7 @@ def _parameters(context: RequestContext) -> tuple[str | None, bool, str | None, 
     points = query.get("points", "false").lower()
     if points not in ("true", "false", "1", "0"):
         errors.append(("points", f"It must be true or false, not {quote(points)}."))
-    options = {name: query[name] for name in READ_PARAMETERS if name in query}
+    options = {name: query[name] for name in _READ_PARAMETERS if name in query}
     for name, value in options.items():
         try:
             msgspec.convert({name: value}, ReadOptions, strict=False)
@@ -241,4 +255,4 @@ def _parameters(context: RequestContext) -> tuple[str | None, bool, str | None, 
     return query.get("id"), points in ("true", "1"), query.get("as_of"), read
 
 
-HANDLERS = [of_model("POST", answer, "/v1", "/bulk")]
+HANDLERS = [fast_path(answer, "/bulk", responses(406, success=bytes))]

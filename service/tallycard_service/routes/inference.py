@@ -1,13 +1,15 @@
 """The Open Inference Protocol over HTTP, as KServe and Triton speak it."""
 
 import asyncio
-from contextlib import suppress
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import msgspec
 import numpy as np
 import polars as pl
+from litestar import Response, get, post
+from litestar.background_tasks import BackgroundTask
+from litestar.connection import ASGIConnection
 
 from tallycard import __version__
 from tallycard.arrays import Ints
@@ -19,16 +21,17 @@ from tallycard.scoring.tables import ScoredBatch
 from tallycard.tables.frames import FrameTable
 from tallycard_service import logs
 from tallycard_service.http import bodies, tensors
-from tallycard_service.http.context import JSON, RequestContext
+from tallycard_service.http.context import RequestContext
 from tallycard_service.http.problems import HTTPProblem
 from tallycard_service.http.tensors import InferRequest, InferResponse
-from tallycard_service.routes.base import handler, of_model
+from tallycard_service.routes.base import ContextArg, ServiceArg, TargetArg, model_paths, responses
 from tallycard_service.routes.models import input_fields
 from tallycard_service.runtime import decision_log
-from tallycard_service.runtime.service import Service, Target
+from tallycard_service.runtime.service import Target
 
 OPEN_PATHS = ("/v2/health/live", "/v2/health/ready")
-HEADER_LENGTH = b"inference-header-content-length"
+_HEADER_LENGTH = "inference-header-content-length"
+_BINARY = "application/octet-stream"
 _JOB = Job(points=True, counted=True, threads=1)
 
 
@@ -56,82 +59,93 @@ class _Inferred(NamedTuple):
     frame: pl.DataFrame
     as_of: str | None
     batches: list[ScoredBatch]
-    head: bytes
-    binary: bytes | None
+    response: Response[bytes]
     lines: bytes
 
 
-def _require_ready(service: Service) -> None:
-    """This protocol says "not ready" with a 4xx status."""
+async def _require_ready(connection: ASGIConnection[Any, Any, Any, Any], _: object) -> None:
+    """This protocol says "not ready" with a 4xx status. An unknown model is a 404 even then."""
+    service = connection.app.state.service
+    if connection.path_params:
+        service.target(**connection.path_params)
     if not service.ready:
         raise HTTPProblem(400, "The service is stopping.")
 
 
-async def _server(_: Service, context: RequestContext) -> None:
-    metadata = ServerMetadata("tallycard", __version__, ["binary_tensor_data"])
-    await context.reply(msgspec.json.encode(metadata))
+@get("/v2")
+async def _server() -> ServerMetadata:
+    """Open Inference: the server."""
+    return ServerMetadata("tallycard", __version__, ["binary_tensor_data"])
 
 
-async def _live(_: Service, context: RequestContext) -> None:
-    await context.reply(b'{"live":true}')
+@get("/v2/health/live")
+async def _live() -> dict[str, Any]:
+    """Whether the process is alive."""
+    return {"live": True}
 
 
-async def _ready(service: Service, context: RequestContext) -> None:
-    _require_ready(service)
-    await context.reply(b'{"ready":true}')
+@get("/v2/health/ready", guards=[_require_ready], responses=responses(400))
+async def _ready() -> dict[str, Any]:
+    """Whether it takes traffic."""
+    return {"ready": True}
 
 
-async def _model_ready(service: Service, context: RequestContext, target: Target) -> None:
-    _require_ready(service)
-    await context.reply(msgspec.json.encode({"name": target.model.name, "ready": True}))
+@get(model_paths("/v2", "/ready"), guards=[_require_ready], responses=responses(400))
+async def _model_ready(target: TargetArg) -> dict[str, Any]:
+    """Open Inference: a model's readiness."""
+    return {"name": target.model.name, "ready": True}
 
 
-async def _metadata(service: Service, context: RequestContext, target: Target) -> None:
+@get(model_paths("/v2"))
+async def _metadata(service: ServiceArg, target: TargetArg) -> ModelMetadata:
+    """Open Inference: a model's tensors."""
     model = target.model
     fields = input_fields(model.card)
     empty = pl.DataFrame(schema={field.name: pl.String for field in fields})
     outputs = [tensors.from_column(c, False)[0] for c in model.score_table(empty, points=True)]
-    metadata = ModelMetadata(
+    return ModelMetadata(
         model.name,
-        [str(number) for number in sorted(service.entry(model.name).versions)],
+        [str(number) for number in sorted(service.served(model.name).versions)],
         "tallycard",
         [TensorMetadata(f.name, "FP64" if f.type == "number" else "BYTES", [-1]) for f in fields],
-        [TensorMetadata(each.name, each.datatype, [-1]) for each in outputs],
+        [TensorMetadata(output.name, output.datatype, [-1]) for output in outputs],
     )
-    await context.reply(msgspec.json.encode(metadata))
 
 
-async def _infer(service: Service, context: RequestContext, target: Target) -> None:
+@post(model_paths("/v2", "/infer"), status_code=200, responses=responses(success=InferResponse))
+async def _infer(service: ServiceArg, context: ContextArg, target: TargetArg) -> Response[bytes]:
+    """Open Inference: score tensors."""
     if context.header(b"content-encoding") not in ("", "identity"):
         raise HTTPProblem(415, "Send the request without compression.")
-    if context.media_type() != "application/octet-stream":
+    if context.media_type() != _BINARY:
         bodies.require_json(context)
     body = await context.body(service.settings.max_infer_bytes)
-    done = await asyncio.to_thread(_work, body, context, target.model, service.log is not None)
+    logged = service.log is not None
+    done = await asyncio.to_thread(_run_inference, body, context, target.model, logged)
     if done.lines:
         await service.record(done.lines)
     target.tally.add(_counts(done.batches))
-    if done.binary is None:
-        await context.reply(done.head, JSON)
-    else:
-        headers = [(HEADER_LENGTH, b"%d" % len(done.head))]
-        await context.reply(done.head + done.binary, b"application/octet-stream", headers=headers)
-    if shadow := target.shadow:
-        counts = shadow.model.counters.zeros()
-        accounts = sum(each.scored.frame.height for each in done.batches)
-        counts[shadow.model.counters.position[Key("status", "error")]] = accounts
-        try:
-            with suppress(DataError):
-                counts = _counts(
-                    await asyncio.to_thread(_score, shadow.model, done.frame, done.as_of)
-                )
-        except Exception as error:
-            logs.error("The shadow version failed", request_id=context.id, **logs.where(error))
-        shadow.tally.add(counts)
+    if target.shadow:
+        done.response.background = BackgroundTask(_score_in_shadow, target.shadow, done, context.id)
+    return done.response
 
 
-def _work(body: bytes, context: RequestContext, model: Model, logged: bool) -> _Inferred:
-    stated = context.header(HEADER_LENGTH) or str(len(body))
+async def _score_in_shadow(shadow: Target, done: _Inferred, request_id: str) -> None:
+    model = shadow.model
+    try:
+        counts = _counts(await asyncio.to_thread(_score, model, done.frame, done.as_of))
+    except Exception as error:
+        counts = model.counters.zeros()
+        accounts = sum(batch.scored.frame.height for batch in done.batches)
+        counts[model.counters.position[Key("status", "error")]] = accounts
+        if not isinstance(error, DataError):
+            logs.error("The shadow version failed", request_id=request_id, **logs.where(error))
+    shadow.tally.add(counts)
+
+
+def _run_inference(body: bytes, context: RequestContext, model: Model, logged: bool) -> _Inferred:
+    """Decode, score and encode. All of it is done off the event loop, since it may be large."""
+    stated = context.header(_HEADER_LENGTH.encode()) or str(len(body))
     if not (
         stated.isascii() and stated.isdigit() and len(stated) < 12 and int(stated) <= len(body)
     ):
@@ -146,30 +160,28 @@ def _work(body: bytes, context: RequestContext, model: Model, logged: bool) -> _
         raise HTTPProblem(400, f"This is not an inference request: {error}.") from None
     except DataError as error:
         absent = error.columns if isinstance(error, AbsentColumnsError) else ()
-        raise HTTPProblem(
-            400, str(error), [(name, "No input has this name.") for name in absent]
-        ) from None
-    answer = pl.concat(each.scored.frame for each in batches)
+        errors = [(name, "No input has this name.") for name in absent]
+        raise HTTPProblem(400, str(error), errors) from None
+    lines = (decision_log.lines(model, context.id, "online", batch, as_of) for batch in batches)
+    response = _response(request, model, pl.concat(batch.scored.frame for batch in batches))
+    content = b"".join(chain.from_iterable(lines)) if logged else b""
+    return _Inferred(frame, as_of, batches, response, content)
+
+
+def _response(request: InferRequest, model: Model, answer: pl.DataFrame) -> Response[bytes]:
     usual = request.parameters.get("binary_data_output") is True
     wanted = {o.name: o.parameters.get("binary_data", usual) is True for o in request.outputs}
     if (unknown := next((n for n in wanted if n not in answer.columns), None)) is not None:
-        raise HTTPProblem(
-            400, f"There is no output {quote(unknown)}. Try {listing(answer.columns, 14)}."
-        )
+        known = listing(answer.columns, 14)
+        raise HTTPProblem(400, f"There is no output {quote(unknown)}. Try {known}.")
     wanted = wanted or dict.fromkeys(answer.columns, usual)
     parts = [tensors.from_column(answer.get_column(name), raw) for name, raw in wanted.items()]
-    response = InferResponse(
-        model.name, str(model.version), [part[0] for part in parts], request.id
-    )
-    lines = (decision_log.lines(model, context.id, "online", each, as_of) for each in batches)
-    return _Inferred(
-        frame,
-        as_of,
-        batches,
-        msgspec.json.encode(response),
-        b"".join(part[1] for part in parts) if any(wanted.values()) else None,
-        b"".join(chain.from_iterable(lines)) if logged else b"",
-    )
+    outputs = [tensor for tensor, _ in parts]
+    head = msgspec.json.encode(InferResponse(model.name, str(model.version), outputs, request.id))
+    if not any(wanted.values()):
+        return Response(head)
+    body = b"".join([head, *(binary for _, binary in parts)])
+    return Response(body, media_type=_BINARY, headers={_HEADER_LENGTH: str(len(head))})
 
 
 def _score(model: Model, frame: pl.DataFrame, as_of: str | None) -> list[ScoredBatch]:
@@ -178,15 +190,8 @@ def _score(model: Model, frame: pl.DataFrame, as_of: str | None) -> list[ScoredB
 
 
 def _counts(batches: list[ScoredBatch]) -> Ints:
-    counts: Ints = np.sum([each.scored.counts for each in batches], axis=0)
+    counts: Ints = np.sum([batch.scored.counts for batch in batches], axis=0)
     return counts
 
 
-HANDLERS = [
-    handler("GET", _server, "/v2"),
-    handler("GET", _live, "/v2/health/live"),
-    handler("GET", _ready, "/v2/health/ready"),
-    of_model("GET", _metadata, "/v2"),
-    of_model("GET", _model_ready, "/v2", "/ready"),
-    of_model("POST", _infer, "/v2", "/infer"),
-]
+HANDLERS = [_server, _live, _ready, _metadata, _model_ready, _infer]

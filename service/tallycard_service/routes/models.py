@@ -1,23 +1,38 @@
 """What is served: the models, their cards and their stability."""
 
-from typing import Any, Literal
-from urllib.parse import parse_qsl
+from collections.abc import Iterator
+from typing import Annotated, Any, Literal
 
 import msgspec
+from litestar import get
+from litestar.params import QueryParameter
 
 from tallycard import printed
 from tallycard.artifact.checks import SCORE
-from tallycard.card import Bucket, Card, Direction, Field, Number, Panel, Reason, Scale
+from tallycard.card import (
+    Bucket,
+    Card,
+    Characteristic,
+    Direction,
+    Field,
+    Number,
+    Panel,
+    Reason,
+    Scale,
+)
 from tallycard.derive.months import Month
 from tallycard.scoring.drift import Drift, drift
-from tallycard_service.http.context import RequestContext
 from tallycard_service.http.problems import HTTPProblem
-from tallycard_service.routes.base import handler, of_model
+from tallycard_service.routes.base import ServiceArg, TargetArg, model_paths, responses
 from tallycard_service.runtime.metrics_store import SOURCES, Source
-from tallycard_service.runtime.service import Service, Target
 
 _EXAMPLE_ID = "A-1001"
-_EXAMPLE_START = 12 * 2024 - 1
+_EXAMPLE_START = 12 * 2024
+_SOURCE = QueryParameter(
+    name="source",
+    description="By default, online and bulk accounts together.",
+    schema_extra={"enum": list(SOURCES)},
+)
 
 
 class ModelSummary(msgspec.Struct):
@@ -111,13 +126,16 @@ class Stability(msgspec.Struct, kw_only=True):
 
 
 def example(card: Card) -> dict[str, Any]:
+    """A body for the score route, from the example value of each field."""
+
     def values(monthly: bool) -> dict[str, Any]:
         return {f.name: _plain(f.example) for f in card.fields if f.monthly == monthly}
 
     body: dict[str, Any] = {"id": _EXAMPLE_ID, "features": values(monthly=False)}
     if panel := card.panel:
         calendar = panel.written != "number"
-        months = [Month(_EXAMPLE_START * calendar + n + 1, calendar) for n in range(panel.history)]
+        first = _EXAMPLE_START if calendar else 1
+        months = [Month(first + n, calendar) for n in range(panel.history)]
         body["history"] = [
             values(monthly=True) | {panel.period: _period(card, panel, month)} for month in months
         ]
@@ -129,7 +147,8 @@ def _period(card: Card, panel: Panel, month: Month) -> str | int:
     field = card.columns.get(panel.period)
     if field is None or field.type != "number":
         return str(month)
-    return int(str(month).replace("-", "") + "01" * (panel.written == "date"))
+    digits = str(month).replace("-", "")
+    return int(f"{digits}01" if panel.written == "date" else digits)
 
 
 def example_rows(card: Card) -> list[dict[str, Any]]:
@@ -154,21 +173,25 @@ def _plain(value: float | str | None) -> float | str | None:
     return int(value) if value is not None and whole else value
 
 
-async def _list(service: Service, context: RequestContext) -> None:
+@get("/v1/models")
+async def _list(service: ServiceArg) -> ModelList:
+    """The models and their versions."""
     models = [
-        ModelSummary(name, entry.live, entry.shadow, sorted(entry.versions))
-        for name, entry in service.entries.items()
+        ModelSummary(name, served.live, served.shadow, sorted(served.versions))
+        for name, served in service.models.items()
     ]
-    await context.reply(msgspec.json.encode(ModelList(models)))
+    return ModelList(models)
 
 
-async def _details(service: Service, context: RequestContext, target: Target) -> None:
+@get(model_paths("/v1"))
+async def _details(service: ServiceArg, target: TargetArg) -> ModelDetails:
+    """A model's fields, table and example."""
     model, card = target.model, target.model.card
     only = None if card.is_segmented else card.segments[0]
-    details = ModelDetails(
+    return ModelDetails(
         name=model.name,
         version=model.version,
-        role=service.entry(model.name).role(model.version),
+        role=service.served(model.name).role(model.version),
         engine=model.engine,
         checksum=model.checksum,
         higher_is=card.higher_is,
@@ -179,56 +202,50 @@ async def _details(service: Service, context: RequestContext, target: Target) ->
         rules=printed.rules(card),
         fields=list(card.fields),
         panel=card.panel,
-        derived=[Definition(each.name, printed.definition(each)) for each in card.derived],
+        derived=[Definition(column.name, printed.definition(column)) for column in card.derived],
         not_scored=[Definition(rule.name, rule.sql) for rule in card.not_scored],
         segments=[
-            TableSegment(each.name, each.when.sql, each.base_points, each.cutoff, each.refer_from)
-            for each in card.segments
-            if each.when
+            TableSegment(s.name, s.when.sql, s.base_points, s.cutoff, s.refer_from)
+            for s in card.segments
+            if s.when
         ],
         table=_table(card),
         buckets=list(card.buckets),
         example=example(card),
     )
-    await context.reply(msgspec.json.encode(details))
 
 
 def _table(card: Card) -> list[TableCharacteristic]:
     return [
-        TableCharacteristic(
-            each.name,
-            segment.name,
-            each.reason,
-            each.baseline,
-            [
-                TableBin(
-                    bin.label,
-                    list(each.groups[at]) if at < len(each.groups) else None,
-                    bin.points,
-                    bin.unseen,
-                    bin.share,
-                    bin.bad_rate,
-                    bin.woe,
-                )
-                for at, bin in enumerate(each.bins)
-            ],
-        )
+        TableCharacteristic(c.name, segment.name, c.reason, c.baseline, list(_bins(c)))
         for segment in card.segments
-        for each in segment.characteristics
+        for c in segment.characteristics
     ]
 
 
-async def _stability(service: Service, context: RequestContext, target: Target) -> None:
-    asked = dict(parse_qsl(context.scope["query_string"].decode("latin-1"))).get("source")
-    source = next((each for each in SOURCES if each == asked), None)
-    if asked != source:
+def _bins(characteristic: Characteristic) -> Iterator[TableBin]:
+    groups = characteristic.groups
+    for at, bin in enumerate(characteristic.bins):
+        values = list(groups[at]) if at < len(groups) else None
+        yield TableBin(bin.label, values, bin.points, bin.unseen, bin.share, bin.bad_rate, bin.woe)
+
+
+@get(model_paths("/v1", "/stability"), responses=responses(422))
+async def _stability(
+    service: ServiceArg, target: TargetArg, asked: Annotated[str | None, _SOURCE] = None
+) -> Stability:
+    """Recent bin shares against development."""
+    source = next((name for name in SOURCES if name == asked), None)
+    if asked and not source:
         message = f"It must be one of {', '.join(SOURCES)}."
         raise HTTPProblem(422, f"Parameter source: {message}", [("source", message)])
-    model, settings, sums = target.model, service.settings, await service.sums()
-    counts = sums.recent(model, source or "online") + (0 if source else sums.recent(model, "bulk"))
+    model, settings, sums = target.model, service.settings, await service.totals()
+    counts = sums.recent(model, source or "online")
+    if source is None:
+        counts = counts + sums.recent(model, "bulk")
     found = drift(model.card, model.counters, counts, settings.psi_min_accounts)
     score = found.pop(0) if found[0].characteristic == SCORE else None
-    stability = Stability(
+    return Stability(
         model=model.name,
         version=model.version,
         source=source,
@@ -238,11 +255,6 @@ async def _stability(service: Service, context: RequestContext, target: Target) 
         score=score,
         characteristics=found,
     )
-    await context.reply(msgspec.json.encode(stability))
 
 
-HANDLERS = [
-    handler("GET", _list, "/v1/models"),
-    of_model("GET", _details, "/v1"),
-    of_model("GET", _stability, "/v1", "/stability"),
-]
+HANDLERS = [_list, _details, _stability]

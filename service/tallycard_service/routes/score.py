@@ -13,11 +13,12 @@ from tallycard_service import logs
 from tallycard_service.http import bodies
 from tallycard_service.http.context import JSON, RequestContext
 from tallycard_service.http.problems import HTTPProblem
-from tallycard_service.routes.base import model_paths, of_model
+from tallycard_service.routes.base import fast_path, responses
 from tallycard_service.runtime import decision_log
 from tallycard_service.runtime.service import Service, Target
 
-LIVE, PINNED = model_paths("/v1", "/score")
+#: The route's two paths, as the metrics name them.
+LIVE, PINNED = "/v1/models/{model}/score", "/v1/models/{model}/versions/{version}/score"
 
 
 class ScoreRequest(msgspec.Struct, gc=False):
@@ -38,6 +39,7 @@ _encode = msgspec.json.Encoder().encode
 
 
 async def answer(service: Service, context: RequestContext, target: Target) -> None:
+    """Score one account."""
     if context.headers.get(b"content-type") != JSON:
         bodies.require_json(context)
     body = await context.body(service.settings.max_body_bytes)
@@ -92,7 +94,7 @@ def _decode_validated(body: bytes, target: Target) -> ScoreRequest:
     if as_of is not None and type(as_of) not in (str, int):
         problems.append(Problem("as_of", "It must be a month, as text or a whole number."))
         as_of = None
-    listed = isinstance(history, list) and all(isinstance(each, dict) for each in history)
+    listed = isinstance(history, list) and all(isinstance(month, dict) for month in history)
     if history is not None and not listed and not panel:
         problems.append(Problem("history", "It must be a list with an object for each month."))
     if not isinstance(features, dict):
@@ -116,4 +118,4 @@ def _score_in_shadow(shadow: Target, request: ScoreRequest, request_id: str) -> 
             logs.error("The shadow version failed", request_id=request_id, **logs.where(error))
 
 
-HANDLERS = [of_model("POST", answer, "/v1", "/score")]
+HANDLERS = [fast_path(answer, "/score", responses(success=Result))]

@@ -31,6 +31,8 @@ UPLOAD, ANSWER = "upload", "answer"
 
 
 class BulkJobSpec(msgspec.Struct, kw_only=True):
+    """All that a job needs, in a form that can be sent to another process."""
+
     version: store.Version
     engine: Engine
     spool: Path
@@ -47,6 +49,8 @@ class BulkJobSpec(msgspec.Struct, kw_only=True):
 
 
 class BulkJobResult(msgspec.Struct, kw_only=True):
+    """How a job ended: its counts, or the HTTP status and the cause of its failure."""
+
     status: int = 200
     detail: str = ""
     #: The columns that the upload lacks.
@@ -62,59 +66,47 @@ class _LogError(Exception):
 
 
 def run(spec: BulkJobSpec, model: Model) -> BulkJobResult:
-    counts = model.counters.zeros()
+    """Score the spooled upload into the spooled answer. A failure is given in the result."""
+    counts, upload, wanted = model.counters.zeros(), spec.spool / UPLOAD, expected(model.card)
     try:
         with (
-            open_table(
-                spec.spool / UPLOAD,
-                spec.options,
-                expected(model.card),
-                name="The upload",
-                kind=spec.given,
-            ) as table,
+            open_table(upload, spec.options, wanted, name="The upload", kind=spec.given) as table,
             (spec.spool / ANSWER).open("wb") as file,
         ):
-
-            def frames() -> Iterator[pl.DataFrame]:
-                for frame, added in _scored(spec, model, table):
-                    counts[:] += added
-                    yield frame
-
-            write.write(frames(), spec.wanted, file)
+            write.write(_scored(spec, model, table, counts), spec.wanted, file)
     except AbsentColumnsError as error:
         return BulkJobResult(status=422, detail=str(error), absent=error.columns)
     except DataError as error:
-        return BulkJobResult(
-            status=413 if isinstance(error, LimitError) else 400, detail=str(error)
-        )
+        status = 413 if isinstance(error, LimitError) else 400
+        return BulkJobResult(status=status, detail=str(error))
     except _LogError as error:
         return BulkJobResult(status=503, detail=str(error), log_failed=True)
     except (Exception, pl.exceptions.PanicException) as error:
-        return BulkJobResult(
-            status=503 if isinstance(error, OSError) else 500, failure=logs.where(error)
-        )
+        status = 503 if isinstance(error, OSError) else 500
+        return BulkJobResult(status=status, failure=logs.where(error))
     return BulkJobResult(counts=counts.tolist())
 
 
-def _scored(spec: BulkJobSpec, model: Model, table: Table) -> Iterator[tuple[pl.DataFrame, Ints]]:
+def _scored(spec: BulkJobSpec, model: Model, table: Table, counts: Ints) -> Iterator[pl.DataFrame]:
+    """The answer in batches. It logs each one, and adds it to `counts`."""
     folder, rows = spec.decision_log, 0
     job = Job(points=spec.points or folder is not None, counted=True, as_of=spec.as_of)
     files = folder and decision_log.job_files(folder, spec.log_file_bytes, spec.spool.name)
     try:
         with files or nullcontext() as log:
-            for each in model.score_batches(table, spec.id, job):
-                frame, counts = each.scored
+            for batch in model.score_batches(table, spec.id, job):
+                frame, added = batch.scored
                 if (rows := rows + frame.height) > spec.max_rows:
                     raise LimitError(f"The upload has over {spec.max_rows:,} rows, the limit.")
                 if log:
                     for block in decision_log.lines(
-                        model, spec.request_id, "bulk", each, spec.as_of
+                        model, spec.request_id, "bulk", batch, spec.as_of
                     ):
                         log.append(block)
-                yield (
-                    frame if spec.points else frame[:, : frame.columns.index("error") + 1],
-                    counts,
-                )
+                if not spec.points:
+                    frame = frame[:, : frame.columns.index("error") + 1]
+                counts += added
+                yield frame
     except OSError as error:
         if folder is None:
             raise

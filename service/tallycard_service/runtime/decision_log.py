@@ -10,7 +10,7 @@ import os
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import closing, suppress
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +18,7 @@ import msgspec
 import numpy as np
 import polars as pl
 
-from tallycard.artifact.decisions import FORMAT, SUFFIX
+from tallycard.artifact.decisions import FORMAT, SUFFIX, LoggedAnswer, LogLine
 from tallycard.card import Card, Field
 from tallycard.model import Model
 from tallycard.scoring.answers import REASON_COLUMNS
@@ -31,20 +31,6 @@ _DRAFT = ".part"
 _LINES_AT_ONCE = 10_000
 
 
-class Line(msgspec.Struct, gc=False, omit_defaults=True):
-    format: int
-    time: dt.datetime
-    request_id: str
-    model: str
-    version: int
-    checksum: str
-    source: str
-    inputs: dict[str, Any]
-    answer: Any
-    history: list[dict[str, Any]] | None = None
-    as_of: str | int | None = None
-
-
 def line(
     model: Model,
     request_id: str,
@@ -53,50 +39,47 @@ def line(
     as_of: str | int | None,
     answer: Result,
 ) -> bytes:
+    """The line of one account on the score route."""
     head = (FORMAT, dt.datetime.now(dt.UTC), request_id, model.name, model.version, model.checksum)
-    return msgspec.json.encode(Line(*head, "online", inputs, answer, history, as_of)) + b"\n"
+    return msgspec.json.encode(LogLine(*head, "online", inputs, answer, history, as_of)) + b"\n"
 
 
 def lines(
-    model: Model, request_id: str, source: str, each: ScoredBatch, as_of: str | None = None
+    model: Model, request_id: str, source: str, batch: ScoredBatch, as_of: str | None = None
 ) -> Iterator[bytes]:
     """A batch's lines, in blocks. Its frame must have the points."""
-    card, scored = model.card, each.scored.frame
+    card, scored = model.card, batch.scored.frame
     reasons = (
         pl.concat_list(REASON_COLUMNS).list.drop_nulls().list.eval(pl.struct(code=pl.element()))
     )
     points = pl.DataFrame({n: scored.get_column(f"points_{n}") for n in card.characteristic_names})
-    named = ["id", "status", "segment", "score", "pd", "bucket", "decision"]
-    answer = scored.select(*named, *["not_scored"] * bool(unscored_reasons(card)), reasons=reasons)
-    inputs = pl.DataFrame([_as_read(field, each) for field in card.fields if not field.monthly])
+    kept = list(LoggedAnswer.__struct_fields__)
+    if not unscored_reasons(card):
+        kept.remove("not_scored")
+    answer = scored.with_columns(reasons=reasons, points=points.to_struct()).select(kept)
+    inputs = pl.DataFrame([_as_read(field, batch) for field in card.fields if not field.monthly])
     frame = pl.DataFrame(
         {
             "inputs": inputs.to_struct() if inputs.width else pl.Series([{}] * scored.height),
-            "answer": answer.with_columns(points=points.to_struct()).to_struct(),
+            "answer": answer.to_struct(),
         }
     )
-    if card.panel and each.periods is not None:
-        history = _history(card, each.periods.alias(card.panel.period), each)
+    if card.panel and batch.periods is not None:
+        history = _history(card, batch.periods.alias(card.panel.period), batch)
         frame = frame.with_columns(history=history, as_of=pl.lit(as_of, pl.String))
-    head = {
-        "format": FORMAT,
-        "time": msgspec.to_builtins(dt.datetime.now(dt.UTC)),
-        "request_id": request_id,
-        "model": model.name,
-        "version": model.version,
-        "checksum": model.checksum,
-        "source": source,
-    }
+    now = msgspec.to_builtins(dt.datetime.now(dt.UTC))
+    values = (FORMAT, now, request_id, model.name, model.version, model.checksum, source)
+    head = dict(zip(LogLine.__struct_fields__, values, strict=False))
     for part in frame.filter(scored["status"] != "error").iter_slices(_LINES_AT_ONCE):
         whole = part.select(*(pl.lit(value).alias(key) for key, value in head.items()), pl.all())
         yield whole.write_ndjson().encode()
 
 
-def _history(card: Card, periods: pl.Series, each: ScoredBatch) -> pl.Series:
+def _history(card: Card, periods: pl.Series, batch: ScoredBatch) -> pl.Series:
     """For each account, the months that the card read."""
-    accounts = each.scored.frame.height
+    accounts = batch.scored.frame.height
     values = [
-        _as_read(field, each)
+        _as_read(field, batch)
         for field in card.fields
         if field.monthly and field.name != periods.name
     ]
@@ -113,12 +96,12 @@ def _history(card: Card, periods: pl.Series, each: ScoredBatch) -> pl.Series:
     ]
 
 
-def _as_read(field: Field, each: ScoredBatch) -> pl.Series:
+def _as_read(field: Field, batch: ScoredBatch) -> pl.Series:
     """So that a line does not depend on its file's dialect."""
-    cells = each.fields[field.name]
+    cells = batch.fields[field.name]
     if field.type == "text":
         return _texts(field.name, cells)
-    numbers = pl.Series(to_numbers(cells, field, each.decimal).values, nan_to_null=True)
+    numbers = pl.Series(to_numbers(cells, field, batch.decimal).values, nan_to_null=True)
     # JSON has no infinity, and null would mean a missing value.
     return (numbers.cast(pl.String) if numbers.is_infinite().any() else numbers).alias(field.name)
 
@@ -193,14 +176,9 @@ def sync(files: list[int], folder: Path | None) -> None:
             os.close(file)
 
 
-@contextmanager
-def job_files(folder: Path, file_bytes: int, job: str) -> Iterator[LogFiles]:
+def job_files(folder: Path, file_bytes: int, job: str) -> "closing[LogFiles]":
     """A bulk job's own files. They are drafts until `publish_job`, since it may not be answered."""
-    files = LogFiles(folder, file_bytes, f".{job}{_DRAFT}")
-    try:
-        yield files
-    finally:
-        files.close()
+    return closing(LogFiles(folder, file_bytes, f".{job}{_DRAFT}"))
 
 
 def publish_job(folder: Path, job: str) -> None:

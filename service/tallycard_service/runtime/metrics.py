@@ -1,6 +1,7 @@
 """The instance's counts as Prometheus metrics. No label's value comes from a request."""
 
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass
 from itertools import accumulate
 
 from prometheus_client import generate_latest
@@ -15,7 +16,7 @@ from tallycard.scoring.drift import drift, references
 from tallycard_service.runtime.metrics_store import LATENCY_BOUNDS, SOURCES, InstanceTotals
 from tallycard_service.runtime.registry import ServedModel
 
-MEDIA_TYPE = b"text/plain; version=0.0.4; charset=utf-8"
+MEDIA_TYPE = "text/plain; version=0.0.4"
 LOG_FAILURES = "decision log failures"
 
 #: Each family of counters: its metric, its help, and its labels after model, version and source.
@@ -31,21 +32,14 @@ _COUNTERS: dict[Family, tuple[str, str, list[str]]] = {
 _VERSION = ["model", "version"]
 
 
+@dataclass
 class MetricsCollector(Collector):
-    def __init__(
-        self,
-        entries: Mapping[str, ServedModel],
-        sums: InstanceTotals,
-        faults: Iterable[str],
-        min_accounts: int,
-    ) -> None:
-        """`faults` names a model once for each thing that is wrong with it on disk."""
-        self._entries, self._sums, self._faults, self._min_accounts = (
-            entries,
-            sums,
-            list(faults),
-            min_accounts,
-        )
+    """One scrape. `faults` names a model once for loaded thing that is wrong with it on disk."""
+
+    models: Mapping[str, ServedModel]
+    totals: InstanceTotals
+    faults: list[str]
+    min_accounts: int
 
     def text(self) -> bytes:
         return generate_latest(self)
@@ -53,11 +47,11 @@ class MetricsCollector(Collector):
     def collect(self) -> Iterator[Metric]:
         # A version that is neither live nor shadow has series only once it has been used.
         shown = [
-            each.model
-            for entry in self._entries.values()
-            for number, each in entry.versions.items()
-            if entry.role(number) != "pinned"
-            or any(self._sums.total(each.model, source).any() for source in SOURCES)
+            loaded.model
+            for served in self.models.values()
+            for number, loaded in served.versions.items()
+            if served.role(number) != "pinned"
+            or any(self.totals.total(loaded.model, source).any() for source in SOURCES)
         ]
         yield from self._accounts(shown)
         yield from self._stability(shown)
@@ -71,11 +65,11 @@ class MetricsCollector(Collector):
         }
         for model in models:
             for source in SOURCES:
-                counts = self._sums.total(model, source).tolist()
+                counts = self.totals.total(model, source).tolist()
                 for key, count in zip(model.counters.keys, counts, strict=True):
                     labels = _COUNTERS[key.family][2]
-                    own = [key.segment, key.characteristic, key.value][-len(labels) :]
-                    metrics[key.family].add_metric([*_named(model), source, *own], count)
+                    values = [key.segment, key.characteristic, key.value][-len(labels) :]
+                    metrics[key.family].add_metric([*_named(model), source, *values], count)
         return metrics.values()
 
     def _stability(self, models: list[Model]) -> Iterable[Metric]:
@@ -95,12 +89,11 @@ class MetricsCollector(Collector):
                     if share is not None:
                         expected.add_metric([*_named(model), segment, name, label], share)
             for source in SOURCES:
-                for each in drift(
-                    model.card, model.counters, self._sums.recent(model, source), self._min_accounts
-                ):
-                    if each.psi is not None:
-                        labels = [*_named(model), source, each.segment or "", each.characteristic]
-                        index.add_metric(labels, each.psi)
+                counts = self.totals.recent(model, source)
+                for found in drift(model.card, model.counters, counts, self.min_accounts):
+                    if found.psi is not None:
+                        labels = [source, found.segment or "", found.characteristic]
+                        index.add_metric([*_named(model), *labels], found.psi)
         return expected, index
 
     def _requests(self) -> Iterable[Metric]:
@@ -109,7 +102,7 @@ class MetricsCollector(Collector):
             "tallycard_request_duration_seconds", "Time to answer a request.", labels=["route"]
         )
         by_route: dict[str, list[list[float]]] = {}
-        for key, counts in sorted(self._sums.requests.items()):
+        for key, counts in sorted(self.totals.requests.items()):
             requests.add_metric(key.split(" "), sum(counts[:-1]))
             by_route.setdefault(key.split(" ")[0], []).append(counts)
         bounds = [*(repr(float(bound)) for bound in LATENCY_BOUNDS), "+Inf"]
@@ -130,16 +123,14 @@ class MetricsCollector(Collector):
             "tallycard_reloads", "Loads, over all workers.", labels=["model", "result"]
         )
         faults = Gauge("tallycard_reload_faults", "Faults on disk now.", labels=["model"])
-        for entry in self._entries.values():
-            for number, each in entry.versions.items():
-                model = each.model
-                info.add_metric(
-                    [*_named(model), entry.role(number), model.engine, model.checksum], 1
-                )
-        events = self._sums.events
+        for served in self.models.values():
+            for number, loaded in served.versions.items():
+                labels = [served.role(number), loaded.model.engine, loaded.model.checksum]
+                info.add_metric([*_named(loaded.model), *labels], 1)
+        events = self.totals.events
         failed = {key.split(" ", 2)[2] for key in events if key.startswith("reload failed ")}
-        for name in sorted({*self._entries, *self._faults, *failed}):
-            faults.add_metric([name], self._faults.count(name))
+        for name in sorted({*self.models, *self.faults, *failed}):
+            faults.add_metric([name], self.faults.count(name))
             for result in ("ok", "failed"):
                 reloads.add_metric([name, result], events[reload_event(name, result)])
         unlogged = Counter(

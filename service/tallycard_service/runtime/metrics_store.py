@@ -46,12 +46,16 @@ _STEPS = 60
 
 
 class AccountCounts(msgspec.Struct):
+    """The counters of one model version and source, in the order of `Model.counters`."""
+
     total: list[int]
     #: What was added in each recent step, by the time at which the step began.
     steps: list[tuple[float, list[int]]]
 
 
 class WorkerTotals(msgspec.Struct):
+    """All that one worker has counted, as it is shared with the others."""
+
     #: By `key_of`.
     accounts: dict[str, AccountCounts] = msgspec.field(default_factory=dict)
     #: By route, method and status: the requests in each latency bucket, and then their seconds.
@@ -59,15 +63,18 @@ class WorkerTotals(msgspec.Struct):
     events: dict[str, int] = msgspec.field(default_factory=dict)
 
 
+_decode = msgspec.json.Decoder(WorkerTotals).decode
+
+
 class InstanceTotals:
     """The totals of every worker."""
 
     def __init__(self, workers: Iterable[WorkerTotals], since: float) -> None:
         self._workers, self._since = list(workers), since
-        self.events = sum((Counter(each.events) for each in self._workers), Counter[str]())
+        self.events = sum((Counter(worker.events) for worker in self._workers), Counter[str]())
         self.requests: dict[str, list[float]] = {}
-        for each in self._workers:
-            for key, counts in each.requests.items():
+        for worker in self._workers:
+            for key, counts in worker.requests.items():
                 pairs = zip_longest(self.requests.get(key, ()), counts, fillvalue=0.0)
                 self.requests[key] = [first + second for first, second in pairs]
 
@@ -80,7 +87,7 @@ class InstanceTotals:
 
     def _of(self, model: Model, source: Source) -> list[AccountCounts]:
         key = key_of(model, source)
-        return [each.accounts[key] for each in self._workers if key in each.accounts]
+        return [worker.accounts[key] for worker in self._workers if key in worker.accounts]
 
 
 class _Running:
@@ -91,7 +98,10 @@ class _Running:
 
 
 class MetricsStore:
-    """All but `share` and `sums` must be called on the event loop."""
+    """One worker's counts of accounts, requests and events.
+
+    All but `share` and `instance_totals` must be called on the event loop.
+    """
 
     def __init__(self, window: float, folder: Path | None) -> None:
         self._window, self._folder = window, folder
@@ -116,42 +126,34 @@ class MetricsStore:
     def settle(self) -> None:
         """Date what has been counted since the last call."""
         began = self._step(time.time())
-        for each in self._running.values():
-            counts = each.tally.counts()
-            if (added := counts - each.settled).any():
-                if each.steps and each.steps[-1][0] == began:
-                    added += each.steps.pop()[1]
-                each.steps.append((began, added))
-                each.settled = counts
+        for running in self._running.values():
+            counts = running.tally.counts()
+            if (added := counts - running.settled).any():
+                if running.steps and running.steps[-1][0] == began:
+                    added += running.steps.pop()[1]
+                running.steps.append((began, added))
+                running.settled = counts
 
-    def totals(self) -> WorkerTotals:
+    def worker_totals(self) -> WorkerTotals:
         self.settle()
-        return WorkerTotals(
-            {
-                key: AccountCounts(
-                    each.settled.tolist(), [(t, added.tolist()) for t, added in each.steps]
-                )
-                for key, each in self._running.items()
-                if each.steps
-            },
-            {" ".join(map(str, key)): list(counts) for key, counts in self._requests.items()},
-            dict(self.events),
-        )
+        accounts = {
+            key: AccountCounts(run.settled.tolist(), [(t, n.tolist()) for t, n in run.steps])
+            for key, run in self._running.items()
+            if run.steps
+        }
+        requests = {" ".join(map(str, key)): list(n) for key, n in self._requests.items()}
+        return WorkerTotals(accounts, requests, dict(self.events))
 
-    def share(self, own: WorkerTotals) -> None:
-        """Call this with newer totals each time, and before they are shown to anyone."""
-        if self._folder is not None and own != self._shared:
-            replace_file(self._folder / self._name, msgspec.json.encode(own))
-            self._shared = own
+    def share(self, worker: WorkerTotals) -> None:
+        """Call this with newer totals running time, and before they are shown to anyone."""
+        if self._folder is not None and worker != self._shared:
+            replace_file(self._folder / self._name, msgspec.json.encode(worker))
+            self._shared = worker
 
-    def sums(self, own: WorkerTotals) -> InstanceTotals:
+    def instance_totals(self, worker: WorkerTotals) -> InstanceTotals:
         files = self._folder.glob("*.counts") if self._folder else ()
-        others = [
-            msgspec.json.decode(f.read_bytes(), type=WorkerTotals)
-            for f in files
-            if f.name != self._name
-        ]
-        return InstanceTotals([own, *others], self._step(time.time() - self._window))
+        others = [_decode(file.read_bytes()) for file in files if file.name != self._name]
+        return InstanceTotals([worker, *others], self._step(time.time() - self._window))
 
     def _step(self, moment: float) -> float:
         length = self._window / _STEPS

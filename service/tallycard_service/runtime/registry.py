@@ -16,18 +16,22 @@ from tallycard_service import logs
 
 _WATCHED = (store.MANIFEST, store.CARD, store.GRAPH)
 
+#: What is wrong on disk, by model and by place.
+Faults = dict[tuple[str, Path], str]
 Stamp = tuple[tuple[int, int, int, int] | None, ...]
 
 
 @dataclass(frozen=True)
 class LoadedVersion:
+    """A version as it is stored, and the model that scores with it."""
+
     stored: store.Version
     model: Model
 
 
 @dataclass(frozen=True)
 class ServedModel:
-    """One model. An entry never changes: a reload puts a new one in its place."""
+    """One model. It never changes: a reload puts a new one in its place."""
 
     versions: dict[int, LoadedVersion]
     live: int
@@ -45,69 +49,65 @@ class _Saved(msgspec.Struct):
 
 @dataclass
 class Registry:
+    """The models in a folder, by name. `refresh` takes up what has changed there."""
+
     folder: Path
     engine: Engine
-    entries: dict[str, ServedModel] = field(default_factory=dict)
+    models: dict[str, ServedModel] = field(default_factory=dict)
     #: Attempts to load, by model and by `ok` or `failed`.
     reloads: Counter[tuple[str, str]] = field(default_factory=Counter)
-    #: What is wrong on disk now, by model and by place.
-    faults: dict[tuple[str, Path], str] = field(default_factory=dict)
+    faults: Faults = field(default_factory=dict)
     _stamps: dict[Path, Stamp] = field(default_factory=dict)
 
     def start(self) -> None:
         """Load everything, and refuse if any model has no good version to serve."""
         self.refresh(quiet=True)
         for (model, _), fault in self.faults.items():
-            if model not in self.entries:
+            if model not in self.models:
                 raise ArtifactError(fault)
         for (model, _), fault in self.faults.items():
             logs.error("A version was refused", model=model, cause=fault)
 
     def refresh(self, quiet: bool = False) -> bool:
         """Take up what has changed on disk, and say whether anything did."""
-        before, faults = self.entries, dict[tuple[str, Path], str]()
+        before, faults = self.models, Faults()
         try:
             folders = _model_folders(self.folder, keep=set(before))
         except ArtifactError as error:
             faults["", self.folder], folders = str(error), None
         if folders is not None:
-            found = {name: self._entry(name, path, faults) for name, path in folders.items()}
-            self.entries = {name: entry for name, entry in found.items() if entry}
+            found = {name: self._served(name, path, faults) for name, path in folders.items()}
+            self.models = {name: served for name, served in found.items() if served}
         for key, fault in faults.items():
             if self.faults.get(key) != fault:
                 self.reloads[key[0], "failed"] += 1
                 if not quiet:
                     logs.error("A reload was refused", model=key[0], cause=fault)
         self.faults = faults
-        for name, entry in self.entries.items():
-            if before.get(name) != entry:
+        for name, served in self.models.items():
+            if before.get(name) != served:
                 self.reloads[name, "ok"] += 1
                 if not quiet:
-                    logs.info("Serving", model=name, live=entry.live, shadow=entry.shadow)
-        return self.entries != before
+                    logs.info("Serving", model=name, live=served.live, shadow=served.shadow)
+        return self.models != before
 
     def saved(self) -> bytes:
         """What is in service, from which a new worker can start even if the disk is now damaged."""
-        return encode(
-            {
-                name: _Saved([each.stored for each in e.versions.values()], e.live, e.shadow)
-                for name, e in self.entries.items()
-            }
-        )
-
-    def restore(self, saved: bytes) -> None:
-        decoded = msgspec.json.decode(saved, type=dict[str, _Saved], dec_hook=as_path)
-        self.entries = {
-            name: ServedModel(
-                {v.number: self._loaded(v) for v in each.versions}, each.live, each.shadow
-            )
-            for name, each in decoded.items()
+        saved = {
+            name: _Saved([v.stored for v in served.versions.values()], served.live, served.shadow)
+            for name, served in self.models.items()
         }
+        return encode(saved)
 
-    def _entry(
-        self, name: str, folder: Path, faults: dict[tuple[str, Path], str]
-    ) -> ServedModel | None:
-        old = self.entries.get(name)
+    def restore(self, content: bytes) -> None:
+        """Serve what `saved` gave."""
+        decoded = msgspec.json.decode(content, type=dict[str, _Saved], dec_hook=as_path)
+        for name, saved in decoded.items():
+            versions = {stored.number: self._loaded(stored) for stored in saved.versions}
+            self.models[name] = ServedModel(versions, saved.live, saved.shadow)
+
+    def _served(self, name: str, folder: Path, faults: Faults) -> ServedModel | None:
+        old = self.models.get(name)
         held = old.versions if old else {}
         try:
             if store.is_version(folder):
@@ -127,16 +127,15 @@ class Registry:
         live = wanted.live_among(versions) if versions else None
         if live is None or live not in versions:
             return old
-        return ServedModel(
-            versions, live, wanted.shadow if wanted.shadow in versions.keys() - {live} else None
-        )
+        shadow = wanted.shadow if wanted.shadow in versions.keys() - {live} else None
+        return ServedModel(versions, live, shadow)
 
     def _version(
         self,
         name: str,
         place: Path,
         held: LoadedVersion | None,
-        faults: dict[tuple[str, Path], str],
+        faults: Faults,
     ) -> LoadedVersion | None:
         stamp, key = tuple(_stamp(place / file) for file in _WATCHED), (name, place)
         if self._stamps.get(place) == stamp and (held or key in self.faults):
@@ -168,13 +167,13 @@ def _model_folders(folder: Path, keep: set[str]) -> dict[str, Path]:
     if store.is_version(folder):
         return {store.identity(folder)[0]: folder}
     try:
-        inside = [each for each in folder.iterdir() if not each.name.startswith(".")]
+        inside = [path for path in folder.iterdir() if not path.name.startswith(".")]
     except OSError as error:
         raise ArtifactError(f"{folder} cannot be served: {error.strerror}.") from None
     models = {
-        each.name: each
-        for each in sorted(inside)
-        if each.is_dir() and (each.name in keep or store.version_numbers(each))
+        path.name: path
+        for path in sorted(inside)
+        if path.is_dir() and (path.name in keep or store.version_numbers(path))
     }
     if not models and store.version_numbers(folder):
         return {store.identity(folder / "1")[0]: folder}

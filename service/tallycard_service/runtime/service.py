@@ -20,7 +20,12 @@ from tallycard_service.http.context import Deadlines
 from tallycard_service.http.problems import RETRY_AFTER, HTTPProblem
 from tallycard_service.runtime import metrics
 from tallycard_service.runtime.decision_log import DecisionLog
-from tallycard_service.runtime.metrics_store import InstanceTotals, MetricsStore, replace_file
+from tallycard_service.runtime.metrics_store import (
+    InstanceTotals,
+    MetricsStore,
+    Source,
+    replace_file,
+)
 from tallycard_service.runtime.registry import LoadedVersion, Registry, ServedModel
 from tallycard_service.settings import Settings
 
@@ -41,14 +46,14 @@ class Target:
 
 
 class Service:
+    """One worker's models, counts and decision log, which every route works on."""
+
     def __init__(self, settings: Settings, shared: Path | None = None) -> None:
         """`shared` is the instance's own folder, through which its workers meet."""
         self.settings, self._shared = settings, shared
         self.keys = settings.all_keys()
         self.deadlines = Deadlines(settings.read_timeout)
-        self.metrics_store = MetricsStore(
-            settings.psi_window, shared if settings.workers > 1 else None
-        )
+        self.counts = MetricsStore(settings.psi_window, shared if settings.workers > 1 else None)
         self.log = _open_log(settings)
         self.registry = Registry(settings.dir, settings.engine)
         if shared and (shared / SAVED_MODELS).exists():
@@ -60,19 +65,20 @@ class Service:
         self.bulk_jobs = 0
         self._sharing = asyncio.Lock()
         self._log_failing = False
-        self._take_up_models()
+        self._swap_models()
 
     def target(self, model: str, version: str | None = None) -> Target:
-        self.entry(model)
+        """A model's version, by default the live one. Raises a 404 if there is none."""
+        self.served(model)
         if (target := self._targets.get((model, version))) is None:
             raise HTTPProblem(404, f"Model {quote(model)} has no version {quote(str(version))}.")
         return target
 
-    def entry(self, model: str) -> ServedModel:
-        if (entry := self.entries.get(model)) is None:
-            hint = nearest(model[:200], self.entries)
+    def served(self, model: str) -> ServedModel:
+        if (served := self.models.get(model)) is None:
+            hint = nearest(model[:200], self.models)
             raise HTTPProblem(404, f"There is no model {quote(model)}.{hint}")
-        return entry
+        return served
 
     async def record(self, content: bytes) -> None:
         """Write to the decision log, or refuse the request."""
@@ -87,7 +93,7 @@ class Service:
         self._log_failing = False
 
     def log_failure(self, cause: str) -> HTTPProblem:
-        self.metrics_store.events[metrics.LOG_FAILURES] += 1
+        self.counts.events[metrics.LOG_FAILURES] += 1
         if not self._log_failing:
             logs.error("The decision log cannot be written", cause=cause)
         self._log_failing = True
@@ -98,12 +104,13 @@ class Service:
         """Named after this process, so that what a killed worker leaves can be found."""
         return tempfile.TemporaryDirectory(prefix=f"tallycard-{os.getpid()}-", dir=self._shared)
 
-    async def sums(self) -> InstanceTotals:
+    async def totals(self) -> InstanceTotals:
+        """The counts of every worker, with this one's up to date."""
         async with self._sharing:
-            own = self.metrics_store.totals()
+            worker = self.counts.worker_totals()
             with suppress(OSError):  # The chore that shares counts reports it.
-                await asyncio.to_thread(self.metrics_store.share, own)
-        return await asyncio.to_thread(self.metrics_store.sums, own)
+                await asyncio.to_thread(self.counts.share, worker)
+        return await asyncio.to_thread(self.counts.instance_totals, worker)
 
     @asynccontextmanager
     async def running(self, _: object) -> AsyncIterator[None]:
@@ -129,19 +136,17 @@ class Service:
             if self.log:
                 self.log.close()
 
-    def _take_up_models(self) -> None:
+    def _swap_models(self) -> None:
         """Swap in the registry's models, all at once as far as any request can tell."""
-        self.entries = self.registry.entries
+        self.models = self.registry.models
         self._targets: dict[tuple[str, str | None], Target] = {}
-        for name, entry in self.entries.items():
-            for number, each in entry.versions.items():
-                online = self.metrics_store.tally(each.model, "online")
-                self._targets[name, str(number)] = Target(each, each.model, online)
-            live, shadow = self._targets[name, str(entry.live)], None
-            if each_shadow := entry.versions.get(entry.shadow or 0):
-                tally = self.metrics_store.tally(each_shadow.model, "shadow")
-                shadow = Target(each_shadow, each_shadow.model, tally)
-            self._targets[name, None] = Target(live.loaded, live.model, live.tally, shadow)
+        for name, served in self.models.items():
+            for number, loaded in served.versions.items():
+                self._targets[name, str(number)] = self._target(loaded, "online")
+            shadow = None
+            if served.shadow:
+                shadow = self._target(served.versions[served.shadow], "shadow")
+            self._targets[name, None] = self._target(served.versions[served.live], "online", shadow)
         #: The score route's targets by their whole paths, which need no routing.
         self.by_path = {
             f"/v1/models/{name}{f'/versions/{version}' if version else ''}/score": target
@@ -149,15 +154,20 @@ class Service:
         }
         self._count_reloads()
 
+    def _target(
+        self, loaded: LoadedVersion, source: Source, shadow: Target | None = None
+    ) -> Target:
+        return Target(loaded, loaded.model, self.counts.tally(loaded.model, source), shadow)
+
     def _count_reloads(self) -> None:
         for (model, result), count in self.registry.reloads.items():
-            self.metrics_store.events[metrics.reload_event(model, result)] = count
+            self.counts.events[metrics.reload_event(model, result)] = count
 
     async def _reload(self) -> None:
         changed = await asyncio.to_thread(self.registry.refresh)
         self._count_reloads()
         if changed:
-            self._take_up_models()
+            self._swap_models()
             if self._shared and self.settings.workers > 1:
                 await asyncio.to_thread(self.save_models, self._shared)
 
@@ -166,10 +176,10 @@ class Service:
 
     async def _share_counts(self) -> None:
         if self.settings.workers == 1:
-            self.metrics_store.settle()
+            self.counts.settle()
             return
         async with self._sharing:
-            await asyncio.to_thread(self.metrics_store.share, self.metrics_store.totals())
+            await asyncio.to_thread(self.counts.share, self.counts.worker_totals())
 
     async def _sync_log(self) -> None:
         if self.log and self.log.is_due:
