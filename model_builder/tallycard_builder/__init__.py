@@ -23,10 +23,25 @@ def build(
     out: str | os.PathLike[str] | None = None,
     report: bool = True,
 ) -> "Built":
-    """Build a card from a spec, which is a TOML file or a mapping of the same shape.
+    """Build a scorecard. The result scores like a loaded model, and has `gini` and `publish`.
 
-    `data`, a frame or a path, takes the place of the spec's `data.path`. With `out`, a model
-    folder, the card is published there. The result scores like a loaded model, and has `publish`.
+    Parameters
+    ----------
+    spec
+        The path of a TOML spec, or a mapping of the same shape.
+    data
+        A polars or pandas frame, or a path. It takes the place of the spec's `data.path`.
+    out
+        A model's folder, in which the card is published as a new version.
+    report
+        Whether a published version gets `report.html` and `report.json`.
+
+    Raises
+    ------
+    SpecError
+        A key of the spec is unknown or wrong.
+    DataError
+        The data cannot be read, or cannot support a card.
     """
     from tallycard_builder.pipeline.built import build_from
 

@@ -56,13 +56,11 @@ def names(model):
 
 
 def findings(model):
-    return " ".join(finding.text for finding in model.draft.figures.findings)
+    return " ".join(finding.text for finding in model.results.findings)
 
 
 def dropped(model):
-    return {
-        each.name: each.dropped for each in model.draft.figures.tables[0].candidates if each.dropped
-    }
+    return {each.name: each.dropped for each in model.results.tables[0].candidates if each.dropped}
 
 
 PANEL = {

@@ -19,7 +19,8 @@ from tallycard.scoring.bin_edges import bin_edges
 from tallycard_builder.binning.cuts import fine_cuts
 from tallycard_builder.data.columns import Column, NumberColumn, TextColumn
 from tallycard_builder.data.samples import Sample
-from tallycard_builder.spec import Binning
+from tallycard_builder.spec import Binning, Special
+from tallycard_builder.spec import codes as special_codes
 
 #: A category's bad rate is smoothed with this many accounts before categories are put in order.
 _SMOOTHING = 20
@@ -68,6 +69,8 @@ class TrainingTarget:
 
 @dataclass(frozen=True)
 class Intervals:
+    """The classes of a number: the intervals between its cuts, and its special codes."""
+
     cuts: tuple[float, ...]
     special: tuple[Codes, ...]
 
@@ -85,6 +88,8 @@ class Intervals:
 
 @dataclass(frozen=True)
 class Groups:
+    """The classes of text: groups of categories."""
+
     #: Positions in the column's categories.
     groups: tuple[tuple[int, ...], ...]
 
@@ -106,6 +111,8 @@ Layout = Intervals | Groups
 
 @dataclass(frozen=True)
 class Classes:
+    """A column in classes, with the weighted goods and bads and the rows of each class."""
+
     #: Over every row of the table.
     column: Column
     layout: Layout
@@ -127,7 +134,7 @@ class Classes:
 
     @property
     def missing(self) -> int:
-        return self.layout.size - 1 - isinstance(self.layout, Groups)
+        return self.layout.size - (2 if isinstance(self.layout, Groups) else 1)
 
     def merged(self, starts: Sequence[int]) -> "Classes":
         """The ordered classes joined into bins that start at these."""
@@ -139,7 +146,9 @@ class Classes:
             ]
         )
         narrow = into.astype(self.codes.dtype)
-        goods, bads, rows = (np.bincount(into, each) for each in (self.goods, self.bads, self.rows))
+        goods, bads, rows = (
+            np.bincount(into, counts) for counts in (self.goods, self.bads, self.rows)
+        )
         codes = np.concatenate([narrow.take(self.codes[part]) for part in chunks(len(self.codes))])
         return Classes(
             self.column,
@@ -178,11 +187,9 @@ def place(column: Column, layout: Layout) -> Ints:
     raise TypeError("Intervals are for numbers, and groups are for text.")
 
 
-def classes_of(column: Column, layout: Layout, evidence: TrainingTarget) -> Classes:
-    codes = place(column, layout).take(evidence.sample.rows)
-    return Classes(
-        column, layout, codes, *evidence.count(codes, layout.size), np.arange(layout.size)
-    )
+def classes_of(column: Column, layout: Layout, target: TrainingTarget) -> Classes:
+    codes = place(column, layout).take(target.sample.rows)
+    return Classes(column, layout, codes, *target.count(codes, layout.size), np.arange(layout.size))
 
 
 def ordinary_values(values: Floats, special: Sequence[Codes]) -> Floats:
@@ -193,10 +200,21 @@ def ordinary_values(values: Floats, special: Sequence[Codes]) -> Floats:
     return values if kept.all() else values[kept]
 
 
-def fine_intervals(
-    column: NumberColumn, special: tuple[Codes, ...], evidence: TrainingTarget, spec: Binning
+def fine_classes(
+    column: Column, special: Special, target: TrainingTarget, spec: Binning
+) -> Classes:
+    """The many small classes from which a column's bins are merged."""
+    if isinstance(column, NumberColumn):
+        return classes_of(
+            column, _fine_intervals(column, special_codes(special), target, spec), target
+        )
+    return classes_of(column, _fine_groups(column, target, spec), target)
+
+
+def _fine_intervals(
+    column: NumberColumn, special: tuple[Codes, ...], target: TrainingTarget, spec: Binning
 ) -> Intervals:
-    ordered = column.values.take(evidence.sample.rows)
+    ordered = column.values.take(target.sample.rows)
     ordered.sort()
     ordered = (
         ordinary_values(ordered, special)
@@ -206,10 +224,10 @@ def fine_intervals(
     return Intervals(tuple(fine_cuts(ordered, spec.fine_classes)), special)
 
 
-def fine_groups(column: TextColumn, evidence: TrainingTarget, spec: Binning) -> Groups:
+def _fine_groups(column: TextColumn, target: TrainingTarget, spec: Binning) -> Groups:
     """Each category alone and the rare ones together, in the order of their smoothed bad rates."""
-    counts = evidence.count(column.codes[evidence.sample.rows], len(column.categories) + 1)
-    goods, bads, rows = (each[:-1] for each in counts)
+    counts = target.count(column.codes[target.sample.rows], len(column.categories) + 1)
+    goods, bads, rows = (count[:-1] for count in counts)
     accounts = goods + bads
     # At most this many categories can have a class, whatever the smallest bin is.
     share = max(_RARE * spec.min_share, 1 / 200)

@@ -18,11 +18,9 @@ from tallycard_builder.binning.classes import (
     Intervals,
     TrainingTarget,
     classes_of,
-    fine_groups,
-    fine_intervals,
 )
-from tallycard_builder.data.columns import Column, NumberColumn, TextColumn
-from tallycard_builder.spec import Binning, CharacteristicSpec, Special, TrendChoice, codes
+from tallycard_builder.data.columns import TextColumn
+from tallycard_builder.spec import Binning, CharacteristicSpec, TrendChoice
 from tallycard_builder.stats import trends
 from tallycard_builder.stats.partition import best_partitions, spans
 from tallycard_builder.stats.trends import Shape, Trend
@@ -31,15 +29,17 @@ from tallycard_builder.stats.woe import information_value, log_likelihoods, woe
 
 @dataclass(frozen=True)
 class Binned:
-    """A candidate characteristic."""
+    """A candidate characteristic: a column with its bins, and their counts in development."""
 
     bins: Classes
     trend: Trend
-    #: The classes from which the bins were merged. None if the analyst gave the bins.
-    fine: Classes | None
+    #: The column's fine classes. Unless the bins are locked, they were merged from these.
+    fine: Classes
     spec: CharacteristicSpec
     binning: Binning
     one_account: float
+    #: The analyst gave the bins, so no later stage may change them.
+    locked: bool = False
 
     @property
     def name(self) -> str:
@@ -74,45 +74,31 @@ class Binned:
         return replace(self, bins=bins, trend=trends.observed(ordered_risk(bins)))
 
 
-def bin_column(
-    column: Column,
-    spec: CharacteristicSpec,
-    kept: bool,
-    special: Special,
-    binning: Binning,
-    evidence: TrainingTarget,
+def coarse_classes(
+    fine: Classes, spec: CharacteristicSpec, kept: bool, binning: Binning, target: TrainingTarget
 ) -> Binned:
-    layout: Intervals | Groups
-    if isinstance(column, NumberColumn):
-        own = codes(special if spec.special is None else spec.special)
-        given = spec.cuts is not None
-        if spec.cuts is not None:
-            layout = Intervals(tuple(cut + 0.0 for cut in spec.cuts), own)
-        else:
-            layout = fine_intervals(column, own, evidence, binning)
-    elif spec.special or (spec.trend not in (None, "auto") and not spec.groups):
+    """The bins that the analyst gave, or else the best that the fine classes can be merged into."""
+    if isinstance(fine.layout, Groups) and (
+        spec.special or (spec.trend not in (None, "auto") and not spec.groups)
+    ):
         raise SpecError(
-            f"{quote(column.name)} holds categories, which have no special codes and no order of "
+            f"{quote(fine.name)} holds categories, which have no special codes and no order of "
             "their own. Give it groups, in the order that a trend should follow."
         )
-    elif given := spec.groups is not None:
-        column, layout = _given_groups(column, spec)
-    else:
-        layout = fine_groups(column, evidence, binning)
-    classes = classes_of(column, layout, evidence)
-    if given:
-        _check_given(classes)
-        trend = _given_trend(classes, spec.trend)
-        return Binned(classes, trend, None, spec, binning, evidence.one_account)
-    whole = Binned(classes, "none", classes, spec, binning, evidence.one_account)
-    worth = span_log_likelihoods(classes)
-    best = optimise(whole, classes, worth, bin_penalty(classes, binning))
-    return optimise(whole, classes, worth, 0.0) if kept and not best.is_split else best
+    if given := _given_bins(fine, spec, target):
+        _check_given(given)
+        trend = _given_trend(given, spec.trend)
+        return Binned(given, trend, fine, spec, binning, target.one_account, locked=True)
+    whole = Binned(fine, "none", fine, spec, binning, target.one_account)
+    log_likelihood = span_log_likelihoods(fine)
+    best = optimise(whole, log_likelihood, bin_penalty(fine, binning))
+    return optimise(whole, log_likelihood, 0.0) if kept and not best.is_split else best
 
 
-def optimise(binned: Binned, fine: Classes, worth: Floats, penalty: float) -> Binned:
-    """The best bins under the trend, when joining classes `[i, j)` is worth `worth[i, j]`."""
-    count, binning = fine.layout.ordered, binned.binning
+def optimise(binned: Binned, log_likelihood: Floats, penalty: float) -> Binned:
+    """The best bins under the trend. Fine classes `[i, j)` as one have `log_likelihood[i, j]`."""
+    fine, binning = binned.fine, binned.binning
+    count = fine.layout.ordered
     if count < 2:
         return replace(binned, bins=fine, trend="rising")
     accounts, bads = spans(fine.accounts[:count]), spans(fine.bads[:count])
@@ -120,9 +106,12 @@ def optimise(binned: Binned, fine: Classes, worth: Floats, penalty: float) -> Bi
     allowed &= accounts >= binning.min_share * fine.accounts.sum() * (1 - 1e-12)
     allowed[0, -1] = True
     risk = np.divide(bads, accounts, out=np.zeros_like(bads), where=allowed).round(12)
-    best = best_partitions(np.where(allowed, worth - penalty, -np.inf), risk, binning.max_bins)
+    gain = np.where(allowed, log_likelihood - penalty, -np.inf)
+    best = best_partitions(gain, risk, binning.max_bins)
     choice = "rising" if isinstance(fine.layout, Groups) else binned.spec.trend or binning.trend
-    shape = max(_shapes(choice), key=lambda each: best[each].gain - _turn_penalty(each, count))
+    shape = max(
+        _shapes(choice), key=lambda option: best[option].gain - _turn_penalty(option, count)
+    )
     return binned.merged(fine, best[shape].starts)
 
 
@@ -146,10 +135,10 @@ def bin_penalty(fine: Classes, binning: Binning) -> float:
 def trend_p_value(binned: Binned) -> float:
     """How often a column of pure noise would get bins that separate as well as these."""
     fine, bins = binned.fine, binned.bins
-    if fine is None or isinstance(fine.layout, Groups):
-        tested = fine or bins
-        degrees = np.count_nonzero(tested.rows) - 1
-        return float(chdtrc(degrees, _likelihood_ratio(tested.accounts, tested.bads)))
+    if binned.locked or isinstance(fine.layout, Groups):
+        tested = bins if binned.locked else fine
+        classes = np.count_nonzero(tested.rows)
+        return float(chdtrc(classes - 1, _likelihood_ratio(tested.accounts, tested.bads)))
     # Bartholomew's test of an ordered alternative: a mixture of χ² laws, weighted by the chance
     # that an isotonic fit to this many classes of noise has 1, 2, 3... levels. Either direction
     # would have been taken, so the tail is doubled.
@@ -157,11 +146,11 @@ def trend_p_value(binned: Binned) -> float:
     for count in range(2, fine.layout.ordered + 1):
         levels = (np.append(levels * (count - 1), 0) + np.append(0, levels)) / count
     apart = np.count_nonzero(bins.rows[bins.layout.ordered :])
-    each = np.arange(len(levels)) + apart - (not bins.rows[0])
+    degrees = np.arange(len(levels)) + apart - (0 if bins.rows[0] else 1)
     ratio = _likelihood_ratio(bins.accounts, bins.bads)
     # A turn was picked from many, which no law covers. This allowance is set by simulation.
     ratio = max(ratio - 2.5 * _turn_penalty(binned.trend, fine.layout.ordered), 0)
-    tail = levels[each > 0] @ chdtrc(each[each > 0], ratio)
+    tail = levels[degrees > 0] @ chdtrc(degrees[degrees > 0], ratio)
     return min(float(tail) * (2 if len(levels) > 1 else 1), 1.0)
 
 
@@ -199,6 +188,15 @@ def _given_trend(bins: Classes, choice: TrendChoice | None) -> Trend:
         centred = np.arange(len(risk)) - weights @ np.arange(len(risk)) / (weights.sum() or 1)
         return "rising" if (weights * centred) @ risk >= 0 else "falling"
     return choice
+
+
+def _given_bins(fine: Classes, spec: CharacteristicSpec, target: TrainingTarget) -> Classes | None:
+    if spec.cuts is not None and isinstance(fine.layout, Intervals):
+        cuts = tuple(cut + 0.0 for cut in spec.cuts)
+        return classes_of(fine.column, Intervals(cuts, fine.layout.special), target)
+    if spec.groups is not None and isinstance(fine.column, TextColumn):
+        return classes_of(*_given_groups(fine.column, spec), target)
+    return None
 
 
 def _given_groups(column: TextColumn, spec: CharacteristicSpec) -> tuple[TextColumn, Groups]:

@@ -55,8 +55,8 @@ def shortest_between(low: float, high: float) -> float:
     for exponent in range(top, top - 19, -1):
         step = Decimal(1).scaleb(exponent)
         near = [middle.quantize(step, way, _EXACT) for way in (ROUND_FLOOR, ROUND_CEILING)]
-        if fitting := [each for each in near if low < float(each) <= high]:
-            return float(min(fitting, key=lambda each: abs(each - middle)))
+        if fitting := [rounded for rounded in near if low < float(rounded) <= high]:
+            return float(min(fitting, key=lambda rounded: abs(rounded - middle)))
     return high
 
 

@@ -99,11 +99,11 @@ def _cutoff(text: str | None) -> int | float | str | None:
 def _print_result(built: "Built", last: store.Version | None, out: Path) -> None:
     from tallycard_builder.publish.changes import gini_changes, published
 
-    figures, stored = built.draft.figures, store.read(built.path)
+    results, stored = built.results, store.read(built.path)
     print_card(stored)
     print()
     rows = []
-    for sample in figures.samples:
+    for sample in results.samples:
         ranking, at = sample.discrimination, sample.at_cutoff
         row = [sample.name, f"{sample.rows:,}", printed.percent(sample.bad_rate)]
         row += [f"{ranking.gini:.1f}", f"{ranking.ks:.1f}"] if ranking else ["none", "none"]
@@ -114,9 +114,12 @@ def _print_result(built: "Built", last: store.Version | None, out: Path) -> None
     print_table(headings[: len(rows[0])], [rows], left=1)
     print(flush=True)
 
-    for finding in reversed(figures.findings):
-        progress(f"{'WARNING' if finding.grave else 'Note'}: {finding.text}")
+    for finding in reversed(results.findings):
+        progress(f"{'WARNING' if finding.critical else 'Note'}: {finding.text}")
     more = [] if last is None else [*gini_changes(last.manifest.gini, built.gini)]
-    more += ["the data is not the same"] * bool(last and last.manifest.data != figures.data)
-    lines = [*[""] * bool(figures.findings), *published(stored, last, out, more)]
+    if last and last.manifest.data != results.data:
+        more.append("the data is not the same")
+    if results.findings:
+        print()
+    lines = published(stored, last, out, more)
     print("\n".join(map(printable, lines)), flush=True)

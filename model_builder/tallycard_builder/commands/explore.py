@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 
 from tallycard.commands.output import print_table, printable, progress
 from tallycard.commands.reading import NO_FLAGS, ReadFlags
-from tallycard.tables.source import open_table
 from tallycard_builder.commands.flags import NO_DATA_FLAGS, DataFlags, Source, spec_and_data
 
 if TYPE_CHECKING:
@@ -48,15 +47,15 @@ def explore(
     horizon
         The months in which an account may go bad. By default 12.
     """
+    from tallycard_builder.data.dataset import open_dataset
     from tallycard_builder.exploration.explorer import explore_table
-    from tallycard_builder.pipeline import built
     from tallycard_builder.report import files
 
     panel = {"delinquency": delinquency, "bad": bad_when, "history": history, "horizon": horizon}
     spec, path = spec_and_data(source, data, reading, {"panel": {"period": period, **panel}}, None)
     others = (spec.data.join, spec.rejects and spec.rejects.path)
-    paths = files.destinations(out, [path, *(Path(each) for each in others if each)])
-    with open_table(path, spec.data, built.expected(spec)) as table:
+    paths = files.destinations(out, [path, *(Path(other) for other in others if other)])
+    with open_dataset(path, spec) as table:
         found = explore_table(table, spec, progress)
     files.write(paths, found, lambda: _page(found))
     _print_result(found, paths)
@@ -71,9 +70,12 @@ def _page(found: "Exploration") -> str:
 
 def _print_result(found: "Exploration", paths: list[Path]) -> None:
     if strongest := found.candidates[:_STRONGEST]:
-        rows = [[each.name, f"{each.iv:.3f}", f"{each.gini:.1f}"] for each in strongest]
+        rows = [
+            [candidate.name, f"{candidate.iv:.3f}", f"{candidate.gini:.1f}"]
+            for candidate in strongest
+        ]
         print_table(["Strongest candidates", "IV", "Gini"], [rows], left=1)
         print(flush=True)
     for finding in reversed(found.findings):
-        progress(f"{'WARNING' if finding.grave else 'Note'}: {finding.text}")
+        progress(f"{'WARNING' if finding.critical else 'Note'}: {finding.text}")
     print(printable(f"Wrote {' and '.join(map(str, paths))}."))

@@ -68,8 +68,7 @@ def spec_and_data(
     source: Path | None, flags: DataFlags, reading: ReadFlags, more: Overrides, out: Path | None
 ) -> tuple["Spec", Path | None]:
     """`source` is the data or a spec, and `out` the model's folder if there is one."""
-    from tallycard_builder.pipeline import built
-    from tallycard_builder.spec import spec_file
+    from tallycard_builder.spec import paths, spec_file
 
     spec_path = source if source and source.suffix.lower() == ".toml" else None
     document = spec_file.read(spec_path) if spec_path else {}
@@ -83,14 +82,14 @@ def spec_and_data(
     }
     for overrides in ({"data": data, "split": split}, more):
         _override(document, overrides)
-    spec = built.located(spec_file.parse(document, str(spec_path or "")), spec_path, out)
+    spec = paths.located(spec_file.parse(document, str(spec_path or "")), spec_path, out)
     # A flag's path is relative to here, and not to the spec.
     if flags.join:
         spec = replace(spec, data=replace(spec.data, join=str(flags.join)))
     if spec.rejects and (rejects := more.get("rejects", {}).get("path")):
         spec = replace(spec, rejects=replace(spec.rejects, path=str(rejects)))
-    own = Path(spec.data.path) if spec.data.path else None
-    return spec, flags.data or (own if spec_path else source)
+    stated = Path(spec.data.path) if spec.data.path else None
+    return spec, flags.data or (stated if spec_path else source)
 
 
 def number(text: str, flag: str) -> int | float:
@@ -108,10 +107,10 @@ def _override(document: dict[str, Any], overrides: Overrides) -> None:
             raise SpecError("The flags for monthly rows need --period, the column with the month.")
         if section == "segmentation" and "by" in given:
             document.pop("segments", None)
-        if given and isinstance(own := document.get(section, {}), dict):
+        if given and isinstance(written := document.get(section, {}), dict):
             replaced = CUTOFF_KEYS if section == "policy" else ()
-            document[section] = {k: v for k, v in own.items() if k not in replaced} | given
+            document[section] = {k: v for k, v in written.items() if k not in replaced} | given
 
 
 def _split(lists: list[str] | None) -> list[str] | None:
-    return lists and [item.strip() for each in lists for item in each.split(",") if item.strip()]
+    return lists and [item.strip() for text in lists for item in text.split(",") if item.strip()]

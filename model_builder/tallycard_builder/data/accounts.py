@@ -1,131 +1,129 @@
-"""A table as accounts with outcomes, weights and candidate columns, split into samples."""
+"""The read stage: a table as accounts with outcomes, weights, dates and candidate columns."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
+from msgspec.structs import replace
 
 from tallycard.arrays import Bools, Floats
 from tallycard.card import DELINQUENT, NO_HISTORY, NO_SEGMENT, Field, Rule
 from tallycard.errors import DataError, SpecError, quote
+from tallycard.parsing.text import fold
 from tallycard.tables import dates
 from tallycard.tables.columns import to_numbers
 from tallycard.tables.table import Table
-from tallycard_builder.data import data_warnings
-from tallycard_builder.data.candidates import (
-    CharacteristicOverrides,
-    Roles,
-    one_sided,
-    read_candidates,
-    read_overrides,
-    settings_of,
-)
-from tallycard_builder.data.columns import Column, Dropped
-from tallycard_builder.data.exclusions import Flow, Step, duplicates, groups
-from tallycard_builder.data.outcomes import Outcomes
+from tallycard_builder.data.candidates import Candidates, by_request, one_sided, read_candidates
+from tallycard_builder.data.columns import Column, Dropped, NumberColumn
+from tallycard_builder.data.exclusions import Flow, Step, duplicates
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.performance import PerformanceOutcomes, read_performance
 from tallycard_builder.data.population import Population
-from tallycard_builder.data.samples import Sample, Sampler, require_enough
+from tallycard_builder.data.roles import BARRED_FROM_RULES, Roles
 from tallycard_builder.data.segments import SegmentDefinition, read_segments
 from tallycard_builder.data.source_data import open_source
-from tallycard_builder.spec import Spec
+from tallycard_builder.spec import ReadSpec
 
 
 @dataclass(frozen=True)
 class Accounts:
+    """All that a build reads. Each array has one entry for each row of the population."""
+
+    spec: ReadSpec
     population: Population
     roles: Roles
-    #: The accounts whose outcomes are known.
-    samples: list[Sample]
-    #: With reject inference: the applicants whose outcomes are not, `bad` marking the rejects.
-    unknown: list[Sample]
-    #: The candidates, over every row of the population.
-    columns: list[Column]
-    set_aside: list[Dropped]
+    candidates: Candidates
     protected: list[Column]
-    outcomes: Outcomes
+    performance: PerformanceOutcomes
+    weight: Floats
+    days: dates.Dates | None
+    #: The rows that no rule leaves out, and those of them that have an outcome to fit.
+    applicants: Bools
+    modelled: Bools
     flow: list[Step]
-    parts: list[SegmentDefinition]
-    #: For each part.
-    wishes: list[CharacteristicOverrides]
+    segments: list[SegmentDefinition]
     rules: list[Rule]
-    #: How the data was read, and what in it needs attention.
+    #: How the data was read, in short phrases.
     reading: list[str]
-    doubts: list[str]
 
-    @property
-    def development(self) -> Sample:
-        return self.samples[0]
+    def serves(self, spec: ReadSpec) -> bool:
+        """Whether reading the data again by `spec` would give these very accounts."""
+        read = self.spec
+        if replace(spec, types=read.types, kept=read.kept, configured=read.configured) != read:
+            return False
+        held = {
+            column.name: "number" if isinstance(column, NumberColumn) else "text"
+            for column in self.candidates.columns
+            if column.name not in self.candidates.by_request
+        }
+        stated, wanted = ({fold(n): t for n, t in s.types.items()} for s in (read, spec))
+        types = {fold(name): kind for name, kind in held.items()} | stated
+        return stated.items() <= wanted.items() <= types.items() and by_request(
+            self.population, spec, held
+        ) == by_request(self.population, read, held)
 
 
-def read_accounts(table: Table, spec: Spec) -> Accounts:
+def read_accounts(table: Table, spec: ReadSpec) -> Accounts:
+    """Read every candidate column. The result no longer needs the table to be open."""
     if spec.data.target is None and not (spec.panel and spec.panel.bad):
-        raise SpecError(
-            "Name the column that holds the outcome, with --target or data.target."
-            + " Or say in panel.bad which months are bad." * bool(spec.panel)
-        )
-    with open_source(table, spec) as sheet:
-        panel = PanelPopulation(sheet, spec, spec.panel) if spec.panel else None
-        return _accounts(panel or Population(sheet, spec), spec)
+        message = "Name the column that holds the outcome, with --target or data.target."
+        if spec.panel:
+            message += " Or say in panel.bad which months are bad."
+        raise SpecError(message)
+    with open_source(table, spec) as source:
+        panel = PanelPopulation(source, spec, spec.panel) if spec.panel else None
+        return _accounts(panel or Population(source, spec), spec)
 
 
-def _accounts(population: Population, spec: Spec) -> Accounts:
+def _accounts(population: Population, spec: ReadSpec) -> Accounts:
     roles = Roles(population, spec)
     for name in spec.derive:
         population.catalogue.column(name)
     rules = _rules(population, spec)
     flow = _exclusions(population, spec, rules, roles)
-    parts = read_segments(population, spec, flow.left)
-    flow.leave_out(f"not scored, {NO_SEGMENT}", ~np.logical_or.reduce([p.members for p in parts]))
-    routing = [*(rule.sql for rule in rules), *(part.when.sql for part in parts if part.when)]
-    _check_routing(population, routing, partial(_forbidden, roles))
-    wishes = [read_overrides(spec, part, roles) for part in parts]
+    segments = read_segments(population, spec, flow.left)
+    in_a_segment = np.logical_or.reduce([segment.members for segment in segments])
+    flow.leave_out(f"not scored, {NO_SEGMENT}", ~in_a_segment)
+    routing = [*(rule.sql for rule in rules), *(s.when.sql for s in segments if s.when)]
+    _check_routing(population, routing, partial(roles.inherited, roles=BARRED_FROM_RULES))
 
-    fates = read_performance(population, roles, spec)
-    if fates.rejected is not None:
-        _check_routing(population, routing, partial(one_sided, population, rejected=fates.rejected))
+    performance = read_performance(population, roles, spec)
+    rejected = performance.rejected
+    if rejected is not None:
+        _check_routing(population, routing, partial(one_sided, population, rejected=rejected))
     applicants = flow.left
-    for why, rows in fates.left_out.items():
+    for why, rows in performance.left_out.items():
         flow.leave_out(why, rows)
-    sampler = _sampler(population, roles, spec, flow.left, applicants & fates.any_rejected)
-    flow.leave_out("a weight of 0", sampler.weight == 0)
-    samples = sampler.samples(flow.left, fates.outcomes.bad)
-    _check_samples(samples, parts, sampler, flow, spec)
-    unknown = _unknown(sampler, applicants & ~flow.left, fates)
-
-    columns, set_aside = read_candidates(population, roles, wishes, fates.rejected)
-    wishes = [
-        CharacteristicOverrides(
-            {c.name: settings_of(population, c.name, w) for c in columns}, w.kept, w.only
+    weight = np.ones(population.size)
+    if roles.weight:
+        weight = _weights(
+            population, roles.weight, flow.left, applicants & performance.any_rejected
         )
-        for w in wishes
-    ]
+    days = _dates(population, roles.date, spec) if roles.date else None
+    flow.leave_out("a weight of 0", weight == 0)
+
+    candidates = read_candidates(population, roles, spec, rejected)
     protected = [population.column(name, wanted=True) for name in roles.protected]
-    totals = [
-        Step(s.name, len(s.rows), int(s.bad.sum()), float(np.average(s.bad, weights=s.weight)))
-        for s in samples
-    ]
     return Accounts(
+        spec=spec,
         population=population,
         roles=roles,
-        samples=samples,
-        unknown=unknown,
-        columns=columns,
-        set_aside=set_aside,
-        protected=[each for each in protected if not isinstance(each, Dropped)],
-        outcomes=fates.outcomes,
-        flow=[*flow.steps, *totals],
-        parts=parts,
-        wishes=wishes,
+        candidates=candidates,
+        protected=[column for column in protected if not isinstance(column, Dropped)],
+        performance=performance,
+        weight=weight,
+        days=days,
+        applicants=applicants,
+        modelled=flow.left,
+        flow=flow.steps,
+        segments=segments,
         rules=rules,
-        reading=population.sheet.summary(),
-        doubts=[*fates.doubts(flow.left), *data_warnings.of_data(population, spec, samples)],
+        reading=population.source.summary(),
     )
 
 
-def _rules(population: Population, spec: Spec) -> list[Rule]:
+def _rules(population: Population, spec: ReadSpec) -> list[Rule]:
     keys = {name: (f"not_scored.{name}", sql) for name, sql in spec.not_scored.items()}
     if spec.panel and spec.panel.bad:
         keys = {DELINQUENT: ("panel.bad", spec.panel.bad), **keys}
@@ -135,7 +133,7 @@ def _rules(population: Population, spec: Spec) -> list[Rule]:
     ]
 
 
-def _exclusions(population: Population, spec: Spec, rules: list[Rule], roles: Roles) -> Flow:
+def _exclusions(population: Population, spec: ReadSpec, rules: list[Rule], roles: Roles) -> Flow:
     steps, month = [Step("rows read", population.size)], None
     if isinstance(population, PanelPopulation):
         observed, month = len(population.at_observation), population.line.month[population.at]
@@ -167,59 +165,16 @@ def _check_routing(
                 )
 
 
-def _forbidden(roles: Roles, name: str) -> str | None:
-    why = roles.of(name) or ""
-    return why if why.endswith(("is protected", "the target", "is the old decision")) else None
-
-
-def _sampler(
-    population: Population, roles: Roles, spec: Spec, known: Bools, rejected: Bools
-) -> Sampler:
-    weights = np.ones(population.size)
-    if roles.weight:
-        weights = _weights(population, roles.weight, known, rejected)
-    days = _dates(population, roles.date, spec) if roles.date else None
-    late = np.zeros(population.size, np.bool_)
-    start = spec.split.out_of_time_from
-    together = groups(population, (roles.id,), "data.id") if roles.id else None
-    if isinstance(population, PanelPopulation) and days is None:
-        month = population.line.month[population.at]
-        if population.line.calendar and len(population.observations) > 1:
-            days = (month - 12 * 1970).astype("datetime64[M]").astype("datetime64[D]")
-        if start is not None:
-            late = month >= population.month_of(start, "split.out_of_time_from")
-    elif days is not None and start is not None:
-        for at in np.flatnonzero((known | rejected) & np.isnat(days))[:1].tolist():
-            raise DataError(
-                f"{population.sheet.context(population.rows).place(at, str(roles.date))}: the date "
-                "is missing, so the row is on neither side of split.out_of_time_from."
-            )
-        late = days >= _first_day(str(start))
-    own = -1 - np.arange(population.size)
-    if together is not None:
-        together = np.where(together < 0, own, together)
-    if spec.split.group:
-        # An account's rows all follow its first, which `together` names.
-        group = groups(population, spec.split.group, "split.group")
-        group = (
-            group
-            if together is None
-            else np.where(together < 0, group, group[np.maximum(together, 0)])
-        )
-        together = np.where(
-            group < 0, own if together is None else together, population.size + group
-        )
-    return Sampler(spec.split, weights, days, late, together)
-
-
 def _weights(population: Population, name: str, needed: Bools, rejected: Bools) -> Floats:
-    cells, context = population.cells(name), population.sheet.context(population.rows)
+    cells, context = population.cells(name), population.source.context(population.rows)
     decimal = None if cells.dtype.is_numeric() else context.decimal(name)
     weights, errors = to_numbers(cells, Field(name=name, type="number"), decimal)
     unread = np.zeros_like(needed) if errors is None else errors.is_not_null().to_numpy()
     weights = np.where(~needed & np.isnan(weights) & ~(unread & rejected), 1.0, weights)
     sound = np.isfinite(weights) & (weights >= 0)
-    for at in np.flatnonzero((needed | rejected) & ~sound)[:1].tolist():
+    invalid = (needed | rejected) & ~sound
+    if invalid.any():
+        at = int(invalid.argmax())
         cause = errors is not None and errors[at]
         raise DataError(
             f"{context.place(at, name)}: "
@@ -228,44 +183,9 @@ def _weights(population: Population, name: str, needed: Bools, rejected: Bools) 
     return np.where(sound, weights, 0.0)
 
 
-def _dates(population: Population, name: str, spec: Spec) -> dates.Dates:
+def _dates(population: Population, name: str, spec: ReadSpec) -> dates.Dates:
     try:
         return dates.to_dates(population.cells(name), spec.data.date_order)
     except dates.BadDateError as error:
-        place = population.sheet.context(population.rows).place(error.position, name)
+        place = population.source.context(population.rows).place(error.position, name)
         raise DataError(f"{place}: {error}") from None
-
-
-def _first_day(text: str) -> np.datetime64:
-    day_first, month_first = dates.readings(text)
-    if day_first is None or day_first != month_first:
-        raise SpecError(f"split.out_of_time_from is {quote(text)}. Write it as 2017-01-31.")
-    return np.datetime64(day_first)
-
-
-def _check_samples(
-    samples: list[Sample], parts: list[SegmentDefinition], sampler: Sampler, flow: Flow, spec: Spec
-) -> None:
-    start, late = spec.split.out_of_time_from, sampler.late[flow.left]
-    if start is not None and len(late) and (late.all() or not late.any()):
-        days = None if sampler.days is None else sampler.days[flow.left]
-        span = "" if days is None else f", and the dates run from {days.min()} to {days.max()}"
-        raise DataError(f"split.out_of_time_from is {start}{span}. Each side of it needs accounts.")
-    gone = [f"{step.rows:,} {step.name}" for step in flow.steps[1:] if step.rows]
-    remedy = "Add data, or hold out less with --holdout." + f" ({'; '.join(gone)}.)" * bool(gone)
-    require_enough(samples[0], "the development sample", remedy)
-    for part in parts:
-        if part.name is not None:
-            where = f"the development sample of segment {quote(part.name)}"
-            require_enough(
-                samples[0].within(part.members), where, "Join it to another under [segments]."
-            )
-
-
-def _unknown(sampler: Sampler, rows: Bools, fates: PerformanceOutcomes) -> list[Sample]:
-    if fates.rejected is None:
-        return []
-    found = sampler.samples(rows & (sampler.weight > 0), fates.rejected)
-    if not found[0].bad.any():
-        raise DataError("No reject is left in development, so there is nothing to infer.")
-    return found

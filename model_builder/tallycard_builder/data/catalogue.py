@@ -14,18 +14,23 @@ from tallycard.parsing.text import fold
 from tallycard_builder.data import window_names
 from tallycard_builder.expressions import ExpressionError, TypedExpression, parse, parse_order
 from tallycard_builder.expressions.terms import as_kind, of_column
-from tallycard_builder.spec import Spec
+from tallycard_builder.spec import ReadSpec
 
 _LONGEST_CHAIN = 20
 _HOLDS = {"number": "numbers", "text": "text", "date": "dates"}
 
 
 class Catalogue:
-    """A name is looked into when it is first used. A derived column hides one of the data's."""
+    """The definition of each column that a spec can name.
 
-    def __init__(self, spec: Spec, names: Iterable[str], field_of: Callable[[str], Field]) -> None:
+    A name is looked into when it is first used. A derived column hides one of the data's.
+    """
+
+    def __init__(
+        self, spec: ReadSpec, names: Iterable[str], field_of: Callable[[str], Field]
+    ) -> None:
         self._field_of, self._history = field_of, spec.panel.history if spec.panel else 0
-        self._sql, self._settings = spec.derive, spec.named_characteristics()
+        self._sql, self._types = spec.derive, spec.types
         self._names = {fold(name): name for name in (*names, *spec.derive)}
         #: Those that have been used, each after all that it reads.
         self.columns: dict[str, Field] = {}
@@ -88,9 +93,11 @@ class Catalogue:
         while waiting:
             if (name := waiting.pop()) not in found:
                 found.add(name)
-                if isinstance(each := self.columns.get(name), Derived):
+                if isinstance(field := self.columns.get(name), Derived):
                     waiting += (
-                        [each.window.column] if each.window else tree.names([expression_of(each)])
+                        [field.window.column]
+                        if field.window
+                        else tree.names([expression_of(field)])
                     )
         return found
 
@@ -109,23 +116,27 @@ class Catalogue:
             return self._as_set(self._window(name, window))
         return self._field_of(name)
 
-    def _as_set(self, each: Derived) -> Derived:
+    def _as_set(self, derived: Derived) -> Derived:
         """Its definition gives it its type, which [characteristics] must not go against."""
-        held = "date" if each.name in self.dates else each.type
-        for name, own in self._settings:
-            if fold(name) == fold(each.name) and own.given_type not in (None, held):
-                source = f"the type of {quote(each.window.column)}" if each.window else "its SQL"
-                raise SpecError(
-                    f"characteristics.{name} is set for {_HOLDS[str(own.given_type)]}, and "
-                    f"{quote(each.name)} works out to {_HOLDS[held]}. Change that, or {source}."
+        held = "date" if derived.name in self.dates else derived.type
+        for name, given in self._types.items():
+            if fold(name) == fold(derived.name) and given != held:
+                source = (
+                    f"the type of {quote(derived.window.column)}" if derived.window else "its SQL"
                 )
-        return each
+                raise SpecError(
+                    f"characteristics.{name} is set for {_HOLDS[given]}, and "
+                    f"{quote(derived.name)} works out to {_HOLDS[held]}. Change that, or {source}."
+                )
+        return derived
 
     def _derived(self, name: str, sql: str) -> Derived:
         if name in self._open:
             circle = " reads ".join(map(quote, [*self._open[self._open.index(name) :], name]))
-            hint = " To recode a column, give the result another name." * (self._open[-1] == name)
-            raise ExpressionError(f"it is circular: {circle}.{hint}")
+            message = f"it is circular: {circle}."
+            if self._open[-1] == name:
+                message += " To recode a column, give the result another name."
+            raise ExpressionError(message)
         if len(self._open) >= _LONGEST_CHAIN:
             raise ExpressionError(f"it stands on a chain of over {_LONGEST_CHAIN} derived columns.")
         self._open.append(name)

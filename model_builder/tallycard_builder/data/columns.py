@@ -30,6 +30,8 @@ _DATE_WORDS = {"date", "dt", "d", "month", "period", "yyyymm", "yyyymmdd", "vint
 
 @dataclass(frozen=True)
 class NumberColumn:
+    """A column of numbers, in which NaN is a missing value."""
+
     name: str
     values: Floats
     #: Written with percent signs.
@@ -43,6 +45,8 @@ class NumberColumn:
 
 @dataclass(frozen=True)
 class TextColumn:
+    """A column of categories, coded as integers."""
+
     name: str
     #: Each row's position in `categories`. One past the end stands for a missing value.
     codes: Ints

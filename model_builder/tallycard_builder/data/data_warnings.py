@@ -8,6 +8,7 @@ from tallycard.card import Codes, Derived, Expression
 from tallycard.derive import tree
 from tallycard.errors import listing
 from tallycard.parsing.text import fold
+from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.exclusions import groups
 from tallycard_builder.data.population import Population
 from tallycard_builder.data.samples import Sample
@@ -17,7 +18,9 @@ from tallycard_builder.spec import Spec, codes
 _TELLING_COLUMNS, _TELLING_ROWS = 5, 500
 
 
-def of_data(population: Population, spec: Spec, samples: Sequence[Sample]) -> Iterator[str]:
+def data_warnings(accounts: Accounts, samples: Sequence[Sample], spec: Spec) -> Iterator[str]:
+    population = accounts.population
+    yield from accounts.performance.warnings(accounts.modelled)
     if share := _twins(population, spec, samples):
         yield (
             f"{share:.0%} of the holdout's accounts have the very same joined row as an account in "
@@ -32,9 +35,11 @@ def of_data(population: Population, spec: Spec, samples: Sequence[Sample]) -> It
 
 
 def _twins(population: Population, spec: Spec, samples: Sequence[Sample]) -> float | None:
-    sheet = population.sheet
-    joined = tuple(name for name in sheet.names if sheet.is_joined(name) and sheet.has_read(name))
-    holdout = next((each for each in samples if each.name == "holdout"), None)
+    source = population.source
+    joined = tuple(
+        name for name in source.names if source.is_joined(name) and source.has_read(name)
+    )
+    holdout = next((sample for sample in samples if sample.name == "holdout"), None)
     if spec.split.group or holdout is None or len(joined) < _TELLING_COLUMNS:
         return None
     group = groups(population, joined, "data.join")
@@ -45,27 +50,29 @@ def _twins(population: Population, spec: Spec, samples: Sequence[Sample]) -> flo
 
 def _coded_inputs(population: Population, spec: Spec) -> Iterator[str]:
     columns = population.catalogue.columns.values()
-    derived = [each for each in columns if isinstance(each, Derived)]
+    derived = [column for column in columns if isinstance(column, Derived)]
     windowed = {e.window.column for e in derived if e.window and e.window.transform != "last"}
-    expressions = [each.expression for each in derived if each.expression]
-    own = {fold(name): each.special for name, each in spec.characteristics.items()}
-    for field in sorted(columns, key=lambda each: each.name):
-        name, given = field.name, own.get(fold(field.name))
+    expressions = [column.expression for column in derived if column.expression]
+    by_column = {fold(name): settings.special for name, settings in spec.characteristics.items()}
+    for field in sorted(columns, key=lambda column: column.name):
+        name, given = field.name, by_column.get(fold(field.name))
         special = codes(spec.data.special if given is None else given)
         if not special or field.type != "number":
             continue
         raw = not isinstance(field, Derived)
         if name in windowed or (raw and any(_is_unguarded(name, special, e) for e in expressions)):
             values = np.asarray(population.values(name))
-            if any(((values >= each.low) & (values <= each.high)).any() for each in special):
+            if any(((values >= code.low) & (values <= code.high)).any() for code in special):
                 yield name
 
 
 def _is_unguarded(name: str, special: Sequence[Codes], expression: Expression) -> bool:
     """Whether it does arithmetic on the column, with no test that could keep the codes out."""
     reading = [node for node in tree.nodes(expression) if name in tree.names([node])]
-    tests = [node for node in reading if any(each.value == name for each in node.args)]
-    named = [each.value for node in tests if node.op in ("equal", "in") for each in node.args]
+    tests = [node for node in reading if any(argument.value == name for argument in node.args)]
+    named = [
+        argument.value for node in tests if node.op in ("equal", "in") for argument in node.args
+    ]
     return (
         any(node.op in ("add", "subtract", "multiply", "divide") for node in reading)
         and not any(node.op in ("less", "less_or_equal") for node in tests)

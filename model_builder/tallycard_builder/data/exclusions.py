@@ -74,7 +74,9 @@ def duplicates(
         keys.append(-values if descending else values)
     sets = [group] if month is None else [group, month]
     rows = np.flatnonzero(left & (group >= 0))
-    rows = rows[np.lexsort([each[rows] for each in reversed([*sets, *keys])])]
+    rows = rows[np.lexsort([values[rows] for values in reversed([*sets, *keys])])]
     repeated = np.zeros(len(left), np.bool_)
-    repeated[rows[1:][np.logical_and.reduce([np.diff(each[rows]) == 0 for each in sets])]] = True
+    repeated[rows[1:][np.logical_and.reduce([np.diff(values[rows]) == 0 for values in sets])]] = (
+        True
+    )
     return repeated

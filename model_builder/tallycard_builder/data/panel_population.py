@@ -22,7 +22,7 @@ from tallycard_builder.data.months import Months
 from tallycard_builder.data.population import Population, as_values, text_column
 from tallycard_builder.data.source_data import SourceData, open_source
 from tallycard_builder.data.timeline import Timeline, read_timeline
-from tallycard_builder.spec import PanelSpec, Spec
+from tallycard_builder.spec import PanelSpec, ReadSpec
 
 _GLANCE = 10_000
 
@@ -42,11 +42,11 @@ class Horizon(NamedTuple):
 class PanelPopulation(Population):
     """An account stands once for each observation month at which it has its whole history."""
 
-    def __init__(self, sheet: SourceData, spec: Spec, panel: PanelSpec) -> None:
-        super().__init__(sheet, spec)
+    def __init__(self, source: SourceData, spec: ReadSpec, panel: PanelSpec) -> None:
+        super().__init__(source, spec)
         self.panel = panel
-        self.period = sheet.require(panel.period, " for panel.period")
-        self.line: Timeline = read_timeline(sheet, spec, self.period)
+        self.period = source.require(panel.period, " for panel.period")
+        self.line: Timeline = read_timeline(source, spec, self.period)
         self.date_order = self.line.date_order
         self._monthly: dict[str, bool] = {}
         self._long: dict[str, Values] = {}
@@ -92,7 +92,9 @@ class PanelPopulation(Population):
         if not self.panel.observation:
             horizon = 0 if self._spec.data.target else self.panel.horizon
             return [int(self.line.month.max()) - horizon]
-        return sorted({self.month_of(each, "panel.observation") for each in self.panel.observation})
+        return sorted(
+            {self.month_of(month, "panel.observation") for month in self.panel.observation}
+        )
 
     @property
     def size(self) -> int:
@@ -139,7 +141,7 @@ class PanelPopulation(Population):
         names = window_names.candidates(
             name, self.panel.history, is_number, name == self.delinquency
         )
-        return [each for each in names if not self.catalogue.is_taken(each)]
+        return [window for window in names if not self.catalogue.is_taken(window)]
 
     @cached_property
     def delinquency(self) -> str | None:
@@ -189,14 +191,14 @@ class PanelPopulation(Population):
     def months(self, names: list[str]) -> Months:
         """The whole timeline, with those of these columns that are monthly."""
         found = {name: self.windows_of(name, wanted=False) for name in names}
-        monthly = [name for name, each in found.items() if isinstance(each, list)]
+        monthly = [name for name, windows in found.items() if isinstance(windows, list)]
         bad, grey = (self.by_month(key) for key in ("bad", "indeterminate"))
         return Months(
             account=self.line.account,
             month=self.line.month,
             calendar=self.line.calendar,
             columns=list(map(self._long_column, monthly)),
-            set_aside=[each for each in found.values() if isinstance(each, Dropped)],
+            set_aside=[windows for windows in found.values() if isinstance(windows, Dropped)],
             delinquency=np.asarray(self._long_values(self.delinquency))
             if self.delinquency
             else None,
@@ -229,7 +231,7 @@ class PanelPopulation(Population):
         """A column that was steady up to the observation may yet change after it."""
         if field.type == "number" or field.date:
             return as_values(self._type(field.name, self.line.order, field), field)
-        return read_values(self.sheet.cells(field.name, self.line.order), field, None, None)[0]
+        return read_values(self.source.cells(field.name, self.line.order), field, None, None)[0]
 
     def _long_inputs(self, expression: Expression) -> dict[str, Values]:
         return {name: self._long_values(name) for name in tree.names([expression])}
@@ -240,9 +242,9 @@ class PanelPopulation(Population):
             line = self.line
             follows = (line.account[1:] == line.account[:-1]) & (line.month[1:] <= self._last_seen)
             self._monthly[name] = name == self.period or (
-                not self.sheet.is_joined(name)
+                not self.source.is_joined(name)
                 and any(
-                    (_changes(self.sheet.cells(name, rows)) & follows[:count]).any()
+                    (_changes(self.source.cells(name, rows)) & follows[:count]).any()
                     for count, rows in (
                         (_GLANCE - 1, line.rows(np.arange(min(_GLANCE, len(line.month))))),
                         (None, line.order),
@@ -275,12 +277,12 @@ class PanelPopulation(Population):
         return str(Month(month, self.line.calendar))
 
 
-def read_months(table: Table, spec: Spec) -> Months:
+def read_months(table: Table, spec: ReadSpec) -> Months:
     """A panel's rows in order. It needs no outcome, and no observation month."""
     if spec.panel is None:
         raise SpecError("Monthly rows need panel.period, the column with each row's month.")
-    with open_source(table, spec, everything=True) as sheet:
-        population = PanelPopulation(sheet, spec, spec.panel)
+    with open_source(table, spec) as source:
+        population = PanelPopulation(source, spec, spec.panel)
         data = spec.data
         roles = [data.id, data.target, data.weight, *data.exclude]
         passed = {population.catalogue.spelling(name) for name in roles if name}

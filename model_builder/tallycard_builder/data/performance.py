@@ -10,17 +10,19 @@ from tallycard.errors import DataError, counted, listing, nearest, quote
 from tallycard.parsing.text import fold, tidy
 from tallycard.parsing.values import as_text
 from tallycard.tables.columns import picked, to_categories
-from tallycard_builder.data.candidates import Roles
 from tallycard_builder.data.outcomes import Outcomes, read_outcomes
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.population import Population
-from tallycard_builder.spec import Rejects, Spec, Value
+from tallycard_builder.data.roles import Roles
+from tallycard_builder.spec import ReadSpec, Rejects, Value
 
 _REFUSALS = ("reject", "rejected", "decline", "declined", "refused", "denied")
 
 
 @dataclass(frozen=True)
 class PerformanceOutcomes:
+    """Each account's outcome, and the accounts that have none to fit."""
+
     outcomes: Outcomes
     #: Those with no outcome to fit, by why.
     left_out: dict[str, Bools]
@@ -33,27 +35,29 @@ class PerformanceOutcomes:
     def any_rejected(self) -> Bools:
         return np.zeros_like(self.outcomes.bad) if self.rejected is None else self.rejected
 
-    def doubts(self, modelled: Bools) -> Iterator[str]:
+    def warnings(self, modelled: Bools) -> Iterator[str]:
         for sentence, rows in self.assumed.items():
             if count := int(np.count_nonzero(rows & modelled)):
                 yield sentence.format(counted(count, "account"))
 
 
-def read_performance(population: Population, roles: Roles, spec: Spec) -> PerformanceOutcomes:
+def read_performance(population: Population, roles: Roles, spec: ReadSpec) -> PerformanceOutcomes:
     if isinstance(population, PanelPopulation):
         if roles.target is None:
             return _by_horizon(population)
         if not population.is_derived(roles.target):
             return _with_reasons(_by_account(population, roles.target, str(roles.id), spec))
-    target, context = str(roles.target), population.sheet.context(population.rows)
+    target, context = str(roles.target), population.source.context(population.rows)
     cells = population.cells(target)
     decided = {} if spec.rejects is None else _decisions(population, roles, spec.rejects)
     if decided:
         unbooked = np.logical_or.reduce(list(decided.values()))
         cells = picked(cells, np.where(unbooked, -1, np.arange(len(cells))))
     outcomes = read_outcomes(cells, spec.data, lambda at: context.place(at, target))
-    fates = _with_reasons(outcomes)
-    return replace(fates, left_out=decided | fates.left_out, rejected=decided.get("rejected"))
+    performance = _with_reasons(outcomes)
+    return replace(
+        performance, left_out=decided | performance.left_out, rejected=decided.get("rejected")
+    )
 
 
 def _with_reasons(outcomes: Outcomes) -> PerformanceOutcomes:
@@ -83,28 +87,29 @@ def _by_horizon(population: PanelPopulation) -> PerformanceOutcomes:
     return PerformanceOutcomes(outcomes, left_out, assumed=assumed)
 
 
-def _by_account(population: PanelPopulation, target: str, id: str, spec: Spec) -> Outcomes:
+def _by_account(population: PanelPopulation, target: str, id: str, spec: ReadSpec) -> Outcomes:
     """An outcome that is given for the account, in any or all of its rows."""
-    sheet, line = population.sheet, population.line
-    place = sheet.context(line.order).place
-    rows = read_outcomes(sheet.cells(target, line.order), spec.data, lambda at: place(at, target))
+    source, line = population.source, population.line
+    place = source.context(line.order).place
+    rows = read_outcomes(source.cells(target, line.order), spec.data, lambda at: place(at, target))
     good, bad, grey = (
-        np.logical_or.reduceat(each, line.firsts)
-        for each in (rows.good, rows.bad, rows.indeterminate)
+        np.logical_or.reduceat(marked, line.firsts)
+        for marked in (rows.good, rows.bad, rows.indeterminate)
     )
-    for account in np.flatnonzero(good.astype(np.int8) + bad + grey > 1)[:1].tolist():
-        at = int(line.firsts[account])
-        name = sheet.cells(id, line.rows(np.array([at])))[0]
+    conflicting = (good & bad) | (grey & (good | bad))
+    if conflicting.any():
+        at = int(line.firsts[conflicting.argmax()])
+        name = source.cells(id, line.rows(np.array([at])))[0]
         raise DataError(
             f"{place(at, target)}: account {quote(str(name))} has more than one outcome. For a "
             "status that changes from month to month, use panel.bad in place of a target."
         )
-    own = line.account[population.at]
-    return replace(rows, good=good[own], bad=bad[own], indeterminate=grey[own])
+    account = line.account[population.at]
+    return replace(rows, good=good[account], bad=bad[account], indeterminate=grey[account])
 
 
 def _decisions(population: Population, roles: Roles, spec: Rejects) -> dict[str, Bools]:
-    rejected = np.arange(population.size) >= population.sheet.booked
+    rejected = np.arange(population.size) >= population.source.booked
     if roles.decision is None:
         return {"rejected": rejected}
     cells, name = population.cells(roles.decision), quote(roles.decision)

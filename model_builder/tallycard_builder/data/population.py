@@ -19,40 +19,40 @@ from tallycard_builder.data import columns
 from tallycard_builder.data.catalogue import Catalogue
 from tallycard_builder.data.columns import Column, Dropped, NumberColumn, TextColumn
 from tallycard_builder.data.source_data import SourceData
-from tallycard_builder.spec import CharacteristicSpec, Spec
+from tallycard_builder.spec import CharacteristicSpec, ReadSpec
 
 
 class Population:
-    """Flat data, in which each row of the sheet is an account."""
+    """Flat data, in which each row of the source is an account."""
 
-    def __init__(self, sheet: SourceData, spec: Spec) -> None:
-        self.sheet, self._spec = sheet, spec
-        self.catalogue = Catalogue(spec, sheet.names, self._field)
+    def __init__(self, source: SourceData, spec: ReadSpec) -> None:
+        self.source, self._spec = source, spec
+        self.catalogue = Catalogue(spec, source.names, self._field)
         #: How the date columns that have been read order the day and the month.
         self.date_order = spec.data.date_order
-        self._specs = {fold(n): each for n, each in spec.named_characteristics() if each.given_type}
+        self._types = {fold(name): kind for name, kind in spec.types.items()}
         self._typed: dict[str, Column] = {}
         self._values: dict[str, Values] = {}
 
     @property
     def size(self) -> int:
-        return self.sheet.size
+        return self.source.size
 
     @property
     def rows(self) -> Ints | None:
-        """Each account's row in the sheet, where that is not simply its own position."""
+        """Each account's row in the source, where that is not simply its own position."""
         return None
 
     def candidate_names(self) -> list[str]:
-        return list(dict.fromkeys(map(self._spelled, [*self.sheet.names, *self._spec.derive])))
+        return list(dict.fromkeys(map(self._spelled, [*self.source.names, *self._spec.derive])))
 
     def is_derived(self, name: str) -> bool:
-        return name in self._spec.derive or self.sheet.find(name) is None
+        return name in self._spec.derive or self.source.find(name) is None
 
     def cells(self, name: str) -> pl.Series:
         """As the data has them, or as they were worked out."""
         if not self.is_derived(name):
-            return self.sheet.cells(name, self.rows)
+            return self.source.cells(name, self.rows)
         field = self.catalogue.column(name)
         values = self.evaluate(tree.column(name, field.type))
         cells = (
@@ -104,10 +104,10 @@ class Population:
         return self._typed[name]
 
     def _type(self, name: str, rows: Ints | None, like: Field | None = None) -> Column:
-        cells, context = self.sheet.cells(name, rows), self.sheet.context(rows)
+        cells, context = self.source.cells(name, rows), self.source.context(rows)
         if not (like.date if like else self._holds_dates(name, cells)):
-            own = CharacteristicSpec(type=like.type) if like else self._own_spec(name)
-            return columns.typed_column(cells, own, context)
+            stated = CharacteristicSpec(type=like.type) if like else self._stated(name)
+            return columns.typed_column(cells, stated, context)
         try:
             days, order = dates.read_dates(cells, self.date_order)
         except dates.BadDateError as error:
@@ -118,15 +118,15 @@ class Population:
         )
 
     def _holds_dates(self, name: str, cells: pl.Series) -> bool:
-        if given := self._own_spec(name).type:
+        if given := self._stated(name).type:
             return given == "date"
         is_date_role = fold(name) == fold(self._spec.data.date or "")
         return is_date_role or columns.holds_dates(cells, self._spec.data.missing)
 
     def _read(self, name: str, wanted: bool) -> Column | Dropped:
         rows = self._source_rows(name)
-        cells, context = self.sheet.cells(name, rows), self.sheet.context(rows)
-        found = columns.read_column(cells, self._own_spec(name), wanted, context)
+        cells, context = self.source.cells(name, rows), self.source.context(rows)
+        found = columns.read_column(cells, self._stated(name), wanted, context)
         if not isinstance(found, Dropped):
             self._typed[name] = found
         return found
@@ -146,19 +146,19 @@ class Population:
     def _inputs(self, expression: Expression) -> Mapping[str, Values]:
         return {name: self.values(name) for name in tree.names([expression])}
 
-    def _own_spec(self, name: str) -> CharacteristicSpec:
-        return self._specs.get(fold(name), CharacteristicSpec())
+    def _stated(self, name: str) -> CharacteristicSpec:
+        return CharacteristicSpec(type=self._types.get(fold(name)))
 
     def _spelled(self, name: str) -> str:
         return self.catalogue.spelling(name) or name
 
-    # A panel has its own of each of these.
+    # A panel overrides the methods below.
 
     def _is_monthly(self, name: str) -> bool:
         return False
 
     def _source_rows(self, name: str) -> Ints | None:
-        """The rows of the sheet from which a column is typed."""
+        """The rows of the source from which a column is typed."""
         return None
 
     def _spread(self, name: str, values: Values) -> Values:

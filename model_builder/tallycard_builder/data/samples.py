@@ -1,4 +1,4 @@
-"""Development, holdout and out of time: which accounts are in each."""
+"""A sample of accounts, with their outcomes and weights."""
 
 from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
@@ -6,19 +6,16 @@ from typing import Literal, TypeAlias
 import numpy as np
 
 from tallycard.arrays import Bools, Floats, Ints
-from tallycard.errors import DataError, counted
 from tallycard.tables.dates import Dates
-from tallycard_builder.data import split
-from tallycard_builder.spec import Split
+from tallycard_builder.stats.weights import effective_size
 
 SampleName: TypeAlias = Literal["development", "holdout", "out of time"]
-
-#: With fewer goods or bads than this in development, no bin's odds mean anything.
-FEWEST = 20
 
 
 @dataclass(frozen=True)
 class Sample:
+    """Some rows of the population. Each array has one entry for each of `rows`."""
+
     name: SampleName
     #: Positions in the population.
     rows: Ints
@@ -31,55 +28,31 @@ class Sample:
     @property
     def effective(self) -> float:
         weight = self.weight if self.inferred is None else self.weight[~self.inferred]
-        return float(weight.sum() ** 2 / (weight @ weight))
+        return effective_size(weight)
 
     def within(self, members: Bools) -> "Sample":
-        """`members` is over the whole population."""
-        own = members[self.rows]
-        if own.all():
+        """The accounts that `members`, a mask over the whole population, marks."""
+        inside = members[self.rows]
+        if inside.all():
             return self
         return replace(
             self,
-            rows=self.rows[own],
-            bad=self.bad[own],
-            weight=self.weight[own],
-            dates=None if self.dates is None else self.dates[own],
-            inferred=None if self.inferred is None else self.inferred[own],
+            rows=self.rows[inside],
+            bad=self.bad[inside],
+            weight=self.weight[inside],
+            dates=None if self.dates is None else self.dates[inside],
+            inferred=None if self.inferred is None else self.inferred[inside],
         )
 
 
-@dataclass(frozen=True)
-class Sampler:
-    """Each of these is over the whole population."""
+def lots(positions: Ints, seed: int) -> Ints:
+    """A random number for each position, by SplitMix64.
 
-    spec: Split
-    weight: Floats
-    days: Dates | None
-    late: Bools
-    #: Rows with one number stay on one side.
-    together: Ints | None
-
-    def samples(self, usable: Bools, bad: Bools) -> list[Sample]:
-        rows = np.flatnonzero(usable & ~self.late)
-        together = None if self.together is None else self.together[rows]
-        held = split.holdout(bad[rows], together, self.spec.holdout, self.spec.seed)
-        parts: dict[SampleName, Ints] = {
-            "development": rows[~held],
-            "holdout": rows[held],
-            "out of time": np.flatnonzero(usable & self.late),
-        }
-        return [
-            Sample(name, at, bad[at], self.weight[at], None if self.days is None else self.days[at])
-            for name, at in parts.items()
-            if len(at) or name == "development"
-        ]
-
-
-def require_enough(development: Sample, where: str, remedy: str) -> None:
-    bads = int(development.bad.sum())
-    for kind, count in (("bad", bads), ("good", len(development.rows) - bads)):
-        if count < FEWEST:
-            raise DataError(
-                f"There are too few {kind}s: {where} has {counted(count, kind)}, and a card needs "
-                f"at least {FEWEST}. {remedy}"
-            )
+    numpy's generators may change between releases, and a split must not.
+    """
+    mixed: Ints = (positions.astype(np.uint64) + np.uint64(seed << 31)) * np.uint64(
+        0x9E3779B97F4A7C15
+    )
+    mixed = (mixed ^ (mixed >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    mixed = (mixed ^ (mixed >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return mixed ^ (mixed >> np.uint64(31))

@@ -8,11 +8,11 @@ import numpy as np
 from tallycard import labels
 from tallycard.arrays import Bools
 from tallycard.card import Condition
-from tallycard.errors import DataError, SpecError, listing, nearest, quote
+from tallycard.errors import DataError, quote
 from tallycard_builder.data.catalogue import under
 from tallycard_builder.data.columns import Dropped, NumberColumn
 from tallycard_builder.data.population import Population
-from tallycard_builder.spec import SegmentSpec, Spec
+from tallycard_builder.spec import ReadSpec
 
 MOST_SEGMENTS = 20
 
@@ -25,27 +25,20 @@ class SegmentDefinition:
     when: Condition | None
     #: Over every row of the population.
     members: Bools
-    spec: SegmentSpec
 
 
-def read_segments(population: Population, spec: Spec, left: Bools) -> list[SegmentDefinition]:
-    by = spec.segmentation.by
+def read_segments(population: Population, spec: ReadSpec, left: Bools) -> list[SegmentDefinition]:
+    by = spec.segment_by
     conditions = dict(_by_column(population, by, left)) if by else spec.segments
-    for name in spec.segment:
-        if name not in conditions:
-            hint = (
-                nearest(name, conditions) or f" The segments are {listing(conditions) or 'none'}."
-            )
-            raise SpecError(f"[segment.{name}] is for a segment that does not exist.{hint}")
     if not conditions:
-        return [SegmentDefinition(None, None, np.ones(population.size, np.bool_), SegmentSpec())]
-    parts, free = [], np.ones(population.size, np.bool_)
+        return [SegmentDefinition(None, None, np.ones(population.size, np.bool_))]
+    segments, free = [], np.ones(population.size, np.bool_)
     for name, sql in conditions.items():
         when = population.catalogue.plain_condition(f"segments.{name}", sql, f"in_{name}")
         members = free & population.holds(when.expression)
-        parts.append(SegmentDefinition(name, when, members, spec.segment.get(name, SegmentSpec())))
+        segments.append(SegmentDefinition(name, when, members))
         free &= ~members
-    return parts
+    return segments
 
 
 def _by_column(population: Population, by: str, left: Bools) -> Iterator[tuple[str, str]]:

@@ -1,6 +1,6 @@
 """Every cell that a build reads: the data, with joined columns beside it and rejects below it."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Collection
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -19,21 +19,23 @@ from tallycard.tables.options import Expected
 from tallycard.tables.source import open_table
 from tallycard.tables.table import Batch, Table
 from tallycard_builder.data.columns import Context
-from tallycard_builder.spec import Spec
+from tallycard_builder.spec import ReadSpec
 
 
-class _Part(NamedTuple):
+class _File(NamedTuple):
     table: Table
     read: Batch
 
 
 class SourceData:
+    """The data's cells by column name, with the place in its file from which each came."""
+
     def __init__(
-        self, table: Table, spec: Spec, wanted: Callable[[str], bool], text: Collection[str]
+        self, table: Table, spec: ReadSpec, skipped: Collection[str], text: Collection[str]
     ) -> None:
-        """`wanted` says which columns to read, and `text` has the folded names that stay text."""
+        """`skipped` and `text` hold folded names: those not to read, and those to read as text."""
         self.table, self._missing = table, spec.data.missing
-        self._wanted, self._text = wanted, text
+        self._skipped, self._text = skipped, text
         self._files, self._options = ExitStack(), spec.data.for_another_file()
         self._id = spec.data.id and table.require(spec.data.id, " for the id")
         self._rejects_path = spec.rejects.path if spec.rejects else None
@@ -69,7 +71,7 @@ class SourceData:
         return self.table.find(name) is None
 
     def has_read(self, name: str) -> bool:
-        return self._wanted(name)
+        return fold(name) not in self._skipped
 
     def rejects_lack(self, name: str) -> bool:
         return bool(
@@ -122,21 +124,21 @@ class SourceData:
         return lines
 
     @cached_property
-    def _main(self) -> _Part:
+    def _main(self) -> _File:
         return self._read(self.table, self.table.columns)
 
     @cached_property
-    def _rejects(self) -> _Part | None:
+    def _rejects(self) -> _File | None:
         if self._rejects_path is None:
             return None
         table = self._open(self._rejects_path, *self.table.columns)
         shared = [name for name in table.columns if self.table.find(name)]
-        if not any(map(self._wanted, shared)):
+        if not any(map(self.has_read, shared)):
             raise DataError(f"{table.name} has none of the columns of {self.table.name}.")
         return self._read(table, shared)
 
     @cached_property
-    def _joined(self) -> tuple[_Part, Ints] | None:
+    def _joined(self) -> tuple[_File, Ints] | None:
         if self._join is None or not self._id:
             return None
         part = self._read(self._join.table, self._join.table.columns)
@@ -151,9 +153,9 @@ class SourceData:
     def _open(self, path: str, *known: str) -> Table:
         return self._files.enter_context(open_table(Path(path), self._options, Expected(known)))
 
-    def _read(self, table: Table, names: list[str]) -> _Part:
-        names = list(filter(self._wanted, names))
-        return _Part(table, table.read(names, [name for name in names if fold(name) in self._text]))
+    def _read(self, table: Table, names: list[str]) -> _File:
+        names = list(filter(self.has_read, names))
+        return _File(table, table.read(names, [name for name in names if fold(name) in self._text]))
 
     def _decimal(self, name: str) -> Mark | None:
         if self._joined and self.is_joined(name):
@@ -170,27 +172,14 @@ class SourceData:
         return mark
 
 
-def open_source(table: Table, spec: Spec, everything: bool = False) -> SourceData:
-    """A column that is excluded, or outside `selection.only`, is read only if it is named."""
+def open_source(table: Table, spec: ReadSpec) -> SourceData:
+    """An excluded column is read only if the spec names it somewhere else."""
     data, panel = spec.data, spec.panel
     as_text = [data.id, data.date, panel.period if panel else None]
-    as_text += [
-        n for n, e in spec.named_characteristics() if e.type in ("text", "date") or e.groups
-    ]
+    as_text += [name for name, kind in spec.types.items() if kind != "number"]
     roles = [data.target, data.weight, spec.rejects.decision if spec.rejects else None]
     named = {fold(name) for name in (*as_text, *roles, *data.protected) if name}
-    excluded = set(map(fold, data.exclude))
     # A name may stand inside an expression, or inside a window's name.
     mentions = fold(" ".join(spec.mentions()).replace('""', '"'))
-    chosen = spec.selection.only or (
-        spec.segment
-        and spec.segments
-        and all(name in spec.segment and spec.segment[name].only for name in spec.segments)
-    )
-    just_named = bool(chosen) and not (everything or spec.rejects)
-
-    def wanted(name: str) -> bool:
-        key = fold(name)
-        return key in named or key in mentions or not (just_named or key in excluded)
-
-    return SourceData(table, spec, wanted, {fold(name) for name in as_text if name})
+    skipped = {key for key in map(fold, data.exclude) if key not in named and key not in mentions}
+    return SourceData(table, spec, skipped, {fold(name) for name in as_text if name})

@@ -16,12 +16,12 @@ from tallycard.scoring.histories import repeats
 from tallycard.tables import dates
 from tallycard.tables.columns import as_id, id_keys
 from tallycard_builder.data.source_data import SourceData
-from tallycard_builder.spec import Spec
+from tallycard_builder.spec import ReadSpec
 
 
 @dataclass(frozen=True)
 class Timeline:
-    #: Each position's row in the sheet. None where the sheet is in this order already.
+    #: Each position's row in the source. None where the source is in this order already.
     order: Ints | None
     account: Ints
     month: Ints
@@ -42,17 +42,18 @@ class Timeline:
         return np.flatnonzero(np.diff(self.account, append=-1))
 
 
-def read_timeline(sheet: SourceData, spec: Spec, period: str) -> Timeline:
-    ids = as_id(sheet.cells(sheet.require(spec.data.id or "id", " for the id")))
+def read_timeline(source: SourceData, spec: ReadSpec, period: str) -> Timeline:
+    ids = as_id(source.cells(source.require(spec.data.id or "id", " for the id")))
     keys = id_keys(ids)
-    for at in keys.is_null().arg_true().head(1):
-        raise DataError(f"{sheet.place(at, ids.name)}: the id is blank, so the month is nobody's.")
-    cells = sheet.cells(period)
-    order = spec.data.date_order or _shown_order(cells, sheet)
+    if keys.has_nulls():
+        at = keys.is_null().arg_true()[0]
+        raise DataError(f"{source.place(at, ids.name)}: the id is blank, so the month is nobody's.")
+    cells = source.cells(period)
+    order = spec.data.date_order or _shown_order(cells, source)
     month, calendar, errors = read_months(cells, order)
 
     def refuse(at: int, cause: str) -> DataError:
-        return DataError(f"{sheet.place(at, period)}, account {quote(str(ids[at]))}: {cause}")
+        return DataError(f"{source.place(at, period)}, account {quote(str(ids[at]))}: {cause}")
 
     if errors is not None:
         at = errors.is_not_null().arg_true()[0]
@@ -63,9 +64,10 @@ def read_timeline(sheet: SourceData, spec: Spec, period: str) -> Timeline:
     # Numbered by id, so that the order of the rows makes no difference to the card.
     ranks = _id_ranks(keys.gather(firsts))
     account = ranks[account]
-    for at, earlier in repeats(account, month)[:1]:
+    if repeated := repeats(account, month):
+        at, earlier = repeated[0]
         named = Month(int(month[at]), bool(calendar[at]))
-        raise refuse(at, f"month {named} is also in row {sheet.row_number(earlier)}. Keep one.")
+        raise refuse(at, f"month {named} is also in row {source.row_number(earlier)}. Keep one.")
     place = (account.astype(np.int64) << 32) + month
     rows = None if (np.diff(place) > 0).all() else pl.Series(place).arg_sort().to_numpy()
     if rows is not None:
@@ -83,7 +85,7 @@ def _id_ranks(keys: pl.Series) -> Ints:
     return ranks
 
 
-def _shown_order(cells: pl.Series, sheet: SourceData) -> DateOrder | None:
+def _shown_order(cells: pl.Series, source: SourceData) -> DateOrder | None:
     """The order of day and month, for months that are written as 31/08/2009."""
     if (
         cells.dtype != pl.String
@@ -93,7 +95,7 @@ def _shown_order(cells: pl.Series, sheet: SourceData) -> DateOrder | None:
     try:
         return dates.read_dates(cells, None)[1]
     except dates.BadDateError as error:
-        raise DataError(f"{sheet.place(error.position, cells.name)}: {error}") from None
+        raise DataError(f"{source.place(error.position, cells.name)}: {error}") from None
 
 
 def _written(cells: pl.Series, calendar: bool) -> Literal["date", "text", "yyyymm", "number"]:

@@ -16,9 +16,12 @@ _NAME = re.compile(
 def candidates(column: str, history: int, is_number: bool, is_delinquency: bool) -> list[str]:
     suffixes = ["last"]
     if is_number and history > 1:
-        suffixes += ["avg3"] * (history > 3)
+        if history > 3:
+            suffixes.append("avg3")
         for months in sorted({min(6, history), history}):
-            kinds = ("avg", "min", "max", "sum", *["trimmed"] * (months > 3))
+            kinds = ["avg", "min", "max", "sum"]
+            if months > 3:
+                kinds.append("trimmed")
             suffixes += [f"{kind}{months}" for kind in kinds]
         half = history // 2
         sides = [((1, 1), (history, history)), ((half, half), (history, history))]

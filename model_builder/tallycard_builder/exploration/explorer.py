@@ -1,8 +1,6 @@
 """The method: each table's columns, then a panel's months, then the candidates' IV."""
 
-import os
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
 from msgspec.structs import replace
@@ -13,18 +11,21 @@ from tallycard.tables.options import Expected
 from tallycard.tables.source import open_table
 from tallycard.tables.table import Table
 from tallycard_builder.binning.classes import TrainingTarget
-from tallycard_builder.binning.coarse import bin_column
 from tallycard_builder.data.accounts import Accounts, read_accounts
 from tallycard_builder.data.columns import Column, Dropped
+from tallycard_builder.data.data_warnings import data_warnings
+from tallycard_builder.data.overrides import CharacteristicOverrides, read_overrides
 from tallycard_builder.data.panel_population import read_months
 from tallycard_builder.data.population import Population
 from tallycard_builder.data.source_data import open_source
+from tallycard_builder.data.split import Samples, split_accounts
 from tallycard_builder.exploration.cached_table import CachedTable
 from tallycard_builder.exploration.power import CandidatePower, power
 from tallycard_builder.exploration.profile import Profile, profile
 from tallycard_builder.exploration.remarks import findings
 from tallycard_builder.exploration.results import Exploration, TableProfile
 from tallycard_builder.exploration.survey import own_spec, special, survey
+from tallycard_builder.fit.develop import bin_columns
 from tallycard_builder.panel.panel_metrics import PanelMetrics, panel_metrics
 from tallycard_builder.spec import PanelSpec, Spec, codes
 from tallycard_builder.validation.metrics import Finding, FlowStep
@@ -33,14 +34,14 @@ from tallycard_builder.validation.metrics import Finding, FlowStep
 _WINDOWS = 12
 
 
-def explore_table(source: Table, spec: Spec, say: Callable[[str], None]) -> Exploration:
+def explore_table(source: Table, spec: Spec, progress: Callable[[str], None]) -> Exploration:
     table = CachedTable(source, spec)
     tables = [survey(table, spec, monthly=spec.panel is not None)]
-    say(f"Read {table.name}: {'; '.join(table.summary())}.")
+    progress(f"Read {table.name}: {'; '.join(table.summary())}.")
     if spec.data.join:
         tables.append(_joined(Path(spec.data.join), spec))
         # Unlike the data's own columns, these are read again as they are in their file.
-        unreadable = (each.name for each in tables[1].columns if each.fault)
+        unreadable = (column.name for column in tables[1].columns if column.fault)
         spec = replace(spec, data=replace(spec.data, exclude=(*spec.data.exclude, *unreadable)))
     _check_names(table, tables, spec)
 
@@ -49,19 +50,18 @@ def explore_table(source: Table, spec: Spec, say: Callable[[str], None]) -> Expl
     )
 
     spec = _for_iv(spec, panel)
-    accounts, no_iv = _accounts(table, spec)
-    candidates = []
-    if accounts:
-        say(f"Binning {counted(len(accounts.columns), 'candidate')}.")
-        candidates = _candidates(accounts, spec)
+    accounts, samples, no_iv = _accounts(table, spec)
+    candidates, warnings = [], []
+    if accounts and samples:
+        progress(f"Binning {counted(len(accounts.candidates.columns), 'candidate')}.")
+        candidates = _candidates(accounts, samples, spec)
+        warnings = list(data_warnings(accounts, samples.known, spec))
     return Exploration(
-        findings=findings(
-            tables, derived, panel, candidates, no_iv, accounts.doubts if accounts else ()
-        ),
+        findings=findings(tables, derived, panel, candidates, no_iv, warnings),
         tables=tables,
         panel=panel,
         outcome=_outcome(accounts, spec) if accounts else None,
-        flow=[FlowStep(**step._asdict()) for step in (accounts.flow if accounts else ())],
+        flow=[FlowStep(**step._asdict()) for step in (samples.flow if samples else ())],
         max_chance=spec.selection.max_chance,
         candidates=candidates,
         made=derived + (_windows(accounts, candidates, derived, spec) if accounts else []),
@@ -77,7 +77,9 @@ def _joined(path: Path, spec: Spec) -> TableProfile:
 def _check_names(table: Table, tables: Sequence[TableProfile], spec: Spec) -> None:
     """With no outcome, nothing else would notice a mistyped name."""
     data = spec.data
-    held = {fold(each.name) for one in tables for each in one.columns} | set(map(fold, spec.derive))
+    held = {fold(column.name) for one in tables for column in one.columns} | set(
+        map(fold, spec.derive)
+    )
     for key in ("target", "id", "weight", "date", "protected", "exclude"):
         given = getattr(data, key) or ()
         for name in [given] if isinstance(given, str) else given:
@@ -88,18 +90,18 @@ def _check_names(table: Table, tables: Sequence[TableProfile], spec: Spec) -> No
 
 def _months(table: Table, spec: Spec, panel: PanelSpec) -> tuple[PanelMetrics, list[Profile]]:
     """The panel's figures, and those of its derived columns over every month."""
-    months = read_months(table, spec)
-    derived = [_profile(each, spec) for each in months.columns if each.name in spec.derive]
+    months = read_months(table, spec.for_reading())
+    derived = [_profile(column, spec) for column in months.columns if column.name in spec.derive]
     return panel_metrics(months, panel), derived
 
 
 def _derived(table: Table, spec: Spec) -> list[Profile]:
     if not spec.derive:
         return []
-    with open_source(table, spec, everything=True) as sheet:
-        population = Population(sheet, spec)
+    with open_source(table, spec.for_reading()) as source:
+        population = Population(source, spec.for_reading())
         columns = [population.column(name, wanted=True) for name in spec.derive]
-    return [_profile(each, spec) for each in columns if not isinstance(each, Dropped)]
+    return [_profile(column, spec) for column in columns if not isinstance(column, Dropped)]
 
 
 def _for_iv(spec: Spec, panel: PanelMetrics | None) -> Spec:
@@ -107,44 +109,43 @@ def _for_iv(spec: Spec, panel: PanelMetrics | None) -> Spec:
     if spec.panel and panel and panel.supported and not (spec.panel.bad or spec.data.target):
         bad, indeterminate = panel.supported.bad, panel.supported.indeterminate
         spec = replace(spec, panel=replace(spec.panel, bad=bad, indeterminate=indeterminate))
-    segments = {name: replace(each, only=()) for name, each in spec.segment.items()}
+    segments = {name: replace(segment, only=()) for name, segment in spec.segment.items()}
     return replace(spec, selection=replace(spec.selection, only=()), segment=segments)
 
 
-def _accounts(table: Table, spec: Spec) -> tuple[Accounts | None, Finding | None]:
+def _accounts(table: Table, spec: Spec) -> tuple[Accounts | None, Samples | None, Finding | None]:
     """Data that cannot yet support a card is what this command is for, so that is no refusal."""
     if not (spec.data.target or (spec.panel and spec.panel.bad)):
         how = "--target or --bad-when" if spec.panel else "--target"
-        return None, Finding(text=f"There is no outcome, and so no IV. Name one with {how}.")
+        return None, None, Finding(text=f"There is no outcome, and so no IV. Name one with {how}.")
     try:
-        return read_accounts(table, spec), None
+        accounts = read_accounts(table, spec.for_reading())
+        read_overrides(accounts, spec)
+        return accounts, split_accounts(accounts, spec.split), None
     except AbsentColumnsError:
         raise
     except DataError as error:
-        return None, Finding(text=f"There is no IV. {error}", grave=True)
+        return None, None, Finding(text=f"There is no IV. {error}", critical=True)
 
 
-def _candidates(accounts: Accounts, spec: Spec) -> list[CandidatePower]:
-    evidence = TrainingTarget(accounts.development)
-
-    def measured(column: Column) -> CandidatePower:
-        own = own_spec(spec, column.name)
-        binned = bin_column(column, own, False, spec.data.special, spec.binning, evidence)
-        # A window ends before the horizon starts, so it cannot leak however well it predicts.
-        window = accounts.population.catalogue.reads_a_window([column.name])
-        return power(binned, can_leak=bool(spec.data.target) or not window)
-
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        return sorted(pool.map(measured, accounts.columns), key=lambda each: -each.iv)
+def _candidates(accounts: Accounts, samples: Samples, spec: Spec) -> list[CandidatePower]:
+    columns, catalogue = accounts.candidates.columns, accounts.population.catalogue
+    overrides = CharacteristicOverrides({c.name: own_spec(spec, c.name) for c in columns})
+    # A window ends before the horizon starts, so it cannot leak however well it predicts.
+    measured = [
+        power(binned, bool(spec.data.target) or not catalogue.reads_a_window([binned.name]))
+        for binned in bin_columns(columns, overrides, TrainingTarget(samples.development), spec)
+    ]
+    return sorted(measured, key=lambda candidate: -candidate.iv)
 
 
 def _windows(
     accounts: Accounts, candidates: Sequence[CandidatePower], shown: Sequence[Profile], spec: Spec
 ) -> list[Profile]:
     """The strongest windows, and what is derived from them."""
-    columns = {each.name: each for each in accounts.columns}
-    for each in shown:
-        columns.pop(each.name, None)
+    columns = {column.name: column for column in accounts.candidates.columns}
+    for described in shown:
+        columns.pop(described.name, None)
     names = [
         e.name for e in candidates if e.name in columns and accounts.population.is_derived(e.name)
     ]
@@ -157,7 +158,10 @@ def _profile(column: Column, spec: Spec) -> Profile:
 
 def _outcome(accounts: Accounts, spec: Spec) -> str:
     if spec.data.target or not spec.panel:
-        good, bad = map(" or ".join, (accounts.outcomes.good_values, accounts.outcomes.bad_values))
+        good, bad = map(
+            " or ".join,
+            (accounts.performance.outcomes.good_values, accounts.performance.outcomes.bad_values),
+        )
         return f"Bad means that {spec.data.target} is {bad}, and good that it is {good}."
     observed = ", ".join(map(str, spec.panel.observation))
     return (

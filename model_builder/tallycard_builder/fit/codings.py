@@ -25,12 +25,14 @@ _DUMMY_RIDGE = 0.1
 
 @dataclass(frozen=True)
 class Fitted:
+    """A logistic model of the log of the good odds, as a value for each bin."""
+
     characteristics: list[Binned]
     intercept: float
     #: For each characteristic, each bin's log-odds, and those of a neutral value.
     values: list[Floats]
     neutrals: list[float]
-    figures: ModelMetrics
+    metrics: ModelMetrics
 
 
 @dataclass(frozen=True)
@@ -42,42 +44,42 @@ class _Stage:
     parameters: float
 
 
-def fit_card(characteristics: Sequence[Binned], evidence: TrainingTarget, spec: Fitting) -> Fitted:
+def fit_card(characteristics: Sequence[Binned], target: TrainingTarget, spec: Fitting) -> Fitted:
     """A second stage is fitted to what the first leaves, which it cannot change."""
-    response = Response(evidence.bad, evidence.weight)
+    response = Response(target.bad, target.weight)
     null = logistic.fit([], response, logistic.no_penalty(1))
     coding = {"woe": _woe, "refined": _refined, "dummy": _dummy}[spec.coding]
     values: dict[str, Floats] = {}
     stages: list[_Stage] = []
     for number in (1, 2):
-        if members := [each for each in characteristics if each.spec.stage == number]:
+        if members := [binned for binned in characteristics if binned.spec.stage == number]:
             stages.append(coding(members, response, spec))
-            values.update(zip((each.name for each in members), stages[-1].values, strict=True))
+            values.update(zip((binned.name for binned in members), stages[-1].values, strict=True))
             response = response._replace(offset=stages[-1].fit.log_odds)
-    ordered = [values[each.name] for each in characteristics]
+    ordered = [values[binned.name] for binned in characteristics]
     neutrals = [
-        0.0 if spec.coding == "woe" else float(np.average(own, weights=each.bins.accounts))
-        for each, own in zip(characteristics, ordered, strict=True)
+        0.0 if spec.coding == "woe" else float(np.average(bin_values, weights=binned.bins.accounts))
+        for binned, bin_values in zip(characteristics, ordered, strict=True)
     ]
     constant = sum(stage.coefficients[0].estimate for stage in stages)
     error = stages[-1].coefficients[0].error
-    figures = model_metrics(
+    metrics = model_metrics(
         spec.coding,
         [
             coefficient("intercept", constant, np.inf if error is None else error),
-            *(each for stage in stages for each in stage.coefficients[1:]),
+            *(term for stage in stages for term in stage.coefficients[1:]),
         ],
         1 + sum(stage.parameters for stage in stages),
         stages[-1].fit.log_likelihood,
         null.log_likelihood,
-        float(evidence.weight.sum()),
+        float(target.weight.sum()),
     )
     intercept = sum(float(stage.fit.parameters[0]) for stage in stages)
-    return Fitted(list(characteristics), intercept, ordered, neutrals, figures)
+    return Fitted(list(characteristics), intercept, ordered, neutrals, metrics)
 
 
 def woe_terms(characteristics: Sequence[Binned]) -> list[Term]:
-    return [Term(each.bins.codes, each.fitted_woe[None]) for each in characteristics]
+    return [Term(binned.bins.codes, binned.fitted_woe[None]) for binned in characteristics]
 
 
 def woe_penalty(count: int, ridge: float) -> Penalty:
@@ -89,7 +91,7 @@ def woe_penalty(count: int, ridge: float) -> Penalty:
 def _woe(members: Sequence[Binned], response: Response, spec: Fitting) -> _Stage:
     fit = logistic.fit(woe_terms(members), response, woe_penalty(len(members), spec.ridge))
     values = [slope * m.fitted_woe for m, slope in zip(members, fit.parameters[1:], strict=True)]
-    names: list[tuple[str, str | None]] = [(each.name, None) for each in members]
+    names: list[tuple[str, str | None]] = [(binned.name, None) for binned in members]
     return _Stage(fit, values, _coefficients(fit, names), len(members))
 
 
@@ -101,16 +103,17 @@ def _refined(members: Sequence[Binned], response: Response, spec: Fitting) -> _S
     first = _woe(members, response, spec)
     terms, matrices = [], [np.zeros((1, 1))]
     centres, lowers = [first.fit.parameters[:1]], [np.full(1, -np.inf)]
-    for each, values in zip(members, first.values, strict=True):
-        size, count = len(values), each.bins.layout.ordered
-        directions = np.concatenate([[1.0], np.where(each.steps == 0, 1, -each.steps)])[:count]
+    for binned, values in zip(members, first.values, strict=True):
+        size, count = len(values), binned.bins.layout.ordered
+        directions = np.concatenate([[1.0], np.where(binned.steps == 0, 1, -binned.steps)])[:count]
         to_values = np.eye(size)
         to_values[:count, :count] = np.tri(count) * directions
         # Neighbouring intervals are also held to move together.
-        gaps = np.diff(np.eye(size)[: count * isinstance(each.bins.layout, Intervals)], axis=0)
+        intervals = count if isinstance(binned.bins.layout, Intervals) else 0
+        gaps = np.diff(np.eye(size)[:intervals], axis=0)
         lower = np.full(size, -np.inf)
-        lower[1:count][each.steps != 0] = 0
-        terms.append(Term(each.bins.codes, np.ascontiguousarray(to_values.T)))
+        lower[1:count][binned.steps != 0] = 0
+        terms.append(Term(binned.bins.codes, np.ascontiguousarray(to_values.T)))
         matrices.append(spec.anchor * to_values.T @ (np.eye(size) + gaps.T @ gaps) @ to_values)
         centres.append(np.linalg.solve(to_values, values).astype(np.float64))
         lowers.append(lower)
@@ -118,7 +121,7 @@ def _refined(members: Sequence[Binned], response: Response, spec: Fitting) -> _S
     fit = logistic.fit(terms, response, penalty, penalty.centre)
     # The effective number of parameters of a ridge fit, on top of the slopes that it starts from.
     freedom = np.trace(np.linalg.solve(fit.information + penalty.matrix, fit.information)) - 1
-    most = sum(int(np.count_nonzero(each.bins.rows)) - 1 for each in members)
+    most = sum(int(np.count_nonzero(binned.bins.rows)) - 1 for binned in members)
     parameters = min(float(freedom) + len(members) * (1 - float(freedom) / max(most, 1)), most)
     return _Stage(fit, _values(terms, fit), first.coefficients, parameters)
 
@@ -127,11 +130,11 @@ def _dummy(members: Sequence[Binned], response: Response, spec: Fitting) -> _Sta
     """Each characteristic's largest bin is its reference."""
     terms = []
     names: list[tuple[str, str | None]] = []
-    for each in members:
-        bins = each.bins
+    for binned in members:
+        bins = binned.bins
         free = [at for at in np.flatnonzero(bins.rows) if at != bins.accounts.round(6).argmax()]
         terms.append(Term(bins.codes, np.eye(len(bins.rows))[free]))
-        names += [(each.name, bins.labels()[at]) for at in free]
+        names += [(binned.name, bins.labels()[at]) for at in free]
     ridge = woe_penalty(len(names), _DUMMY_RIDGE * spec.ridge).matrix
     fit = logistic.fit(terms, response, logistic.no_penalty(len(names) + 1)._replace(matrix=ridge))
     return _Stage(fit, _values(terms, fit), _coefficients(fit, names), len(names))

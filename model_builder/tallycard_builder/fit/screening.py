@@ -18,61 +18,61 @@ def screen(
     candidates: Sequence[Binned],
     kept: Collection[str],
     limits: Selection,
-    evidence: TrainingTarget,
+    target: TrainingTarget,
     when: Periods | None,
 ) -> tuple[list[Binned], list[Dropped]]:
     passed, dropped = [], []
-    for each in candidates:
-        if each.name not in kept and (reason := _weakness(each, limits, evidence, when)):
-            dropped.append(Dropped(each.name, reason))
+    for binned in candidates:
+        if binned.name not in kept and (reason := _weakness(binned, limits, target, when)):
+            dropped.append(Dropped(binned.name, reason))
         else:
-            passed.append(each)
-    passed, repeats = without_repeats(passed, kept, limits, evidence)
+            passed.append(binned)
+    passed, repeats = without_repeats(passed, kept, limits, target)
     return passed, dropped + repeats
 
 
 def without_repeats(
-    candidates: Sequence[Binned], kept: Collection[str], limits: Selection, evidence: TrainingTarget
+    candidates: Sequence[Binned], kept: Collection[str], limits: Selection, target: TrainingTarget
 ) -> tuple[list[Binned], list[Dropped]]:
     """Admit candidates from the strongest down, so that of two alike the weaker goes."""
     if not candidates:
         return [], []
     ranked = sorted(
-        candidates, key=lambda each: (each.name not in kept, -round(each.iv, 10), each.name)
+        candidates, key=lambda binned: (binned.name not in kept, -round(binned.iv, 10), binned.name)
     )
-    matrix = correlations(ranked, evidence)
+    matrix = correlations(ranked, target)
     admitted: list[int] = []
     dropped = []
-    for index, each in enumerate(ranked):
+    for index, binned in enumerate(ranked):
         alike = np.abs(matrix[index, admitted])
         together = [*admitted, index]
-        if each.name in kept or not admitted:
+        if binned.name in kept or not admitted:
             admitted.append(index)
         elif alike.max() > min(limits.max_correlation or 0, 1 - 1e-9):
             other = quote(ranked[admitted[int(alike.argmax())]].name)
             dropped.append(
-                Dropped(each.name, f"has a correlation of {alike.max():.2f} with {other}")
+                Dropped(binned.name, f"has a correlation of {alike.max():.2f} with {other}")
             )
         elif (vif := _raised_vif(matrix, together, limits.max_vif or 1)) is not None:
-            dropped.append(Dropped(each.name, f"would bring a VIF of {vif:.1f}"))
+            dropped.append(Dropped(binned.name, f"would bring a VIF of {vif:.1f}"))
         else:
             admitted.append(index)
     return [ranked[index] for index in admitted], dropped
 
 
-def correlations(characteristics: Sequence[Binned], evidence: TrainingTarget) -> Floats:
+def correlations(characteristics: Sequence[Binned], target: TrainingTarget) -> Floats:
     """Pearson's correlations of their WOE, weighted."""
     terms = []
-    for each in characteristics:
-        centred = each.fitted_woe - np.average(each.fitted_woe, weights=each.bins.accounts)
-        terms.append(logistic.Term(each.bins.codes, centred[None]))
+    for binned in characteristics:
+        centred = binned.fitted_woe - np.average(binned.fitted_woe, weights=binned.bins.accounts)
+        terms.append(logistic.Term(binned.bins.codes, centred[None]))
 
     def products(rows: slice, design: Floats) -> Floats:
-        if evidence.is_weighted:
-            design *= np.sqrt(evidence.weight[rows])
+        if target.is_weighted:
+            design *= np.sqrt(target.weight[rows])
         return design @ design.T
 
-    sums = logistic.summed(terms, len(evidence.bad), products)[1:, 1:]
+    sums = logistic.summed(terms, len(target.bad), products)[1:, 1:]
     spread = np.sqrt(np.maximum(np.diag(sums), 1e-20))
     matrix: Floats = sums / np.outer(spread, spread)
     np.fill_diagonal(matrix, 1)
@@ -93,20 +93,20 @@ def _raised_vif(matrix: Floats, together: list[int], limit: float) -> float | No
 
 
 def _weakness(
-    each: Binned, limits: Selection, evidence: TrainingTarget, when: Periods | None
+    binned: Binned, limits: Selection, target: TrainingTarget, when: Periods | None
 ) -> str | None:
-    bins = each.bins
+    bins = binned.bins
     shares = bins.accounts / bins.accounts.sum()
     if shares[bins.missing] > limits.max_missing:
         return f"is {shares[bins.missing]:.1%} missing, over the limit of {limits.max_missing:.0%}"
-    if not each.is_split:
+    if not binned.is_split:
         return "has no bins that differ in risk"
-    if each.iv < limits.min_iv:
-        return f"has an IV of {each.iv:.4f}, under the limit of {limits.min_iv:g}"
-    if (p_value := trend_p_value(each)) > limits.max_chance:
+    if binned.iv < limits.min_iv:
+        return f"has an IV of {binned.iv:.4f}, under the limit of {limits.min_iv:g}"
+    if (p_value := trend_p_value(binned)) > limits.max_chance:
         return f"has bins that chance could give (p = {p_value:.2f})"
     if when is not None and len(when.names) > 1:
-        shift = worst_shift(shares, *by_period(bins.codes, len(shares), evidence.weight, when))
+        shift = worst_shift(shares, *by_period(bins.codes, len(shares), target.weight, when))
         if shift and shift[1] > limits.max_psi:
             return f"is unstable, with a PSI of {shift[1]:.2f} in {when.names[shift[0]]}"
     return None

@@ -1,27 +1,31 @@
-"""One points table, from the candidate columns to their fit."""
+"""The fit stage: one segment's model, from its chosen characteristics."""
 
-from collections.abc import Sequence
+import math
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from msgspec.structs import replace
 
 from tallycard.arrays import Floats, Ints
+from tallycard.errors import DataError, quote
 from tallycard.parallel import parallel_map
 from tallycard_builder.binning.classes import TrainingTarget, place
-from tallycard_builder.binning.coarse import Binned, bin_column
-from tallycard_builder.data.candidates import CharacteristicOverrides
-from tallycard_builder.data.columns import Column, Dropped
-from tallycard_builder.data.samples import Sample
-from tallycard_builder.fit.choose import choose_and_fit
-from tallycard_builder.fit.codings import Fitted
-from tallycard_builder.spec import Spec
+from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.data.columns import Dropped
+from tallycard_builder.fit.codings import Fitted, fit_card
+from tallycard_builder.fit.selection import SelectionResult, within_limits
+from tallycard_builder.spec import PDO, Fitting
+
+#: Neighbouring bins closer than this in log-odds are one bin. It is a point on the default scale.
+_SAME_RISK = math.log(2) / PDO
 
 
 @dataclass(frozen=True)
 class SegmentModel:
-    evidence: TrainingTarget
-    candidates: list[Binned]
+    """One segment's fitted model, with every candidate and why each was dropped."""
+
+    target: TrainingTarget
+    candidates: Sequence[Binned]
     fitted: Fitted
     dropped: list[Dropped]
 
@@ -31,10 +35,10 @@ class SegmentModel:
 
     def codes(self, rows: Ints) -> list[Ints]:
         """Each characteristic's bins for these rows of the population."""
-        if rows is self.evidence.sample.rows:
-            return [each.bins.codes for each in self.chosen]
-        bins = [each.bins for each in self.chosen]
-        return parallel_map(lambda each: place(each.column.take(rows), each.layout), bins)
+        if rows is self.target.sample.rows:
+            return [binned.bins.codes for binned in self.chosen]
+        bins = [binned.bins for binned in self.chosen]
+        return parallel_map(lambda classes: place(classes.column.take(rows), classes.layout), bins)
 
     def log_odds(self, rows: Ints) -> Floats:
         """Of being good, before any rounding."""
@@ -44,27 +48,42 @@ class SegmentModel:
         return total
 
 
-def fit_segment(
-    columns: Sequence[Column], wishes: CharacteristicOverrides, sample: Sample, spec: Spec
-) -> SegmentModel:
-    evidence = TrainingTarget(sample)
+def fit(selection: SelectionResult, target: TrainingTarget, spec: Fitting) -> SegmentModel:
+    """Fit, merge the neighbouring bins that came out equal, and fit again until none do.
 
-    def bin_one(column: Column) -> Binned:
-        own, kept = wishes.specs[column.name], column.name in wishes.kept
-        return bin_column(column, own, kept, spec.data.special, spec.binning, evidence)
+    The last step is a plain fit to the final bins, so the resolved spec repeats it exactly.
+    """
+    kept, only = selection.overrides.kept, selection.overrides.only
+    chosen, dropped = list(selection.chosen), list(selection.dropped)
+    while chosen:
+        if only:
+            chosen.sort(key=lambda binned: kept.index(binned.name))
+        else:
+            chosen.sort(key=lambda binned: (-round(binned.iv, 10), binned.name))
+        fitted = fit_card(chosen, target, spec)
+        merged = _merge_equal_bins(fitted, kept)
+        if all(new is old for new, old in zip(merged, chosen, strict=True)):
+            return SegmentModel(target, selection.candidates, fitted, dropped)
+        chosen, left_out = within_limits(merged, kept, selection.limits, target)
+        dropped += left_out
+    reasons = " ".join(f"{quote(name)} {reason}." for name, reason in dropped[:5])
+    raise DataError(
+        f"No column tells goods from bads well enough to make a card. {reasons} "
+        "selection.keep, in a spec, forces a column in."
+    )
 
-    passed = {each.name for each in columns if wishes.only and each.name not in wishes.kept}
-    candidates = parallel_map(bin_one, [each for each in columns if each.name not in passed])
-    spec = replace(spec, selection=replace(spec.selection, only=tuple(wishes.only)))
-    fitted, dropped = choose_and_fit(candidates, wishes.kept, spec, evidence)
-    dropped += [Dropped(e.name, "is not in selection.only") for e in columns if e.name in passed]
-    return SegmentModel(evidence, candidates, fitted, dropped)
 
-
-def without_overrides(wishes: CharacteristicOverrides) -> CharacteristicOverrides:
-    """For a side model: how to read each column, and none of the choices that a build fills in."""
-    specs = {
-        name: type(each)(type=each.type, special=each.special)
-        for name, each in wishes.specs.items()
-    }
-    return CharacteristicOverrides(specs, [], [])
+def _merge_equal_bins(fitted: Fitted, kept: Collection[str]) -> list[Binned]:
+    tidied = []
+    for binned, values in zip(fitted.characteristics, fitted.values, strict=True):
+        count = binned.bins.layout.ordered
+        starts = [0]
+        for index in range(1, count):
+            if abs(values[index] - values[starts[-1]]) >= _SAME_RISK:
+                starts.append(index)
+        if not binned.locked and len(starts) < count:
+            merged = binned.merged(binned.bins, tuple(starts[1:]))
+            if merged.is_split or binned.name not in kept:
+                binned = merged
+        tidied.append(binned)
+    return tidied

@@ -1,193 +1,103 @@
-"""Forward, backward and stepwise selection, with one coefficient a characteristic.
+"""The select stage: which candidates make the card, with their cuts moved to suit each other."""
 
-Moves are ranked on the quadratic approximation of the likelihood. The best is then fitted
-exactly, and made only if its likelihood-ratio statistic meets the criterion. A drop that is both
-small and beyond doubt is made at once, and fitted later.
-"""
-
-import math
 from collections.abc import Collection, Sequence
-from dataclasses import replace
-from typing import NamedTuple
+from dataclasses import dataclass
 
-import numpy as np
-from scipy.special import chdtrc, chdtri
-
-from tallycard.arrays import Bools, Floats
+from tallycard.errors import DataError, quote
+from tallycard_builder.binning.classes import TrainingTarget
 from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.binning.recut import recut
 from tallycard_builder.data.columns import Dropped
-from tallycard_builder.fit.codings import woe_penalty, woe_terms
-from tallycard_builder.spec import Selection
-from tallycard_builder.stats import logistic
-from tallycard_builder.stats.logistic import Fit, Response
+from tallycard_builder.data.overrides import CharacteristicOverrides
+from tallycard_builder.fit.screening import screen, without_repeats
+from tallycard_builder.fit.stepwise import Selected, stepwise
+from tallycard_builder.spec import Fitting, Selection
+from tallycard_builder.stats.logistic import Response
+from tallycard_builder.stats.periods import periods
 
-#: A coefficient under this is at its bound.
-_ZERO = 1e-7
-#: While drops cost less than this share of Σ PD × (1 − PD), they move each account's log-odds by
-#: about 0.1 at most, and the quadratic is as good as a fit.
-_QUADRATIC = 0.005
-_WRONG_SIGN = "adds nothing to the others: its coefficient would have the wrong sign"
+_TOO_WEAK = "has an IV under the limit, on the bins that add to the others"
+_ADDS_NOTHING = "adds nothing to the others: its bins would all get the same points"
 
 
-class Selected(NamedTuple):
+@dataclass(frozen=True)
+class SelectionResult:
+    """The characteristics that selection chose, and why each other candidate went."""
+
+    candidates: Sequence[Binned]
+    #: Where their cuts were moved, these have other bins than the candidates of the same name.
     chosen: list[Binned]
-    fit: Fit
     dropped: list[Dropped]
+    #: What was asked for. The limits still hold if the fit merges bins.
+    overrides: CharacteristicOverrides
+    limits: Selection
 
 
 def select(
     candidates: Sequence[Binned],
-    kept: Collection[str],
+    overrides: CharacteristicOverrides,
+    target: TrainingTarget,
     spec: Selection,
+    fitting: Fitting,
+) -> SelectionResult:
+    """Screen the candidates, and choose among those that pass. Stage 2 follows stage 1."""
+    kept, limits = overrides.kept, spec.filled()
+    for binned in candidates:
+        if binned.name in kept and not binned.is_split:
+            raise DataError(
+                f"{quote(binned.name)} cannot be kept in the card: it has no two bins that follow "
+                "its trend and reach the smallest size. Give it cuts or groups."
+            )
+    chosen: list[Binned] = []
+    dropped: list[Dropped] = []
+    response = Response(target.bad, target.weight)
+    later = sum(binned.spec.stage == 2 for binned in candidates)
+    for stage in (1, 2):
+        if members := [binned for binned in candidates if binned.spec.stage == stage]:
+            room = max(limits.max_characteristics - (len(chosen) if stage == 2 else later), 0)
+            selected = _select_stage(members, kept, limits, fitting, room, response, target)
+            chosen += selected.chosen
+            dropped += selected.dropped
+            response = response._replace(offset=selected.fit.log_odds)
+    names = {binned.name for binned in candidates}
+    dropped += [Dropped(n, "is not in selection.only") for n in overrides.specs if n not in names]
+    return SelectionResult(candidates, chosen, dropped, overrides, limits)
+
+
+def _select_stage(
+    candidates: Sequence[Binned],
+    kept: Collection[str],
+    limits: Selection,
+    fitting: Fitting,
     room: int,
     response: Response,
-    ridge: float,
+    target: TrainingTarget,
 ) -> Selected:
-    """`room` is the most characteristics to choose, though all that are kept stay."""
-    search = _Search(candidates, kept, spec, response, ridge)
-    if spec.method in ("backward", "none"):
-        search.start(list(range(len(candidates))))
-        while search.drop(room) or search.settle():
-            pass
-    else:
-        search.start(search.forced)
-        tried = set()
-        while len(search.inside) < room and search.add():
-            search.drop_wrong_signs()
-            while (spec.method == "stepwise" and search.drop(room)) or search.settle():
-                pass
-            if (state := frozenset(search.inside)) in tried:
-                break
-            tried.add(state)
-    full = f"is beyond the limit of {spec.max_characteristics} characteristics"
-    otherwise = full if len(search.inside) >= room else f"does not meet {search.rule}"
+    days = target.sample.dates
+    when = None if days is None else periods(days)
+    passed, dropped = screen(candidates, kept, limits, target, when)
+    chosen, fit, left_out = stepwise(passed, kept, limits, room, response, fitting.ridge)
+    dropped += left_out
+    if len(chosen) > 1 and any(binned.binning.recut and not binned.locked for binned in chosen):
+        free = fitting.coding != "woe"
+        moved = recut(chosen, fit.parameters[1:], fit.log_odds, target, kept, free)
+        moved, repeats = within_limits(moved, kept, limits, target)
+        chosen, fit, left_out = stepwise(moved, kept, limits, room, response, fitting.ridge)
+        dropped += repeats + left_out
+    return Selected(chosen, fit, dropped)
+
+
+def within_limits(
+    rebinned: Sequence[Binned], kept: Collection[str], limits: Selection, target: TrainingTarget
+) -> tuple[list[Binned], list[Dropped]]:
+    """New bins bring a new IV and new correlations, and the limits hold for the finished card."""
+    weak = [e for e in rebinned if e.name not in kept and (not e.is_split or e.iv < limits.min_iv)]
     dropped = [
-        Dropped(each.name, search.reasons.get(index) or otherwise)
-        for index, each in enumerate(candidates)
-        if index not in search.inside
+        Dropped(binned.name, _TOO_WEAK if binned.is_split else _ADDS_NOTHING) for binned in weak
     ]
-    return Selected([candidates[index] for index in search.inside], search.fit, dropped)
-
-
-class _Search:
-    fit: Fit
-
-    def __init__(
-        self,
-        candidates: Sequence[Binned],
-        kept: Collection[str],
-        spec: Selection,
-        response: Response,
-        ridge: float,
-    ) -> None:
-        self._terms, self._response, self._ridge = woe_terms(candidates), response, ridge
-        self.forced = [index for index, each in enumerate(candidates) if each.name in kept]
-        self.inside: list[int] = []
-        self.reasons: dict[int, str] = {}
-        #: What has been dropped on the quadratic alone, in log-likelihood. None after an exact fit.
-        self._guessed: float | None = None
-        if spec.method == "none":
-            self._bar, self.rule = -math.inf, ""
-        elif spec.criterion == "aic":
-            self._bar, self.rule = 2.0, "the AIC"
-        elif spec.criterion == "bic":
-            self._bar, self.rule = math.log(response.weight.sum()), "the BIC"
-        else:
-            self._bar = float(chdtri(1, spec.p_value or 0.05))
-            self.rule = f"the limit of p = {spec.p_value:g}"
-
-    def start(self, inside: list[int]) -> None:
-        self.inside, self.fit = list(inside), self._fitted(inside, None)
-
-    def add(self) -> bool:
-        outside = [index for index in range(len(self._terms)) if index not in self.inside]
-        if not outside:
-            return False
-        every, size = [*self.inside, *outside], len(self.inside) + 1
-        at = np.concatenate([self.fit.parameters, np.zeros(len(outside))])
-        terms = [self._terms[index] for index in every]
-        wide = logistic.evaluate(terms, self._response, self._penalty(len(every)), at)
-
-        def promise(position: int) -> float:
-            some = [*range(size), size + position]
-            information = wide.information[np.ix_(some, some)]
-            penalty = self._penalty(size)
-            return logistic.newton_step(at[some], wide.gradient[some], information, penalty)[1]
-
-        inside = [*self.inside, outside[max(range(len(outside)), key=promise)]]
-        larger = self._fitted(inside, np.append(self.fit.parameters, 0))
-        if 2 * (larger.objective - self.fit.objective) <= self._bar:
-            return False
-        self.inside, self.fit = inside, larger
-        return True
-
-    def drop_wrong_signs(self) -> None:
-        slopes = zip(self.inside, self.fit.parameters[1:], strict=True)
-        wrong = [index for index, slope in slopes if slope < _ZERO and index not in self.forced]
-        if wrong:
-            self.reasons.update(dict.fromkeys(wrong, _WRONG_SIGN))
-            stays = np.array([True, *(index not in wrong for index in self.inside)])
-            self.inside = [index for index in self.inside if index not in wrong]
-            self.fit = _restricted(self.fit, stays)
-
-    def drop(self, room: int) -> bool:
-        self.drop_wrong_signs()
-        free = [at for at, index in enumerate(self.inside, 1) if index not in self.forced]
-        if not free:
-            return False
-        slopes = self.fit.parameters
-        curvature = self.fit.information + self._penalty(len(self.inside)).matrix
-        covariance = np.linalg.inv(curvature + 1e-9 * np.eye(len(slopes)))
-        wald = slopes**2 / np.diag(covariance)
-        at = min(free, key=lambda each: wald[each])
-        weakest = self.inside[at - 1]
-        inside = [index for index in self.inside if index != weakest]
-        # The others take up its part, as far as they go with it.
-        start = slopes - covariance[:, at] * slopes[at] / covariance[at, at]
-        if len(self.inside) <= room and wald[at] > 4 * max(self._bar, 1):
-            return False
-        stays, guessed = np.arange(len(slopes)) != at, (self._guessed or 0) + wald[at] / 2
-        certain = len(self.inside) > room or wald[at] < self._bar / 2
-        if (
-            guess := certain
-            and guessed < _QUADRATIC * self.fit.information[0, 0]
-            and start[stays][1:].min(initial=1) > _ZERO
-        ):
-            smaller = replace(
-                self.fit, parameters=start, objective=self.fit.objective - wald[at] / 2
-            )
-            smaller = _restricted(smaller, stays)
-        else:
-            self.settle()
-            smaller = self._fitted(inside, start[stays])
-        ratio = max(2 * (self.fit.objective - smaller.objective), 0)
-        if ratio <= self._bar:
-            self.reasons[weakest] = (
-                f"adds too little to the others to meet {self.rule} (p = {chdtrc(1, ratio):.2f})"
-            )
-        elif len(self.inside) <= room:
-            return False
-        self.inside, self.fit, self._guessed = inside, smaller, guessed if guess else None
-        return True
-
-    def settle(self) -> bool:
-        """Fit exactly what stands only on the quadratic. Says whether there was any."""
-        if self._guessed is None:
-            return False
-        self.fit, self._guessed = self._fitted(self.inside, self.fit.parameters), None
-        return True
-
-    def _penalty(self, count: int) -> logistic.Penalty:
-        return woe_penalty(count, self._ridge)
-
-    def _fitted(self, inside: Sequence[int], start: Floats | None) -> Fit:
-        terms = [self._terms[index] for index in inside]
-        return logistic.fit(terms, self._response, self._penalty(len(terms)), start, rough=True)
-
-
-def _restricted(fit: Fit, stays: Bools) -> Fit:
-    """Without some parameters, which are 0."""
-    information = fit.information[np.ix_(stays, stays)]
-    return replace(
-        fit, parameters=fit.parameters[stays], gradient=fit.gradient[stays], information=information
-    )
+    left = [binned for binned in rebinned if binned.name not in dict(dropped)]
+    passed: list[Binned] = []
+    for stage in (1, 2):
+        members = [binned for binned in left if binned.spec.stage == stage]
+        admitted, repeats = without_repeats(members, kept, limits, target)
+        passed, dropped = passed + admitted, dropped + repeats
+    return passed, dropped

@@ -11,9 +11,37 @@ from tallycard.artifact import checks, store
 from tallycard.card import Card, encode
 from tallycard.errors import ArtifactError
 from tallycard.model import check_engines
-from tallycard_builder.publish.onnx.compiler import compile_graph
 
 _LIBRARIES = ("numpy", "scipy", "polars", "onnx", "onnxruntime")
+
+
+def unpublished(
+    card: Card, data: store.Fingerprint | None = None, gini: Mapping[str, float] | None = None
+) -> store.Version:
+    """Version 0, which scores by its table but has no place and no graph yet."""
+    if fault := next(checks.faults(card), None):
+        raise ArtifactError(f"The card is not sound: {fault}.")
+    manifest = store.Manifest(
+        format=card.format,
+        files={store.CARD: store.sha256(encode(card))},
+        data=data,
+        gini=dict(gini or {}),
+        libraries=libraries(),
+    )
+    return store.Version(
+        folder=Path(), model="unpublished", number=0, manifest=manifest, card=card, graph=b""
+    )
+
+
+def with_graph(
+    version: store.Version, spellings: Mapping[str, Sequence[str]] | None = None
+) -> store.Version:
+    """The version with its ONNX graph, which has been shown to agree with its table."""
+    from tallycard_builder.publish.onnx.compiler import compile_graph  # onnx is slow to import.
+
+    version = replace(version, graph=compile_graph(version.card, spellings))
+    check_engines(version, per_account=False)
+    return version
 
 
 def freeze(
@@ -23,22 +51,8 @@ def freeze(
     data: store.Fingerprint | None = None,
     gini: Mapping[str, float] | None = None,
 ) -> store.Version:
-    """Version 0, which scores but has no place yet. Its graph agrees with its table."""
-    if fault := next(checks.faults(card), None):
-        raise ArtifactError(f"The card is not sound: {fault}.")
-    graph = compile_graph(card, spellings)
-    manifest = store.Manifest(
-        format=card.format,
-        files={store.CARD: store.sha256(encode(card)), store.GRAPH: store.sha256(graph)},
-        data=data,
-        gini=dict(gini or {}),
-        libraries=libraries(),
-    )
-    frozen = store.Version(
-        folder=Path(), model="unpublished", number=0, manifest=manifest, card=card, graph=graph
-    )
-    check_engines(frozen, per_account=False)
-    return frozen
+    """Version 0 of a card, ready to publish."""
+    return with_graph(unpublished(card, data, gini), spellings)
 
 
 def publish(

@@ -3,18 +3,25 @@
 from dataclasses import dataclass
 
 import numpy as np
+from msgspec.structs import replace
 
 from tallycard.arrays import Floats, Ints
 from tallycard.errors import DataError
 from tallycard_builder.data.accounts import Accounts
+from tallycard_builder.data.overrides import CharacteristicOverrides
 from tallycard_builder.data.samples import Sample
-from tallycard_builder.fit.segment_model import SegmentModel, fit_segment, without_overrides
+from tallycard_builder.data.split import Samples
+from tallycard_builder.fit.cache import StageCache
+from tallycard_builder.fit.develop import develop
+from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.rejects import methods
 from tallycard_builder.spec import Rejects, Spec
 
 
 @dataclass(frozen=True)
 class Inference:
+    """The development sample with inferred outcomes, and the models that inferred them."""
+
     #: The known good/bad model, and the accept/reject one. That is None if nothing explains the
     #: old decision.
     known: SegmentModel
@@ -25,18 +32,37 @@ class Inference:
     applicants: list[Sample]
 
 
-def infer(accounts: Accounts, spec: Spec, settings: Rejects) -> Inference:
-    wishes, booked, unknown = (
-        without_overrides(accounts.wishes[0]),
-        accounts.development,
-        accounts.unknown[0],
-    )
-    applicants = [_applicants(each, accounts.unknown) for each in accounts.samples]
-    known = fit_segment(accounts.columns, wishes, booked, spec)
+def infer(
+    accounts: Accounts,
+    samples: Samples,
+    overrides: CharacteristicOverrides,
+    spec: Spec,
+    run: StageCache,
+) -> Inference | None:
+    """None if the spec has no rejects."""
+    if spec.rejects is None:
+        return None
+    # The resolved spec must infer the same outcomes, so the analyst's choices are left out here.
+    columns, overrides = accounts.candidates.columns, overrides.for_side_model()
+    spec_of_all = replace(spec, selection=replace(spec.selection, keep=(), only=()))
+    applicants = run(_all_applicants, samples)
+    known = develop(columns, overrides, samples.development, spec_of_all, run)
     try:
-        accepting = fit_segment(accounts.columns, wishes, applicants[0], spec)
+        accepting = develop(columns, overrides, applicants[0], spec_of_all, run)
     except DataError:
         accepting = None
+    return run(_inference, samples, applicants, known, accepting, spec.rejects, spec.split.seed)
+
+
+def _inference(
+    samples: Samples,
+    applicants: list[Sample],
+    known: SegmentModel,
+    accepting: SegmentModel | None,
+    settings: Rejects,
+    seed: int,
+) -> Inference:
+    booked, unknown = samples.development, samples.unknown[0]
     model = accepting if settings.method == "reweight" else known
 
     def scored(rows: Ints, weight: Floats) -> methods.Applicants:
@@ -49,20 +75,24 @@ def infer(accounts: Accounts, spec: Spec, settings: Rejects) -> Inference:
     added = {
         "fuzzy": lambda: methods.fuzzy(rejects, severity),
         "cutoff": lambda: methods.cutoff(rejects, severity),
-        "parcel": lambda: methods.parcel(rejects, accepts, booked.bad, severity, spec.split.seed),
+        "parcel": lambda: methods.parcel(rejects, accepts, booked.bad, severity, seed),
         "reweight": lambda: methods.reweight(rejects, accepts, booked.bad, severity),
     }[settings.method]()
     return Inference(known, accepting, _with_inferred(booked, added, applicants[0]), applicants)
 
 
+def _all_applicants(samples: Samples) -> list[Sample]:
+    return [_applicants(booked, samples.unknown) for booked in samples.known]
+
+
 def _applicants(booked: Sample, unknown: list[Sample]) -> Sample:
-    parts = [booked, *(each for each in unknown if each.name == booked.name)]
-    days = [each.dates for each in parts if each.dates is not None]
+    parts = [booked, *(sample for sample in unknown if sample.name == booked.name)]
+    days = [part.dates for part in parts if part.dates is not None]
     return Sample(
         booked.name,
-        np.concatenate([each.rows for each in parts]),
-        np.concatenate([np.zeros_like(booked.bad), *(each.bad for each in parts[1:])]),
-        np.concatenate([each.weight for each in parts]),
+        np.concatenate([part.rows for part in parts]),
+        np.concatenate([np.zeros_like(booked.bad), *(part.bad for part in parts[1:])]),
+        np.concatenate([part.weight for part in parts]),
         np.concatenate(days) if days else None,
     )
 

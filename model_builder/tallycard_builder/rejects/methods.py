@@ -9,7 +9,7 @@ import numpy as np
 from scipy.special import expit
 
 from tallycard.arrays import Bools, Floats, Ints
-from tallycard_builder.data.split import lots
+from tallycard_builder.data.samples import lots
 
 _BANDS = 10
 
@@ -58,10 +58,10 @@ def parcel(
     band = np.searchsorted(edges, rejects.log_odds.round(9), "right")
     inferred = np.zeros(len(band), np.bool_)
     for number, rate in enumerate(rates):
-        own = np.flatnonzero(band == number)
-        weight = rejects.weight[own]
-        inferred[own] = _first(
-            np.argsort(lots(rejects.rows[own], seed)), weight, rate * weight.sum()
+        inside = np.flatnonzero(band == number)
+        weight = rejects.weight[inside]
+        inferred[inside] = _first(
+            np.argsort(lots(rejects.rows[inside], seed)), weight, rate * weight.sum()
         )
     return Added(rejects.rows, inferred, rejects.weight)
 

@@ -1,11 +1,12 @@
 """The report as one HTML file, which needs no network."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 
+from tallycard.artifact.store import Version
 from tallycard.card import Number
-from tallycard_builder.pipeline.stages import BuildResult
 from tallycard_builder.report import challenger_charts, charts, panel_charts
 from tallycard_builder.report.templating import fill
+from tallycard_builder.spec import Spec
 from tallycard_builder.validation.lights import is_significant
 from tallycard_builder.validation.metrics import StrategyRow
 from tallycard_builder.validation.results import ValidationResults
@@ -15,44 +16,44 @@ _STRATEGY_ROWS = 20
 
 
 def render(
-    draft: BuildResult, model: str, checksum: str, spec_text: str, libraries: Mapping[str, str]
+    version: Version, model: str, results: ValidationResults, spec: Spec, spec_text: str
 ) -> str:
-    card, figures = draft.card, draft.figures
+    card = version.card
     cutoff = common_cutoff(card)
     return fill(
         "report.html",
         model=model,
-        checksum=checksum,
+        checksum=version.checksum,
         card=card,
         cutoff=cutoff,
-        tables=list(zip(card.segments, figures.tables, strict=True)),
-        figures=figures,
-        spec=draft.spec,
+        tables=list(zip(card.segments, results.tables, strict=True)),
+        figures=results,
+        spec=spec,
         spec_text=spec_text,
-        libraries=libraries,
-        verdict=_verdict(figures),
-        strategy=_strategy_rows(figures.test_sample.strategy, figures, cutoff),
-        significant=lambda each: is_significant(each, draft.spec.lights),
+        libraries=version.manifest.libraries,
+        verdict=_verdict(results),
+        strategy=_strategy_rows(results.test_sample.strategy, results, cutoff),
+        significant=lambda coefficient: is_significant(coefficient, spec.lights),
         charts=charts,
-        panel=figures.panel,
+        panel=results.panel,
         panel_charts=panel_charts,
-        challenger=figures.challenger,
+        challenger=results.challenger,
         challenger_charts=challenger_charts,
-        fairness=figures.fairness,
+        fairness=results.fairness,
     )
 
 
-def _verdict(figures: ValidationResults) -> tuple[str, str]:
+def _verdict(results: ValidationResults) -> tuple[str, str]:
     """A colour and a sentence. Development alone cannot turn it red once there is a test."""
-    if any(finding.grave for finding in figures.findings):
+    if any(finding.critical for finding in results.findings):
         return "red", "Do not use this card until the warning below is answered."
-    if len(figures.samples) == 1:
+    if len(results.samples) == 1:
         return "amber", "The card has not been tested: every account was used to build it."
-    colours = [light.colour for light in figures.lights]
+    colours = [light.colour for light in results.lights]
     counts = [f"{colours.count(c)} {c}" for c in ("red", "amber", "grey") if c in colours]
     if not counts:
         return "green", f"The card passes all {len(colours)} checks."
-    tested = [light.colour for light in figures.lights if light.sample != "development"]
+    tested = [light.colour for light in results.lights if light.sample != "development"]
     return (
         "red" if "red" in tested else "amber",
         f"The card passes {colours.count('green')} of {len(colours)} checks. "
@@ -61,12 +62,12 @@ def _verdict(figures: ValidationResults) -> tuple[str, str]:
 
 
 def _strategy_rows(
-    rows: Sequence[StrategyRow], figures: ValidationResults, cutoff: Number | None
+    rows: Sequence[StrategyRow], results: ValidationResults, cutoff: Number | None
 ) -> list[StrategyRow]:
     """About one row for each 5% of approvals, and the cutoff's own. `report.json` has them all."""
     targets = [step / _STRATEGY_ROWS for step in range(1, _STRATEGY_ROWS + 1)]
     picked = [min(rows, key=lambda r: abs((r.approval_rate or 0) - target)) for target in targets]
-    if cutoff is not None and figures.test_sample.at_cutoff:
-        picked.append(figures.test_sample.at_cutoff)
+    if cutoff is not None and results.test_sample.at_cutoff:
+        picked.append(results.test_sample.at_cutoff)
     distinct = {row.cutoff: row for row in picked}
     return sorted(distinct.values(), key=lambda row: row.approval_rate or 0)

@@ -1,6 +1,7 @@
-"""From fitted tables to a card: points, policy and reason baselines."""
+"""The scale stage, from fitted models to a card: points, policy and reason baselines."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.scorecard import policy
 from tallycard_builder.scorecard.inputs import with_inputs
 from tallycard_builder.scorecard.scale import LogOdds, Points, scale_points
-from tallycard_builder.spec import Baseline, Policy, Spec
+from tallycard_builder.spec import Baseline, Policies, Policy, ScaleSpec
 from tallycard_builder.stats.score_distribution import ScoreDistribution, score_distribution
 
 #: Those who "only just pass" are this share of all accounts, taken upward from the cutoff.
@@ -38,10 +39,10 @@ _JUST_PASSING = 0.05
 
 
 class ScaledModel(NamedTuple):
-    """A table with its points. Scores are multiplied by the card's sign."""
+    """A model with its points. Scores are multiplied by the card's sign."""
 
-    part: SegmentDefinition
-    table: SegmentModel
+    segment: SegmentDefinition
+    model: SegmentModel
     base: int
     points: list[Ints]
     #: Of the accounts that it was fitted to, and the best that it can give.
@@ -49,44 +50,52 @@ class ScaledModel(NamedTuple):
     best: int
 
 
-def assemble(
-    tables: Sequence[SegmentModel], accounts: Accounts, applicants: Sample, spec: Spec
+def scale(
+    models: Sequence[SegmentModel],
+    accounts: Accounts,
+    applicants: Sample,
+    spec: ScaleSpec,
+    policies: Policies,
 ) -> Card:
-    """`applicants` are those against whom the card's stability will be measured."""
-    scale, scaled = scale_points([_log_odds(each.fitted) for each in tables], spec.scale)
+    """Turn log-odds into points, and find the cutoffs and buckets.
+
+    `applicants` are those against whom the card's stability will be measured.
+    """
+    odds_scale, points = scale_points([_log_odds(model.fitted) for model in models], spec)
     card = Card(
         format=FORMAT,
         id=accounts.roles.id,
-        decimals=spec.scale.decimals,
-        higher_is=spec.scale.higher_is,
-        unseen=spec.policy.unseen,
-        scale=scale,
+        decimals=spec.decimals,
+        higher_is=spec.higher_is,
+        unseen=policies.common.unseen,
+        scale=odds_scale,
         fields=(),
         segments=(),
     )
-    priced = [_priced(card, *each) for each in zip(accounts.parts, tables, scaled, strict=True)]
-    everyone = _tabulated(priced)
-    best = max(each.best for each in priced)
+    tables = list(map(partial(_scaled_model, card), accounts.segments, models, points))
+    everyone = _distribution(tables)
+    best = max(table.best for table in tables)
     segments = []
-    for each in priced:
-        own = _own_policy(spec, each.part)
-        alone = spec.segmentation.own_cutoffs or each.part.spec.cutoff is not None
+    for table in tables:
+        name = table.segment.name
+        rules, alone = policies.of_segment(name)
         try:
-            cutoff = policy.find_cutoff(
-                card, _tabulated([each]) if alone else everyone, own, each.best if alone else best
-            )
-            policy.check_refer(card, own, cutoff)
+            if alone:
+                cutoff = policy.find_cutoff(card, _distribution([table]), rules, table.best)
+            else:
+                cutoff = policy.find_cutoff(card, everyone, rules, best)
+            policy.check_refer(card, rules, cutoff)
         except (DataError, SpecError) as error:
-            where = f"In segment {quote(each.part.name)}: " if each.part.name and alone else ""
+            where = f"In segment {quote(name)}: " if name and alone else ""
             raise type(error)(f"{where}{error}") from None
-        segments.append(_segment(card, each, own, cutoff, applicants))
-    lacking = [each.name or "" for each in segments if each.cutoff is None]
+        segments.append(_segment(card, table, rules, cutoff, applicants))
+    lacking = [segment.name or "" for segment in segments if segment.cutoff is None]
     if 0 < len(lacking) < len(segments):
         raise SpecError(f"Some segments have a cutoff, and {listing(lacking)} would have none.")
-    card = replace(
-        card, segments=tuple(segments), buckets=policy.find_buckets(card, everyone, spec.policy)
-    )
-    card = with_inputs(card, accounts, [c for each in tables for c in each.chosen], applicants.rows)
+    buckets = policy.find_buckets(card, everyone, policies.common)
+    card = replace(card, segments=tuple(segments), buckets=buckets)
+    chosen = [binned for model in models for binned in model.chosen]
+    card = with_inputs(card, accounts, chosen, applicants.rows)
     if fault := next(checks.faults(card), None):
         raise SpecError(f"This spec does not give a sound card: {fault}.")
     return card
@@ -94,68 +103,65 @@ def assemble(
 
 def _log_odds(fitted: Fitted) -> LogOdds:
     """A bin that development never saw gets the neutral value."""
-    each = zip(fitted.characteristics, fitted.values, fitted.neutrals, strict=True)
-    values = [np.where(c.bins.rows > 0, own, np.clip(mid, *_span(own, c))) for c, own, mid in each]
+    terms = zip(fitted.characteristics, fitted.values, fitted.neutrals, strict=True)
+    values = [
+        np.where(c.bins.rows > 0, odds, np.clip(mid, *_span(odds, c))) for c, odds, mid in terms
+    ]
     return LogOdds(fitted.intercept, values)
 
 
-def _priced(
-    card: Card, part: SegmentDefinition, table: SegmentModel, scaled: Points
+def _scaled_model(
+    card: Card, segment: SegmentDefinition, model: SegmentModel, scaled: Points
 ) -> ScaledModel:
     base, points = scaled
     if card.unseen == "worst":
-        for each, own in zip(table.chosen, points, strict=True):
-            own[each.bins.rows == 0] = card.sign * (card.sign * own).min()
-    scores = card.sign * total(base, points, [each.bins.codes for each in table.chosen])
-    best = card.sign * base + sum(int((card.sign * own).max()) for own in points)
-    return ScaledModel(part, table, base, points, scores, best)
+        for binned, units in zip(model.chosen, points, strict=True):
+            units[binned.bins.rows == 0] = card.sign * (card.sign * units).min()
+    scores = card.sign * total(base, points, [binned.bins.codes for binned in model.chosen])
+    best = card.sign * base + sum(int((card.sign * units).max()) for units in points)
+    return ScaledModel(segment, model, base, points, scores, best)
 
 
-def _tabulated(priced: Sequence[ScaledModel]) -> ScoreDistribution:
-    samples = [each.table.evidence.sample for each in priced]
+def _distribution(scaled: Sequence[ScaledModel]) -> ScoreDistribution:
+    samples = [table.model.target.sample for table in scaled]
     return score_distribution(
-        np.concatenate([each.scores for each in priced]),
-        np.concatenate([each.bad for each in samples]),
-        np.concatenate([each.weight for each in samples]),
+        np.concatenate([table.scores for table in scaled]),
+        np.concatenate([sample.bad for sample in samples]),
+        np.concatenate([sample.weight for sample in samples]),
     )
 
 
-def _own_policy(spec: Spec, part: SegmentDefinition) -> Policy:
-    own = spec.policy
-    if part.spec.cutoff is not None:
-        own = replace(own, cutoff=part.spec.cutoff, max_bad_rate=None, approval_rate=None)
-    return own if part.spec.refer_from is None else replace(own, refer_from=part.spec.refer_from)
-
-
 def _segment(
-    card: Card, priced: ScaledModel, own: Policy, cutoff: int | None, applicants: Sample
+    card: Card, scaled: ScaledModel, rules: Policy, cutoff: int | None, applicants: Sample
 ) -> Segment:
-    part, table, base, points, scores, _ = priced
-    evidence, seen = table.evidence, applicants.within(part.members)
-    rule = own.baseline or ("mean" if cutoff is None else "cutoff")
-    weights = baseline_weights(rule, scores, evidence.weight, cutoff)
+    segment, model, base, points, scores, _ = scaled
+    target, seen = model.target, applicants.within(segment.members)
+    rule = rules.baseline or ("mean" if cutoff is None else "cutoff")
+    weights = baseline_weights(rule, scores, target.weight, cutoff)
     reference = None if weights is None else (np.flatnonzero(weights), weights[weights != 0])
-    codes, fitted = table.codes(seen.rows), seen.rows is evidence.sample.rows
+    codes, fitted = model.codes(seen.rows), seen.rows is target.sample.rows
     scores = scores if fitted else card.sign * total(base, points, codes)
     bands = score_distribution(scores, seen.bad, seen.weight)
     return Segment(
-        name=part.name,
-        when=part.when,
-        share=round(float(seen.weight.sum() / applicants.weight.sum()), 8) if part.name else None,
+        name=segment.name,
+        when=segment.when,
+        share=round(float(seen.weight.sum() / applicants.weight.sum()), 8)
+        if segment.name
+        else None,
         base_points=card.points(base),
         characteristics=tuple(
             _characteristic(
                 card,
-                each,
+                binned,
                 units,
-                _baseline(card, each, units, reference),
-                evidence,
-                each.bins.accounts if fitted else np.bincount(bins, seen.weight, len(units)),
+                _baseline(card, binned, units, reference),
+                target,
+                binned.bins.accounts if fitted else np.bincount(bins, seen.weight, len(units)),
             )
-            for each, units, bins in zip(table.chosen, points, codes, strict=True)
+            for binned, units, bins in zip(model.chosen, points, codes, strict=True)
         ),
         cutoff=None if cutoff is None else policy.as_score(card, cutoff),
-        refer_from=None if own.refer_from is None else card.points(card.units(own.refer_from)),
+        refer_from=None if rules.refer_from is None else card.points(card.units(rules.refer_from)),
         bands=policy.score_bands(card, bands),
         accounts=round(seen.effective),
     )
@@ -165,15 +171,15 @@ def total(base: int, points: Sequence[Ints], codes: Sequence[Ints]) -> Ints:
     scores = np.full(len(codes[0]), base, np.int64)
 
     def add_up(rows: slice) -> None:
-        for own, bins in zip(points, codes, strict=True):
-            scores[rows] += own.take(bins[rows])
+        for units, bins in zip(points, codes, strict=True):
+            scores[rows] += units.take(bins[rows])
 
     parallel_map(add_up, chunks(len(scores)))
     return scores
 
 
-def _span(values: Floats, each: Binned) -> tuple[float, float]:
-    seen = values[each.bins.rows > 0]
+def _span(values: Floats, binned: Binned) -> tuple[float, float]:
+    seen = values[binned.bins.rows > 0]
     return float(seen.min()), float(seen.max())
 
 
@@ -193,27 +199,27 @@ def baseline_weights(
 
 
 def _baseline(
-    card: Card, each: Binned, points: Ints, reference: tuple[Ints, Floats] | None
+    card: Card, binned: Binned, points: Ints, reference: tuple[Ints, Floats] | None
 ) -> Number:
     if reference is None:
         units = float(card.sign * (card.sign * points).max())
     else:
         rows, weight = reference
-        units = float(np.average(points.take(each.bins.codes[rows]), weights=weight))
+        units = float(np.average(points.take(binned.bins.codes[rows]), weights=weight))
     return from_units(round(10 * units), card.decimals + 1)
 
 
 def _characteristic(
     card: Card,
-    each: Binned,
+    binned: Binned,
     points: Ints,
     baseline: Number,
-    evidence: TrainingTarget,
+    target: TrainingTarget,
     accounts: Floats | Ints,
 ) -> Characteristic:
-    bins, layout = each.bins, each.bins.layout
+    bins, layout = binned.bins, binned.bins.layout
     return Characteristic(
-        name=each.name,
+        name=binned.name,
         cuts=layout.cuts if isinstance(layout, Intervals) else None,
         special=layout.special if isinstance(layout, Intervals) else (),
         groups=bins.groups(),
@@ -222,16 +228,16 @@ def _characteristic(
                 label=label,
                 points=card.points(int(points[at])),
                 unseen=not bins.rows[at],
-                goods=_count(bins.goods[at] / evidence.scale),
-                bads=_count(bins.bads[at] / evidence.scale),
-                woe=round(float(each.woe[at]), 6) + 0.0 if bins.rows[at] else None,
+                goods=_count(bins.goods[at] / target.scale),
+                bads=_count(bins.bads[at] / target.scale),
+                woe=round(float(binned.woe[at]), 6) + 0.0 if bins.rows[at] else None,
                 share=round(float(accounts[at] / accounts.sum()), 8),
             )
             for at, label in enumerate(bins.labels())
         ),
         reason=Reason(
-            code=each.spec.reason.code or each.name,
-            text=each.spec.reason.text or f"The value of {each.name} counted against the score",
+            code=binned.spec.reason.code or binned.name,
+            text=binned.spec.reason.text or f"The value of {binned.name} counted against the score",
         ),
         baseline=baseline,
     )

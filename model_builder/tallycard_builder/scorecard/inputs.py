@@ -31,28 +31,28 @@ def with_inputs(card: Card, accounts: Accounts, chosen: Sequence[Binned], rows: 
     """`rows` are those whose ranges the card keeps."""
     population, catalogue = accounts.population, accounts.population.catalogue
     special = {
-        each.name: each.bins.layout.special if isinstance(each.bins.layout, Intervals) else ()
-        for each in chosen
+        binned.name: binned.bins.layout.special if isinstance(binned.bins.layout, Intervals) else ()
+        for binned in chosen
     }
-    conditions = [*accounts.rules, *(part.when for part in accounts.parts if part.when)]
-    direct = [*special, *tree.names(each.expression for each in conditions)]
+    conditions = [*accounts.rules, *(segment.when for segment in accounts.segments if segment.when)]
+    direct = [*special, *tree.names(condition.expression for condition in conditions)]
     needed = catalogue.lineage(catalogue.column(name).name for name in direct)
     raw = [
         catalogue.columns[name]
-        for name in dict.fromkeys([*special, *population.sheet.names])
+        for name in dict.fromkeys([*special, *population.source.names])
         if name in needed and not isinstance(catalogue.columns[name], Derived)
     ]
     fields = parallel_map(
-        lambda each: _described(population, each, rows, special.get(each.name)), raw
+        lambda field: _described(population, field, rows, special.get(field.name)), raw
     )
     derived = []
-    for each in catalogue.columns.values():
-        if isinstance(each, Derived) and each.name in needed:
-            if each.type == "number" and each.name in special:
-                values = np.asarray(population.values(each.name, keep=False))[rows]
-                low, high = _range(ordinary_values(values, special[each.name]))
-                each = replace(each, low=low, high=high)
-            derived.append(each)
+    for column in catalogue.columns.values():
+        if isinstance(column, Derived) and column.name in needed:
+            if column.type == "number" and column.name in special:
+                values = np.asarray(population.values(column.name, keep=False))[rows]
+                low, high = _range(ordinary_values(values, special[column.name]))
+                column = replace(column, low=low, high=high)
+            derived.append(column)
     panel = population.stored() if isinstance(population, PanelPopulation) else None
     dated = panel is not None or any(field.date for field in fields)
     return replace(
@@ -68,10 +68,10 @@ def with_inputs(card: Card, accounts: Accounts, chosen: Sequence[Binned], rows: 
 def _in_order(derived: list[Derived], known: set[str]) -> list[Derived]:
     """Each after those that it reads, and otherwise by name, whichever the build met first."""
     ordered: list[Derived] = []
-    waiting = sorted(derived, key=lambda each: each.name)
+    waiting = sorted(derived, key=lambda column: column.name)
     while waiting:
         ready = next(
-            each for each in waiting if known.issuperset(tree.names([expression_of(each)]))
+            column for column in waiting if known.issuperset(tree.names([expression_of(column)]))
         )
         waiting.remove(ready)
         ordered.append(ready)

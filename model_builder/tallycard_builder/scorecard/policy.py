@@ -39,7 +39,7 @@ def find_cutoff(card: Card, table: ScoreDistribution, policy: Policy, best: int)
     merit: Floats
     if policy.max_bad_rate is not None:
         enough = at.approval_rate >= _LEAST_APPROVED
-        rates = np.maximum(at.bad_rate, 1 / (at.approved * table.evidence))
+        rates = np.maximum(at.bad_rate, 1 / (at.approved * table.effective_size_ratio))
         merit = (enough & (rates <= policy.max_bad_rate)).astype(np.float64)
         if not merit.any():
             raise DataError(
@@ -123,7 +123,9 @@ def _rising_limits(table: ScoreDistribution, count: int) -> list[int]:
     bad rates, up to `count`, and of those partitions the most informative."""
     starts = table.quantile_starts(100)
     total = table.accounts.sum()
-    accounts, bads = (spans(grouped(each, starts) / total) for each in (table.accounts, table.bads))
+    accounts, bads = (
+        spans(grouped(counts, starts) / total) for counts in (table.accounts, table.bads)
+    )
     allowed = accounts >= min(_SMALLEST_BUCKET, 0.5 / count)
     # The likelihood here is at most 1 in size, so one bucket more outweighs any gain in it.
     gain = np.where(allowed, 1 + log_likelihoods(accounts, bads), -np.inf)

@@ -42,7 +42,7 @@ def scale_points(tables: Sequence[LogOdds], spec: ScaleSpec) -> tuple[Scale, lis
         scale = range_scale(tables, spec.range, spec.higher_is)
         exact = [_from_lowest(scale, table, per_point) for table in tables]
     rounded = [_rounded(base * per_point, units) for base, units in exact]
-    if not any(np.ptp(each) for table in rounded for each in table.points):
+    if not any(np.ptp(points) for table in rounded for points in table.points):
         raise DataError(
             "Every account would get the same score: the points round to nothing. Widen the "
             "scale, or give scale.decimals."
@@ -68,27 +68,27 @@ def range_scale(
 
 def range_points(scale: Scale, table: LogOdds) -> tuple[float, list[Floats]]:
     """The base, and unrounded points that start at 0."""
-    lows = [float((scale.factor * each).min()) for each in table.values]
-    points = [scale.factor * each - low for each, low in zip(table.values, lows, strict=True)]
+    lows = [float((scale.factor * values).min()) for values in table.values]
+    points = [scale.factor * values - low for values, low in zip(table.values, lows, strict=True)]
     return scale.offset + scale.factor * table.intercept + sum(lows), points
 
 
 def _from_lowest(scale: Scale, table: LogOdds, per_point: int) -> tuple[float, list[Floats]]:
     base, points = range_points(scale, table)
-    top = base + sum(float(each.max()) for each in points)
+    top = base + sum(float(exact.max()) for exact in points)
     span = round(top * per_point) - round(base * per_point)
-    return base, _filling([each * per_point for each in points], span)
+    return base, _filling([exact * per_point for exact in points], span)
 
 
 def _rounded(base: float, units: list[Floats]) -> Points:
-    if abs(base) + sum(np.abs(each).max() for each in units) >= 2**46:
+    if abs(base) + sum(np.abs(exact).max() for exact in units) >= 2**46:
         raise DataError("The scale's points are too large to add exactly. Use fewer decimals.")
-    return Points(round(base), [np.rint(each).astype(np.int64) for each in units])
+    return Points(round(base), [np.rint(exact).astype(np.int64) for exact in units])
 
 
 def _filling(units: list[Floats], span: int) -> list[Floats]:
     """Round the highest points by largest remainder, so that they add up to the span exactly."""
-    highs = np.array([each.max() for each in units])
+    highs = np.array([exact.max() for exact in units])
     whole = np.floor(highs)
     whole[np.argsort(whole - highs, kind="stable")[: span - int(whole.sum())]] += 1
-    return [each * (to / (high or 1)) for each, to, high in zip(units, whole, highs, strict=True)]
+    return [exact * (to / (high or 1)) for exact, to, high in zip(units, whole, highs, strict=True)]

@@ -4,6 +4,7 @@ from typing import Annotated, Literal, TypeAlias
 
 import msgspec
 from msgspec import Meta
+from msgspec.structs import replace
 
 from tallycard.card import Codes, DateOrder, Direction, Frozen, Number, UnseenRule
 from tallycard.tables.options import ReadOptions
@@ -22,6 +23,7 @@ TrendChoice: TypeAlias = Literal["auto", "monotone", "rising", "falling", "peak"
 Coding: TypeAlias = Literal["woe", "refined", "dummy"]
 Criterion: TypeAlias = Literal["aic", "bic", "p-value"]
 CutoffRule: TypeAlias = Literal["roc", "f1", "ks", "profit"]
+ColumnType: TypeAlias = Literal["number", "text", "date"]
 Baseline: TypeAlias = Literal["cutoff", "mean", "max"]
 
 #: The default scale: 600 points at good odds of 50 to 1, and 20 points to double the odds.
@@ -29,6 +31,8 @@ SCORE, ODDS, PDO = 600, 50.0, 20.0
 
 
 class Data(ReadOptions, frozen=True, kw_only=True):
+    """`[data]`: where the accounts are, and the role of each column."""
+
     path: str | None = None
     #: A second table, with one row an account.
     join: str | None = None
@@ -47,6 +51,8 @@ class Data(ReadOptions, frozen=True, kw_only=True):
 
 
 class Split(Frozen, frozen=True, kw_only=True):
+    """`[split]`: which accounts are kept back to test the card."""
+
     holdout: Annotated[float, Meta(ge=0, lt=1)] = 0.3
     seed: Annotated[int, Meta(ge=0, le=2**32)] = 1
     out_of_time_from: str | int | None = None
@@ -55,6 +61,8 @@ class Split(Frozen, frozen=True, kw_only=True):
 
 
 class Binning(Frozen, frozen=True, kw_only=True):
+    """`[binning]`: the limits within which bins are found."""
+
     trend: Literal["auto", "monotone"] = "auto"
     fine_classes: Annotated[int, Meta(ge=2, le=120)] = 64
     max_bins: Annotated[int, Meta(ge=2, le=50)] = 10
@@ -69,6 +77,8 @@ class Binning(Frozen, frozen=True, kw_only=True):
 
 
 class Selection(Frozen, frozen=True, kw_only=True):
+    """`[selection]`: which candidates enter the card."""
+
     profile: Literal["default", "strict"] = "default"
     method: Literal["forward", "backward", "stepwise", "none"] = "backward"
     criterion: Criterion | None = None
@@ -89,7 +99,7 @@ class Selection(Frozen, frozen=True, kw_only=True):
         """With the profile's value for each limit that was not given."""
         strict = self.profile == "strict"
         correlation = 0.55 if strict else 0.9
-        return msgspec.structs.replace(
+        return replace(
             self,
             criterion=self.criterion or "p-value",
             p_value=self.p_value or (0.05 if strict or self.criterion else 0.5),
@@ -99,6 +109,8 @@ class Selection(Frozen, frozen=True, kw_only=True):
 
 
 class Fitting(Frozen, frozen=True, kw_only=True):
+    """`[fit]`: how bins get their log-odds."""
+
     coding: Coding = "woe"
     ridge: NotNegative = 10.0
     #: How firmly the `refined` coding holds each bin to the WOE fit.
@@ -106,12 +118,16 @@ class Fitting(Frozen, frozen=True, kw_only=True):
 
 
 class ReasonSpec(Frozen, frozen=True, kw_only=True):
+    """The code and the text that are given when a characteristic lowers a score."""
+
     code: Words | None = None
     text: Words | None = None
 
 
 class CharacteristicSpec(Frozen, frozen=True, kw_only=True):
-    type: Literal["number", "text", "date"] | None = None
+    """`[characteristics.NAME]`: the analyst's settings for one characteristic."""
+
+    type: ColumnType | None = None
     trend: TrendChoice | None = None
     cuts: tuple[float, ...] | None = None
     groups: tuple[tuple[Value, ...], ...] | None = None
@@ -121,7 +137,7 @@ class CharacteristicSpec(Frozen, frozen=True, kw_only=True):
     stage: Literal[1, 2] = 1
 
     @property
-    def given_type(self) -> Literal["number", "text", "date"] | None:
+    def given_type(self) -> ColumnType | None:
         """As it is stated, or as groups or cuts imply it."""
         return self.type or ("text" if self.groups else "number" if self.cuts is not None else None)
 
@@ -129,7 +145,7 @@ class CharacteristicSpec(Frozen, frozen=True, kw_only=True):
         """These settings, with the other's wherever none is given."""
         keys = ("type", "trend", "cuts", "groups", "special")
         mine, theirs = self.reason, other.reason
-        return msgspec.structs.replace(
+        return replace(
             self,
             **{key: getattr(other, key) for key in keys if getattr(self, key) is None},
             reason=ReasonSpec(code=mine.code or theirs.code, text=mine.text or theirs.text),
@@ -139,6 +155,8 @@ class CharacteristicSpec(Frozen, frozen=True, kw_only=True):
 
 
 class ScaleSpec(Frozen, frozen=True, kw_only=True):
+    """`[scale]`: how log-odds become points."""
+
     score: Number | None = None
     odds: Positive | None = None
     pdo: Positive | None = None
@@ -148,12 +166,16 @@ class ScaleSpec(Frozen, frozen=True, kw_only=True):
 
 
 class BucketSpec(Frozen, frozen=True, kw_only=True):
+    """One risk bucket, which holds the accounts with a PD up to `max_pd`."""
+
     name: Words
     max_pd: Annotated[float, Meta(gt=0, le=1)] = 1.0
     action: str | None = None
 
 
 class Policy(Frozen, frozen=True, kw_only=True):
+    """`[policy]`: the cutoff, the risk buckets and the baselines for reasons."""
+
     cutoff: Number | CutoffRule | None = None
     max_bad_rate: Rate | None = None
     approval_rate: Rate | None = None
@@ -166,6 +188,8 @@ class Policy(Frozen, frozen=True, kw_only=True):
 
 
 class PanelSpec(Frozen, frozen=True, kw_only=True):
+    """`[panel]`: how monthly rows become accounts with a history and an outcome."""
+
     period: Words
     #: By default the latest month that has a whole horizon after it.
     observation: tuple[str | int, ...] = ()
@@ -188,6 +212,8 @@ class Duplicates(Frozen, frozen=True, kw_only=True):
 
 
 class Rejects(Frozen, frozen=True, kw_only=True):
+    """`[rejects]`: where the refused applications are, and how their outcomes are inferred."""
+
     path: str | None = None
     #: A column of the data with the old decision, and its values of each kind.
     decision: str | None = None
@@ -214,6 +240,25 @@ class SegmentSpec(Frozen, frozen=True, kw_only=True):
     characteristics: dict[str, CharacteristicSpec] = msgspec.field(default_factory=dict)
 
 
+class Policies(Frozen, frozen=True, kw_only=True):
+    """The part of a spec on which cutoffs and buckets depend. `Spec.policies` makes it."""
+
+    common: Policy
+    own_cutoffs: bool
+    #: By segment, where it has its own.
+    cutoffs: dict[str | None, Number]
+    refer_from: dict[str | None, Number]
+
+    def of_segment(self, name: str | None) -> tuple[Policy, bool]:
+        """A segment's policy, and whether its cutoff is found on its own accounts alone."""
+        policy = replace(self.common, refer_from=self.refer_from.get(name, self.common.refer_from))
+        if name not in self.cutoffs:
+            return policy, self.own_cutoffs
+        return replace(
+            policy, cutoff=self.cutoffs[name], max_bad_rate=None, approval_rate=None
+        ), True
+
+
 class Lights(Frozen, frozen=True, kw_only=True):
     """Each pair is the limit of green, and then the limit of amber."""
 
@@ -227,6 +272,8 @@ class Lights(Frozen, frozen=True, kw_only=True):
 
 
 class ChallengerSpec(Frozen, frozen=True, kw_only=True):
+    """`[challenger]`: how the CART challenger is grown and pruned."""
+
     enabled: bool = True
     prune: Literal["min-error", "one-se"] = "min-error"
     folds: Annotated[int, Meta(ge=2, le=20)] = 5
@@ -238,6 +285,8 @@ class ChallengerSpec(Frozen, frozen=True, kw_only=True):
 
 
 class FairnessSpec(Frozen, frozen=True, kw_only=True):
+    """`[fairness]`: how the groups of protected columns are compared."""
+
     #: A group with fewer effective accounts is counted, and not measured.
     min_group: Annotated[int, Meta(ge=2)] = 50
     #: An approval-rate ratio under this is marked.
@@ -247,7 +296,41 @@ class FairnessSpec(Frozen, frozen=True, kw_only=True):
     reference: dict[str, str | bool | int | float] = msgspec.field(default_factory=dict)
 
 
+class ReadSpec(Frozen, frozen=True, kw_only=True):
+    """The part of a spec on which reading the data depends. `Spec.for_reading` makes it."""
+
+    data: Data
+    panel: PanelSpec | None
+    derive: dict[str, str]
+    not_scored: dict[str, str]
+    exclusions: dict[str, str]
+    segments: dict[str, str]
+    segment_by: str | None
+    duplicates: Duplicates | None
+    rejects: Rejects | None
+    #: The columns that the split needs.
+    split_by: tuple[str, ...]
+    #: The types that the spec states or implies, by column.
+    types: dict[str, ColumnType]
+    #: The kept columns, which are read even if they look like identifiers, and those that have
+    #: settings. A history window that is not among the usual ones is made when either names it.
+    kept: tuple[str, ...]
+    configured: tuple[str, ...]
+
+    def mentions(self) -> list[str]:
+        """Every text that may name a column, besides those under [data]."""
+        panel, duplicates = self.panel, self.duplicates or Duplicates()
+        texts = [self.segment_by, *self.split_by, *duplicates.by, *duplicates.order]
+        if panel:
+            texts += [panel.delinquency, panel.bad, panel.indeterminate]
+        for section in (self.derive, self.not_scored, self.exclusions, self.segments):
+            texts += section.values()
+        return [*filter(None, texts), *self.kept, *self.configured]
+
+
 class Spec(Frozen, frozen=True, kw_only=True):
+    """A whole spec, checked: one attribute for each section of the TOML file."""
+
     data: Data
     panel: PanelSpec | None = None
     #: Each of these four is a SQL expression by its name.
@@ -273,22 +356,44 @@ class Spec(Frozen, frozen=True, kw_only=True):
 
     def named_characteristics(self) -> list[tuple[str, CharacteristicSpec]]:
         """Those for all the segments, and then each one's own."""
-        tables = [self.characteristics, *(each.characteristics for each in self.segment.values())]
+        tables = [
+            self.characteristics,
+            *(segment.characteristics for segment in self.segment.values()),
+        ]
         return [pair for table in tables for pair in table.items()]
 
-    def mentions(self) -> list[str]:
-        """Every text that may name a column, besides those under [data]."""
-        panel, repeats = self.panel, self.duplicates or Duplicates()
-        texts = [self.segmentation.by, *self.split.group, *repeats.by, *repeats.order]
-        texts += [panel.delinquency, panel.bad, panel.indeterminate] if panel else []
-        for table in (self.derive, self.not_scored, self.exclusions, self.segments):
-            texts += table.values()
-        texts += [*self.selection.keep, *self.selection.only]
-        for each in self.segment.values():
-            texts += [*each.keep, *each.only]
-        return [*filter(None, texts), *(name for name, _ in self.named_characteristics())]
+    def policies(self) -> Policies:
+        segments = self.segment.items()
+        return Policies(
+            common=self.policy,
+            own_cutoffs=self.segmentation.own_cutoffs,
+            cutoffs={name: s.cutoff for name, s in segments if s.cutoff is not None},
+            refer_from={name: s.refer_from for name, s in segments if s.refer_from is not None},
+        )
+
+    def for_reading(self) -> ReadSpec:
+        named = self.named_characteristics()
+        kept = [name for name, settings in named if settings.keep]
+        kept += [*self.selection.only, *self.selection.keep]
+        for segment in self.segment.values():
+            kept += [*segment.only, *segment.keep]
+        return ReadSpec(
+            data=replace(self.data, special=()),
+            panel=self.panel,
+            derive=self.derive,
+            not_scored=self.not_scored,
+            exclusions=self.exclusions,
+            segments=self.segments,
+            segment_by=self.segmentation.by,
+            duplicates=self.duplicates,
+            rejects=self.rejects,
+            split_by=self.split.group,
+            types={name: kind for name, settings in named if (kind := settings.given_type)},
+            kept=tuple(kept),
+            configured=tuple(name for name, _ in named),
+        )
 
 
 def codes(special: Special) -> tuple[Codes, ...]:
-    pairs = sorted({each if isinstance(each, tuple) else (each, each) for each in special})
+    pairs = sorted({code if isinstance(code, tuple) else (code, code) for code in special})
     return tuple(Codes(low=low + 0.0, high=high + 0.0) for low, high in pairs)

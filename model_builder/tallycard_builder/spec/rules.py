@@ -32,11 +32,11 @@ def check(spec: Spec) -> None:
         if twice := [name for name, n in Counter(map(fold, names)).items() if n > 1]:
             raise SpecError(f"{key} names {listing(twice)} twice.")
     types: dict[str, str] = {}
-    for name, each in spec.named_characteristics():
-        _characteristic(each, f"characteristics.{name}")
-        if (own := each.given_type) and (other := types.setdefault(fold(name), own)) != own:
+    for name, settings in spec.named_characteristics():
+        _characteristic(settings, f"characteristics.{name}")
+        if (kind := settings.given_type) and (other := types.setdefault(fold(name), kind)) != kind:
             raise SpecError(
-                f"characteristics.{name} is set as {other} in one place and as {own} in another. "
+                f"characteristics.{name} is set as {other} in one place and as {kind} in another. "
                 "A column has one type in all the segments."
             )
     lights = spec.lights
@@ -80,17 +80,17 @@ def _segments(spec: Spec) -> None:
         raise SpecError(
             "own_cutoffs needs segments, and a rule under [policy] to find a cutoff by."
         )
-    for name, each in spec.segment.items():
-        if each.refer_from is not None and each.cutoff is None and not common:
+    for name, segment in spec.segment.items():
+        if segment.refer_from is not None and segment.cutoff is None and not common:
             raise SpecError(f"segment.{name}.refer_from needs a cutoff.")
-        for score in (each.cutoff, each.refer_from):
+        for score in (segment.cutoff, segment.refer_from):
             if score is not None and round(score, spec.scale.decimals) != score:
                 raise SpecError(f"segment.{name} has {score}, with more decimals than a score.")
 
 
 def _special(special: Special, key: str) -> None:
     found = codes(special)
-    if any(each.low > each.high for each in found):
+    if any(code.low > code.high for code in found):
         raise SpecError(f"{key}: a range of codes is [low, high].")
     for first, second in pairwise(found):
         if first.high >= second.low:
@@ -134,17 +134,17 @@ def _policy(policy: Policy, scale: ScaleSpec, by_segment: bool) -> None:
             raise SpecError("policy.buckets has two buckets with the same name.")
 
 
-def _characteristic(each: CharacteristicSpec, key: str) -> None:
-    as_number = each.type == "number" or each.cuts is not None or bool(each.special)
-    if as_number and (each.type == "text" or each.groups is not None):
+def _characteristic(settings: CharacteristicSpec, key: str) -> None:
+    as_number = settings.type == "number" or settings.cuts is not None or bool(settings.special)
+    if as_number and (settings.type == "text" or settings.groups is not None):
         raise SpecError(f"{key}: cuts and special codes are for a number, and groups are for text.")
-    for low, high in pairwise(each.cuts or ()):
+    for low, high in pairwise(settings.cuts or ()):
         if low >= high:
             raise SpecError(
                 f"{key}.cuts must rise, and {labels.number(high)} follows {labels.number(low)}."
             )
-    if each.groups is not None and not (each.groups and all(each.groups)):
+    if settings.groups is not None and not (settings.groups and all(settings.groups)):
         raise SpecError(f"{key}.groups has an empty group.")
-    if each.trend == "none" and each.cuts is None and each.groups is None:
+    if settings.trend == "none" and settings.cuts is None and settings.groups is None:
         raise SpecError(f"{key}.trend can be {quote('none')} only with given cuts or groups.")
-    _special(each.special or (), f"{key}.special")
+    _special(settings.special or (), f"{key}.special")

@@ -80,7 +80,7 @@ def _inline(value: object) -> str:
     """tomli-w gives each item of a list its own line, and cuts are easier to edit on one."""
     if isinstance(value, dict):
         return (
-            "{ " + ", ".join(f"{_key(key)} = {_inline(each)}" for key, each in value.items()) + " }"
+            "{ " + ", ".join(f"{_key(key)} = {_inline(item)}" for key, item in value.items()) + " }"
         )
     if not isinstance(value, list):
         return tomli_w.dumps({"x": value}).removeprefix("x = ").rstrip("\n")
@@ -103,10 +103,12 @@ def plain(value: object, kind: inspect.Type, key: str) -> Any:
         if isinstance(option, inspect.DictType) and isinstance(value, Mapping):
             return {n: _entry(v, option.value_type, f"{key}.{n}") for n, v in value.items()}
         if isinstance(option, inspect.VarTupleType) and isinstance(value, list | tuple):
-            return [plain(each, option.item_type, key) for each in value]
+            return [plain(item, option.item_type, key) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
         raise SpecError(f"{key} must be a finite number.")
-    words = [w for each in options if isinstance(each, inspect.LiteralType) for w in each.values]
+    words = [
+        w for option in options if isinstance(option, inspect.LiteralType) for w in option.values
+    ]
     if isinstance(value, str) and words and value not in words:
         raise SpecError(f"{key} is {quote(value)}. It must be one of {listing(map(str, words))}.")
     if isinstance(kind, inspect.StructType | inspect.DictType):
@@ -129,7 +131,7 @@ def _table(given: Mapping[str, Any], kind: inspect.StructType, key: str) -> Docu
     for name, value in given.items():
         path = f"{key}.{name}" if key else str(name)
         if name not in fields:
-            known = [f"{key}.{each}" if key else each for each in fields]
+            known = [f"{key}.{field}" if key else field for field in fields]
             hint = _elsewhere(str(name)) or nearest(str(name), fields)
             raise SpecError(f"{path} is not a known key.{hint or f' Try {listing(known, 30)}.'}")
         # Where a key takes a list, one bare value is as clear.
@@ -147,7 +149,7 @@ def _table(given: Mapping[str, Any], kind: inspect.StructType, key: str) -> Docu
 
 def _is_list(kind: inspect.Type) -> bool:
     options = kind.types if isinstance(kind, inspect.UnionType) else (kind,)
-    return all(isinstance(each, inspect.VarTupleType | inspect.NoneType) for each in options)
+    return all(isinstance(option, inspect.VarTupleType | inspect.NoneType) for option in options)
 
 
 def _elsewhere(name: str) -> str:
@@ -163,15 +165,15 @@ def _written(value: object) -> Any:
     if isinstance(value, msgspec.Struct):
         defaults = {field.name: field.default for field in msgspec.structs.fields(value)}
         return {
-            name: _written(each)
-            for name, each in msgspec.structs.asdict(value).items()
-            if each is not None
-            and not (each == defaults[name] and (each == () or name in _QUIET))
-            and each != {}
+            name: _written(item)
+            for name, item in msgspec.structs.asdict(value).items()
+            if item is not None
+            and not (item == defaults[name] and (item == () or name in _QUIET))
+            and item != {}
         }
     if isinstance(value, dict):
-        return {name: _written(each) for name, each in value.items()}
+        return {name: _written(item) for name, item in value.items()}
     if isinstance(value, tuple):
-        return [_written(each) for each in value]
+        return [_written(item) for item in value]
     whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
     return int(value) if isinstance(value, float) and whole else value

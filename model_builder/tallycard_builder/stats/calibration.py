@@ -9,7 +9,7 @@ from tallycard_builder.stats.score_distribution import ScoreDistribution, groupe
 
 GROUPS = 10
 #: Under this many accounts a group, the χ² approximation does not hold.
-_FEWEST_IN_GROUP = 5
+_MIN_GROUP_SIZE = 5
 
 
 class HypothesisTest(Frozen, frozen=True, kw_only=True):
@@ -38,11 +38,11 @@ def calibration(table: ScoreDistribution, pd: Floats, fitted: bool) -> Calibrati
     pd = np.clip(pd, 1e-12, 1 - 1e-12)
     starts = table.quantile_starts(GROUPS)
     accounts, bads, expected = (
-        grouped(each, starts) for each in (table.accounts, table.bads, table.accounts * pd)
+        grouped(counts, starts) for counts in (table.accounts, table.bads, table.accounts * pd)
     )
-    scale = table.evidence
-    degrees = len(accounts) - 2 * fitted
-    enough = scale * accounts.sum() >= _FEWEST_IN_GROUP * GROUPS
+    scale = table.effective_size_ratio
+    degrees = len(accounts) - 2 if fitted else len(accounts)
+    enough = scale * accounts.sum() >= _MIN_GROUP_SIZE * GROUPS
     return Calibration(
         mean_pd=float(expected.sum() / accounts.sum()),
         brier=float((table.bads @ (1 - pd) ** 2 + table.goods @ pd**2) / accounts.sum()),
@@ -71,7 +71,7 @@ def chi_square(statistic: float, degrees: int) -> HypothesisTest:
 
 def spiegelhalter(table: ScoreDistribution, pd: Floats) -> HypothesisTest | None:
     """Spiegelhalter (1986): Σ (y − p)(1 − 2p), over its standard deviation."""
-    variance = table.accounts @ ((1 - 2 * pd) ** 2 * pd * (1 - pd)) / table.evidence
+    variance = table.accounts @ ((1 - 2 * pd) ** 2 * pd * (1 - pd)) / table.effective_size_ratio
     if variance <= 0:
         return None
     z = float((table.bads - table.accounts * pd) @ (1 - 2 * pd) / np.sqrt(variance))

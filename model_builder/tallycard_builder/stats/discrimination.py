@@ -81,12 +81,16 @@ def paired_delong(
     """The second score against the first, higher being better in both. None with fewer than two
     goods or two bads."""
     sides = [(rows, weight[rows]) for rows in (~bad, bad)]
-    if any(not own.any() or own.sum() ** 2 < 1.5 * (own @ own) for _, own in sides):
+    if any(
+        not weights.any() or weights.sum() ** 2 < 1.5 * (weights @ weights) for _, weights in sides
+    ):
         return None
     gains = _placements(second, bad, weight) - _placements(first, bad, weight)
     gain, variance = float(np.average(gains, weights=weight * bad)), 0.0
-    for rows, own in sides:
-        variance += own**2 @ (gains[rows] - gain) ** 2 / (own.sum() ** 2 - own @ own)
+    for rows, weights in sides:
+        variance += (
+            weights**2 @ (gains[rows] - gain) ** 2 / (weights.sum() ** 2 - weights @ weights)
+        )
     gini, error = 200 * gain, 200 * float(np.sqrt(variance))
     return Difference(
         gini=gini,
@@ -102,7 +106,7 @@ def curves(table: ScoreDistribution) -> Curves | None:
     accounts, goods, bads = map(_cumulative, (table.accounts, table.goods, table.bads))
     evenly = np.searchsorted(accounts, np.linspace(0, 1, _CURVE_POINTS, endpoint=False))
     kept = np.unique([*evenly, np.abs(bads - goods).argmax(), len(accounts) - 1])
-    accounts, goods, bads = (each[kept].round(6) for each in (accounts, goods, bads))
+    accounts, goods, bads = (shares[kept].round(6) for shares in (accounts, goods, bads))
     return Curves(accounts=accounts.tolist(), goods=goods.tolist(), bads=bads.tolist())
 
 

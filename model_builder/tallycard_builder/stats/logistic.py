@@ -121,14 +121,16 @@ def evaluate(
 
     def sums(rows: slice, design: Floats) -> Floats:
         """The information, with the gradient and the log-likelihood in a last row."""
-        own, bad, weight = log_odds[rows], response.bad[rows], response.weight[rows]
-        own += parameters @ design
-        small = np.exp(-np.abs(own))
+        predicted, bad, weight = log_odds[rows], response.bad[rows], response.weight[rows]
+        predicted += parameters @ design
+        small = np.exp(-np.abs(predicted))
         likelier = 1 / (1 + small)
-        risk = likelier * np.where(own > 0, small, 1)
+        risk = likelier * np.where(predicted > 0, small, 1)
         found = np.zeros((size + 1, size + 1))
         found[size, :size] = design @ (weight * (risk - bad))
-        found[size, size] = -weight @ (np.maximum(np.where(bad, own, -own), 0) + np.log1p(small))
+        found[size, size] = -weight @ (
+            np.maximum(np.where(bad, predicted, -predicted), 0) + np.log1p(small)
+        )
         design *= likelier * np.sqrt(weight * small)
         found[:size, :size] = design @ design.T
         return found

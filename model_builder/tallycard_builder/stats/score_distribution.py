@@ -5,11 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from tallycard.arrays import Bools, Floats, Ints
+from tallycard_builder.stats.weights import effective_size_of_sums
 
 
 @dataclass(frozen=True)
 class ScoreDistribution:
-    """One entry for each distinct score, from the worst to the best."""
+    """The weighted goods and bads at each distinct score, from the worst to the best."""
 
     #: Multiplied by the card's sign, so that higher is better.
     scores: Floats
@@ -24,9 +25,14 @@ class ScoreDistribution:
         return self.goods + self.bads
 
     @property
-    def evidence(self) -> float:
-        """The factor that turns weights into effective accounts: Σw / Σw²."""
-        return float(self.accounts.sum() / (self.goods_squared + self.bads_squared).sum())
+    def effective_size(self) -> float:
+        squares = self.goods_squared + self.bads_squared
+        return effective_size_of_sums(float(self.accounts.sum()), float(squares.sum()))
+
+    @property
+    def effective_size_ratio(self) -> float:
+        """The factor that turns weights into effective accounts."""
+        return self.effective_size / float(self.accounts.sum())
 
     @property
     def has_both(self) -> bool:

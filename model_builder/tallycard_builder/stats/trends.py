@@ -26,7 +26,7 @@ def steps(trend: Trend, risk: Floats) -> Floats:
 
 def observed(risk: Floats) -> Trend:
     """The simplest shape that these bad rates have."""
-    fitting = (each for each in (*MONOTONE, *TURNING) if holds(steps(each, risk), risk))
+    fitting = (shape for shape in (*MONOTONE, *TURNING) if holds(steps(shape, risk), risk))
     return next(fitting, "none")
 
 

@@ -35,47 +35,50 @@ _Against = Callable[[Floats, float], PopulationShift]
 
 
 def characteristic_metrics(
-    table: SegmentModel,
+    model: SegmentModel,
     scored: Sequence[ScoredSample],
     dated: tuple[ScoredSample, Periods] | None,
-    fewest: int,
+    min_accounts: int,
 ) -> list[CharacteristicMetrics]:
-    evidences = [TrainingTarget(each.sample) for each in scored]
-    inflation = vifs(correlations(table.chosen, table.evidence)).tolist()
-    figures = []
-    for at, each in enumerate(table.chosen):
+    targets = [TrainingTarget(part.sample) for part in scored]
+    inflation = vifs(correlations(model.chosen, model.target)).tolist()
+    metrics = []
+    for at, binned in enumerate(model.chosen):
         counts = [
-            e.count(s.codes[at], each.bins.layout.size)
-            for s, e in zip(scored, evidences, strict=True)
+            e.count(s.codes[at], binned.bins.layout.size)
+            for s, e in zip(scored, targets, strict=True)
         ]
         accounts = counts[0][0] + counts[0][1]
         against = partial(
-            shift, accounts / accounts.sum(), reference=scored[0].sample.effective, fewest=fewest
+            shift,
+            accounts / accounts.sum(),
+            reference=scored[0].sample.effective,
+            min_accounts=min_accounts,
         )
-        figures.append(
+        metrics.append(
             CharacteristicMetrics(
-                name=each.name,
-                trend=each.trend,
-                given=each.fine is None,
-                stage=each.spec.stage,
-                iv=each.iv,
+                name=binned.name,
+                trend=binned.trend,
+                given=binned.locked,
+                stage=binned.spec.stage,
+                iv=binned.iv,
                 vif=inflation[at] if 0 < inflation[at] < _COLLINEAR else None,
-                fitted_woe=each.fitted_woe.tolist(),
+                fitted_woe=binned.fitted_woe.tolist(),
                 samples=[
-                    _in_sample(each, own.sample, goods, bads, against)
-                    for own, (goods, bads, _) in zip(scored, counts, strict=True)
+                    _in_sample(binned, part.sample, goods, bads, against)
+                    for part, (goods, bads, _) in zip(scored, counts, strict=True)
                 ],
-                periods=_by_period(each, dated[0].codes[at], dated, against) if dated else [],
+                periods=_by_period(binned, dated[0].codes[at], dated, against) if dated else [],
             )
         )
-    return figures
+    return metrics
 
 
 def candidate_metrics(
     candidates: Sequence[Binned],
     chosen: Sequence[Binned],
     dropped: Sequence[Dropped],
-    evidence: TrainingTarget,
+    target: TrainingTarget,
     paired: bool,
 ) -> list[CandidateMetrics]:
     """From the highest IV down, and then the columns that were never candidates.
@@ -83,24 +86,24 @@ def candidate_metrics(
     With `paired`, each is also measured against the card's characteristics.
     """
     reasons = dict(dropped)
-    final = {each.name: each for each in (*candidates, *chosen)}
-    some = slice(None, None, len(evidence.bad) // _PAIRED_ROWS + 1)
+    final = {binned.name: binned for binned in (*candidates, *chosen)}
+    some = slice(None, None, len(target.bad) // _PAIRED_ROWS + 1)
 
     def cramers_v(first: Binned, second: Binned) -> float:
         codes = first.bins.codes[some], second.bins.codes[some]
-        return association.independence(association.cross_table(*codes, evidence.weight[some]))[1]
+        return association.independence(association.cross_table(*codes, target.weight[some]))[1]
 
-    figures = []
-    for each in sorted(final.values(), key=lambda each: -each.iv):
-        bins = each.bins
+    metrics = []
+    for binned in sorted(final.values(), key=lambda binned: -binned.iv):
+        bins = binned.bins
         test, strength = association.independence(np.column_stack([bins.goods, bins.bads]))
-        others = [other for other in chosen if paired and other is not each and each.is_split]
-        pairs = [(other.name, cramers_v(each, other)) for other in others]
-        figures.append(
+        others = [other for other in chosen if paired and other is not binned and binned.is_split]
+        pairs = [(other.name, cramers_v(binned, other)) for other in others]
+        metrics.append(
             CandidateMetrics(
-                name=each.name,
-                dropped=reasons.get(each.name),
-                iv=each.iv,
+                name=binned.name,
+                dropped=reasons.get(binned.name),
+                iv=binned.iv,
                 gini=association.binned_gini(bins.goods, bins.bads),
                 chi_square=test,
                 cramers_v=strength,
@@ -109,11 +112,11 @@ def candidate_metrics(
             )
         )
     never = [CandidateMetrics(name=n, dropped=reason) for n, reason in dropped if n not in final]
-    return figures + never
+    return metrics + never
 
 
 def _in_sample(
-    each: Binned, sample: Sample, goods: Floats, bads: Floats, against: _Against
+    binned: Binned, sample: Sample, goods: Floats, bads: Floats, against: _Against
 ) -> BinSample:
     accounts = goods + bads
     shares = accounts / accounts.sum()
@@ -123,7 +126,7 @@ def _in_sample(
         shares=shares.tolist(),
         bad_rates=[float(b / n) if n else None for b, n in zip(bads, accounts, strict=True)],
         shift=None if fitted else against(shares, sample.effective),
-        trend=trend_check(each.steps, accounts, bads),
+        trend=trend_check(binned.steps, accounts, bads),
     )
 
 
@@ -146,11 +149,11 @@ def trend_check(
 
 
 def _by_period(
-    each: Binned, codes: Ints, dated: tuple[ScoredSample, Periods], against: _Against
+    binned: Binned, codes: Ints, dated: tuple[ScoredSample, Periods], against: _Against
 ) -> list[PeriodMetrics]:
     every, when = dated
-    shares, sizes = by_period(codes, each.bins.layout.size, every.sample.weight, when)
+    shares, sizes = by_period(codes, binned.bins.layout.size, every.sample.weight, when)
     return [
-        PeriodMetrics(name=name, shares=own.tolist(), shift=against(own, size))
-        for name, own, size in zip(when.names, shares, sizes.tolist(), strict=True)
+        PeriodMetrics(name=name, shares=in_period.tolist(), shift=against(in_period, size))
+        for name, in_period, size in zip(when.names, shares, sizes.tolist(), strict=True)
     ]

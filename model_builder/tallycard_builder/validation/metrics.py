@@ -1,9 +1,11 @@
-"""The parts of a build's figures, which `report.json` holds and `report.html` draws.
+"""The parts of a build's results, which `report.json` holds and `report.html` draws.
 
 None marks a gap: a figure that the sample cannot support. No figure is ever NaN.
 """
 
 from typing import Literal, TypeAlias
+
+import msgspec
 
 from tallycard.card import Number
 from tallycard_builder.stats import Metrics
@@ -23,10 +25,10 @@ class Light(Metrics, frozen=True, kw_only=True):
 
 
 class Finding(Metrics, frozen=True, kw_only=True):
-    """Something that needs attention. A grave one should stop the card from being used."""
+    """Something that needs attention. A critical one should stop the card from being used."""
 
     text: str
-    grave: bool = False
+    critical: bool = msgspec.field(default=False, name="grave")
 
 
 class FlowStep(Metrics, frozen=True, kw_only=True):

@@ -91,7 +91,7 @@ def reject_metrics(
     old, refused = (_rate(every.bad, every.weight * side) or 0.0 for side in (~inferred, inferred))
     new = _rate(every.bad, every.weight * taken) or 0.0
     before, after = (_gini(model, tested) for model in (known, card))
-    applied = next(each for each in inference.applicants if each.name == tested.name)
+    applied = next(sample for sample in inference.applicants if sample.name == tested.name)
     cells = {
         "accepted by both": taken * ~inferred,
         "swapped out: booked, and now refused": (1 - taken) * ~inferred,
@@ -108,9 +108,9 @@ def reject_metrics(
         sample=tested.name,
         known_gini=before,
         test_gini=after,
-        known_characteristics=[each.name for each in known.chosen],
+        known_characteristics=[binned.name for binned in known.chosen],
         accepting_gini=_gini(accepting, applied) if accepting else None,
-        accepting_characteristics=[each.name for each in accepting.chosen] if accepting else [],
+        accepting_characteristics=[binned.name for binned in accepting.chosen] if accepting else [],
         bad_rate_ratio=Check(
             name="inferred bad rate over the known", value=refused / old, low=1.5, high=4
         ),
@@ -139,12 +139,12 @@ def reject_metrics(
 
 
 def _test_card(known: SegmentModel, every: Sample, spec: Spec) -> SegmentModel:
-    evidence = TrainingTarget(every)
+    target = TrainingTarget(every)
     rebinned = [
-        replace(each, bins=classes_of(each.bins.column, each.bins.layout, evidence))
-        for each in known.chosen
+        replace(binned, bins=classes_of(binned.bins.column, binned.bins.layout, target))
+        for binned in known.chosen
     ]
-    return SegmentModel(evidence, rebinned, fit_card(rebinned, evidence, spec.fit), [])
+    return SegmentModel(target, rebinned, fit_card(rebinned, target, spec.fit), [])
 
 
 def _best_share(scores: Floats, weight: Floats, share: float) -> Floats:
@@ -178,9 +178,9 @@ def _bands(scores: Floats, every: Sample, inferred: Bools) -> list[RejectBand]:
 
     return [
         RejectBand(
-            card=float(np.average(scores[own], weights=every.weight[own])),
-            booked=log_odds(own & ~inferred),
-            rejects=log_odds(own & inferred),
+            card=float(np.average(scores[inside], weights=every.weight[inside])),
+            booked=log_odds(inside & ~inferred),
+            rejects=log_odds(inside & inferred),
         )
-        for own in (band == number for number in np.unique(band))
+        for inside in (band == number for number in np.unique(band))
     ]

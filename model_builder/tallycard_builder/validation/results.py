@@ -1,4 +1,4 @@
-"""All the figures of a build, as `report.json` holds them."""
+"""All the validation results of a build, as `report.json` holds them."""
 
 import msgspec
 
@@ -21,6 +21,8 @@ from tallycard_builder.validation.reject_checks import RejectMetrics
 
 
 class ValidationResults(Metrics, frozen=True, kw_only=True):
+    """The lights, findings and metrics of a card. An optional section is None unless asked for."""
+
     lights: list[Light]
     findings: list[Finding]
     data: Fingerprint

@@ -1,4 +1,4 @@
-"""The card's figures on each sample, from its rounded scores."""
+"""The card's metrics on each sample, from its rounded scores."""
 
 import math
 from collections.abc import Sequence
@@ -31,40 +31,42 @@ _MOST_STRATEGY_ROWS = 1000
 
 
 def shift(
-    expected: Floats, actual: Floats, accounts: float, reference: float, fewest: int
+    expected: Floats, actual: Floats, accounts: float, reference: float, min_accounts: int
 ) -> PopulationShift:
     """`reference` is the number of accounts behind the expected shares."""
     index = stability.psi(expected, actual)
     chance = chance_psi(accounts, reference, int(np.count_nonzero(expected)))
     return PopulationShift(
-        psi=index, chance=chance, status=stability.status(index, accounts, fewest)
+        psi=index, chance=chance, status=stability.status(index, accounts, min_accounts)
     )
 
 
 def score_shift(
-    development: ScoreDistribution, table: ScoreDistribution, fewest: int
+    development: ScoreDistribution, table: ScoreDistribution, min_accounts: int
 ) -> PopulationShift:
     """Over tenths of the development scores."""
     edges = development.scores[development.quantile_starts(policy.BANDS)]
     expected, actual = (
-        np.bincount(np.searchsorted(edges, each.scores, "right"), each.accounts, len(edges) + 1)
-        for each in (development, table)
+        np.bincount(np.searchsorted(edges, scores.scores, "right"), scores.accounts, len(edges) + 1)
+        for scores in (development, table)
     )
-    sizes = [each.evidence * each.accounts.sum() for each in (table, development)]
-    return shift(expected / expected.sum(), actual / actual.sum(), sizes[0], sizes[1], fewest)
+    sizes = [scores.effective_size for scores in (table, development)]
+    return shift(expected / expected.sum(), actual / actual.sum(), sizes[0], sizes[1], min_accounts)
 
 
-def sample_metrics(card: Card, scored: Sequence[ScoredSample], fewest: int) -> list[SampleMetrics]:
-    tables = [each.table for each in scored]
+def sample_metrics(
+    card: Card, scored: Sequence[ScoredSample], min_accounts: int
+) -> list[SampleMetrics]:
+    tables = [part.table for part in scored]
     listed = tables[0].scores[:: math.ceil(len(tables[0].scores) / _MOST_STRATEGY_ROWS)]
     edges = _histogram_edges(card, tables)
     refers = any(segment.refer_from is not None for segment in card.segments)
-    figures = []
-    for each, table in zip(scored, tables, strict=True):
-        sample, fitted, referred = each.sample, table is tables[0], None
-        if refers and each.referred is not None:
-            referred = float(np.average(each.referred, weights=sample.weight))
-        figures.append(
+    metrics = []
+    for part, table in zip(scored, tables, strict=True):
+        sample, fitted, referred = part.sample, table is tables[0], None
+        if refers and part.referred is not None:
+            referred = float(np.average(part.referred, weights=sample.weight))
+        metrics.append(
             SampleMetrics(
                 name=sample.name,
                 rows=len(sample.rows),
@@ -75,36 +77,36 @@ def sample_metrics(card: Card, scored: Sequence[ScoredSample], fewest: int) -> l
                 histogram=_histogram(card, table, edges),
                 calibration=calibration(table, pds_of(card, table), fitted),
                 buckets=_buckets(card, table),
-                shift=None if fitted else score_shift(tables[0], table, fewest),
-                at_cutoff=_at_cutoff(card, each),
+                shift=None if fitted else score_shift(tables[0], table, min_accounts),
+                at_cutoff=_at_cutoff(card, part),
                 refer_rate=referred,
                 strategy=_strategy(card, table, listed),
             )
         )
-    return figures
+    return metrics
 
 
 def period_scores(
-    card: Card, development: ScoredSample, every: ScoredSample, when: Periods, fewest: int
+    card: Card, development: ScoredSample, every: ScoredSample, when: Periods, min_accounts: int
 ) -> list[PeriodScore]:
-    figures = []
+    metrics = []
     for code, name in enumerate(when.names):
         rows = when.codes == code
         table = score_distribution(
             every.scores[rows], every.sample.bad[rows], every.sample.weight[rows]
         )
         ranking = discrimination(table)
-        figures.append(
+        metrics.append(
             PeriodScore(
                 name=name,
                 rows=int(rows.sum()),
                 bad_rate=float(table.bads.sum() / table.accounts.sum()),
                 mean_pd=float(np.average(pds_of(card, table), weights=table.accounts)),
                 gini=ranking.gini if ranking and ranking.auc_error is not None else None,
-                shift=score_shift(development.table, table, fewest),
+                shift=score_shift(development.table, table, min_accounts),
             )
         )
-    return figures
+    return metrics
 
 
 def _printed_scores(card: Card, table: ScoreDistribution) -> Floats:
@@ -137,15 +139,15 @@ def _buckets(card: Card, table: ScoreDistribution) -> list[BucketMetrics]:
     worst = [b.worst_score for b in card.buckets if b.worst_score is not None]
     limits = [math.inf, *(card.sign * card.units(score) for score in worst), -math.inf]
     pds = pds_of(card, table)
-    figures = []
+    metrics = []
     for bucket, (above, lowest) in zip(card.buckets, pairwise(limits), strict=True):
         inside = (table.scores >= lowest) & (table.scores < above)
         goods, bads = float(table.goods[inside].sum()), float(table.bads[inside].sum())
         pd = (
             float(np.average(pds[inside], weights=table.accounts[inside])) if inside.any() else None
         )
-        scale = table.evidence
-        figures.append(
+        scale = table.effective_size_ratio
+        metrics.append(
             BucketMetrics(
                 name=bucket.name,
                 share=(goods + bads) / float(table.accounts.sum()),
@@ -154,7 +156,7 @@ def _buckets(card: Card, table: ScoreDistribution) -> list[BucketMetrics]:
                 jeffreys=None if pd is None else jeffreys(pd, scale * goods, scale * bads),
             )
         )
-    return figures
+    return metrics
 
 
 def _strategy(card: Card, table: ScoreDistribution, cutoffs: Floats) -> list[StrategyRow]:
@@ -184,8 +186,8 @@ def _histogram_edges(card: Card, tables: Sequence[ScoreDistribution]) -> Floats:
 
 def _histogram(card: Card, table: ScoreDistribution, edges: Floats) -> Histogram:
     goods, bads = (
-        np.histogram(_printed_scores(card, table), edges, weights=each / (each.sum() or 1))[0]
-        for each in (table.goods, table.bads)
+        np.histogram(_printed_scores(card, table), edges, weights=counts / (counts.sum() or 1))[0]
+        for counts in (table.goods, table.bads)
     )
     return Histogram(
         edges=edges.tolist(), goods=goods.round(6).tolist(), bads=bads.round(6).tolist()

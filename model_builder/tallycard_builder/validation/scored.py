@@ -18,6 +18,8 @@ from tallycard_builder.stats.score_distribution import ScoreDistribution, score_
 
 @dataclass(frozen=True)
 class ScoredSample:
+    """A sample with the card's score for each account."""
+
     sample: Sample
     #: In the card's units and multiplied by its sign, so that higher is better.
     scores: Ints
@@ -37,9 +39,9 @@ class ScoredSample:
         return np.array([scale.pd(score) if scale else np.nan for score in printed])[which]
 
 
-def score_sample(card: Card, segment: Segment, table: SegmentModel, sample: Sample) -> ScoredSample:
+def score_sample(card: Card, segment: Segment, model: SegmentModel, sample: Sample) -> ScoredSample:
     points = [np.array([card.units(b.points) for b in c.bins]) for c in segment.characteristics]
-    codes = table.codes(sample.rows)
+    codes = model.codes(sample.rows)
     scores = card.sign * total(card.units(segment.base_points), points, codes)
     if segment.cutoff is None:
         return ScoredSample(sample, scores, codes)
@@ -55,10 +57,10 @@ def combined(
     """A sample's scores from those of its segments."""
     if len(parts) == 1:
         return parts[0]
-    order = np.argsort(np.concatenate([np.flatnonzero(each[sample.rows]) for each in members]))
-    scores = np.concatenate([each.scores for each in parts])[order]
-    margins = [each.margins for each in parts if each.margins is not None]
-    referred = [each.referred for each in parts if each.referred is not None]
+    order = np.argsort(np.concatenate([np.flatnonzero(inside[sample.rows]) for inside in members]))
+    scores = np.concatenate([part.scores for part in parts])[order]
+    margins = [part.margins for part in parts if part.margins is not None]
+    referred = [part.referred for part in parts if part.referred is not None]
     if len(margins) < len(parts):
         return ScoredSample(sample, scores, [])
     return ScoredSample(
@@ -68,36 +70,38 @@ def combined(
 
 def pooled(scored: Sequence[ScoredSample]) -> tuple[ScoredSample, Periods] | None:
     """All the samples as one, with each row's period. None if there are no dates."""
-    days = [each.sample.dates for each in scored if each.sample.dates is not None]
+    days = [part.sample.dates for part in scored if part.sample.dates is not None]
     if not days:
         return None
     rows, bad, weight = (
-        np.concatenate([getattr(each.sample, name) for each in scored])
+        np.concatenate([getattr(part.sample, name) for part in scored])
         for name in ("rows", "bad", "weight")
     )
     sample = Sample("development", rows, bad, weight, np.concatenate(days))
-    codes = [np.concatenate(each) for each in zip(*(s.codes for s in scored), strict=True)]
-    scores = np.concatenate([each.scores for each in scored])
+    codes = [np.concatenate(columns) for columns in zip(*(s.codes for s in scored), strict=True)]
+    scores = np.concatenate([part.scores for part in scored])
     return ScoredSample(sample, scores, codes), periods(np.concatenate(days))
 
 
 def as_answer(card: Card, parts: Sequence[ScoredSample]) -> pl.DataFrame:
     """The bulk columns that fairness reads, from each segment's accounts, in the order of rows."""
     frames = []
-    for segment, each in zip(card.segments, parts, strict=True):
+    for segment, part in zip(card.segments, parts, strict=True):
         decisions = pl.Series(["decline", "refer", "approve", None])
-        which = np.full(len(each.scores), 3)
-        if each.margins is not None and each.referred is not None:
-            which = 2 * (each.margins >= 0) + each.referred
+        which = np.full(len(part.scores), 3)
+        if part.margins is not None and part.referred is not None:
+            which = np.select([part.margins >= 0, part.referred], [2, 1], 0)
         points = {
-            f"points_{own.name}": np.array([bin.points for bin in own.bins], np.float64)[codes]
-            for own, codes in zip(segment.characteristics, each.codes, strict=True)
+            f"points_{characteristic.name}": np.array(
+                [bin.points for bin in characteristic.bins], np.float64
+            )[codes]
+            for characteristic, codes in zip(segment.characteristics, part.codes, strict=True)
         }
         frame = pl.DataFrame(
             {
-                "row": each.sample.rows,
-                "score": card.sign * each.scores / 10**card.decimals,
-                "pd": each.pds(card),
+                "row": part.sample.rows,
+                "score": card.sign * part.scores / 10**card.decimals,
+                "pd": part.pds(card),
                 "decision": decisions.gather(which),
                 **points,
             }

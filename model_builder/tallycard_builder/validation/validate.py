@@ -1,17 +1,23 @@
-"""Every figure of a finished card."""
+"""The validate stage: the metrics, lights and findings of a finished card."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Literal, TypeAlias
 
 import numpy as np
 from msgspec.structs import replace
+from threadpoolctl import threadpool_limits
 
 from tallycard.artifact.store import Fingerprint
 from tallycard.card import Card, Segment
 from tallycard.errors import DataError
 from tallycard_builder.data.accounts import Accounts
+from tallycard_builder.data.overrides import CharacteristicOverrides
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.samples import Sample
-from tallycard_builder.fit.segment_model import SegmentModel, fit_segment, without_overrides
+from tallycard_builder.data.split import Samples
+from tallycard_builder.fit.develop import develop
+from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.panel.panel_metrics import panel_metrics
 from tallycard_builder.rejects.inference import Inference
 from tallycard_builder.spec import Spec
@@ -23,6 +29,7 @@ from tallycard_builder.validation.findings import findings
 from tallycard_builder.validation.lights import traffic_lights
 from tallycard_builder.validation.metrics import (
     AgainstPooled,
+    CandidateMetrics,
     FlowStep,
     PopulationShift,
     SegmentMetrics,
@@ -44,114 +51,155 @@ from tallycard_builder.validation.scored import (
     score_sample,
 )
 
+#: The parts of validation that take long, and are made only when asked for.
+Section: TypeAlias = Literal["rejects", "pooled", "fairness", "associations", "challenger", "panel"]
+#: Those from which the findings of every build are drawn, and those that only the report shows.
+CHECKS: frozenset[Section] = frozenset({"rejects", "pooled", "fairness"})
+REPORT: frozenset[Section] = frozenset({"associations", "challenger", "panel"})
 
-class Assessment:
-    """Only known outcomes test a card, whatever it was fitted to."""
 
-    def __init__(
-        self, card: Card, tables: Sequence[SegmentModel], accounts: Accounts, spec: Spec
-    ) -> None:
-        self._card, self._tables, self._accounts, self._spec = card, tables, accounts, spec
+@dataclass(frozen=True)
+class Scorecard:
+    """A finished card with all that it was made from, which is what validation needs."""
+
+    card: Card
+    #: One of each for each segment.
+    models: Sequence[SegmentModel]
+    overrides: Sequence[CharacteristicOverrides]
+    accounts: Accounts
+    samples: Samples
+    inference: Inference | None
+    spec: Spec
+
+
+def validate(
+    scorecard: Scorecard,
+    data: Fingerprint,
+    sections: Collection[Section] = (),
+    earlier: ValidationResults | None = None,
+) -> ValidationResults:
+    """Measure a card on each sample. Only known outcomes test it, whatever it was fitted to.
+
+    The sections are added to the `earlier` results of this card, if there are any.
+    """
+    with threadpool_limits(1):
+        validator = _Validator(scorecard)
+        return validator.with_sections(earlier or validator.basics(data), sections)
+
+
+class _Validator:
+    def __init__(self, scorecard: Scorecard) -> None:
+        self._scorecard = scorecard
+        self._card, self._models, self._spec = scorecard.card, scorecard.models, scorecard.spec
+        self._accounts, self._samples = scorecard.accounts, scorecard.samples.known
         #: For each sample, the scores of each segment and then of all together.
-        self._parts = [self._by_segment(sample) for sample in accounts.samples]
-        self._scored = list(map(self._together, accounts.samples, self._parts))
-        self._test = min(1, len(accounts.samples) - 1)
+        self._segments = [self._by_segment(sample) for sample in self._samples]
+        self._scored = list(map(self._together, self._samples, self._segments))
+        self._test = min(1, len(self._samples) - 1)
 
-    def figures(
-        self, data: Fingerprint, inference: Inference | None, report: bool
-    ) -> ValidationResults:
-        """What only the report shows is left out without one."""
-        card, accounts, spec = self._card, self._accounts, self._spec
-        fewest, tested = spec.lights.min_accounts, accounts.samples[self._test]
-        samples, dated = sample_metrics(card, self._scored, fewest), pooled(self._scored)
-        tables = [self._table(at, segment, report) for at, segment in enumerate(card.segments)]
-        figures = ValidationResults(
-            lights=traffic_lights(samples, [each.model for each in tables], spec.lights),
+    def basics(self, data: Fingerprint) -> ValidationResults:
+        card, spec, min_accounts = self._card, self._spec, self._spec.lights.min_accounts
+        samples, dated = sample_metrics(card, self._scored, min_accounts), pooled(self._scored)
+        tables = [self._table(at, segment) for at, segment in enumerate(card.segments)]
+        return ValidationResults(
+            lights=traffic_lights(samples, [table.model for table in tables], spec.lights),
             findings=[],
             data=data,
-            reading=accounts.reading,
-            flow=[FlowStep(**step._asdict()) for step in accounts.flow],
+            reading=self._accounts.reading,
+            flow=[FlowStep(**step._asdict()) for step in self._scorecard.samples.flow],
             samples=samples,
-            periods=period_scores(card, self._scored[0], *dated, fewest) if dated else [],
+            periods=period_scores(card, self._scored[0], *dated, min_accounts) if dated else [],
             tables=tables,
         )
-        if inference and spec.rejects:
-            figures = replace(
-                figures,
+
+    def with_sections(
+        self, results: ValidationResults, sections: Collection[Section]
+    ) -> ValidationResults:
+        card, accounts, spec = self._card, self._accounts, self._spec
+        inference, tested = self._scorecard.inference, self._samples[self._test]
+        if "associations" in sections:
+            tables = [
+                replace(table, candidates=self._candidates(model, paired=True))
+                for table, model in zip(results.tables, self._models, strict=True)
+            ]
+            results = replace(results, tables=tables)
+        if "rejects" in sections and inference and spec.rejects:
+            results = replace(
+                results,
                 rejects=reject_metrics(inference, tested, spec, spec.rejects),
                 applicants=self._applicant_shifts(inference.applicants),
             )
-        if card.is_segmented:
-            figures = replace(figures, pooled=self._against_pooled(inference))
-        if accounts.protected:
-            answer = as_answer(card, self._parts[self._test])
-            figures = replace(
-                figures, fairness=fairness(card, tested, answer, accounts.protected, spec.fairness)
+        if "pooled" in sections and card.is_segmented:
+            results = replace(results, pooled=self._against_pooled(inference))
+        if "fairness" in sections and accounts.protected:
+            answer = as_answer(card, self._segments[self._test])
+            results = replace(
+                results, fairness=fairness(card, tested, answer, accounts.protected, spec.fairness)
             )
-        if report and spec.challenger.enabled:
-            pds = [each.pds(card) for each in self._scored]
-            figures = replace(
-                figures,
-                challenger=challenger(accounts.columns, accounts.samples, pds, spec.challenger),
+        if "challenger" in sections and spec.challenger.enabled:
+            columns, pds = accounts.candidates.columns, [s.pds(card) for s in self._scored]
+            results = replace(
+                results, challenger=challenger(columns, self._samples, pds, spec.challenger)
             )
-        if report and isinstance(panel := accounts.population, PanelPopulation):
-            names = [name for name in panel.monthly_names() if not accounts.roles.of(name)]
-            figures = replace(figures, panel=panel_metrics(panel.months(names), panel.panel))
-        return replace(figures, findings=findings(card, figures, self._tables, spec, accounts))
+        if "panel" in sections and isinstance(panel := accounts.population, PanelPopulation):
+            names = [name for name in panel.monthly_names() if not accounts.roles.why_barred(name)]
+            results = replace(results, panel=panel_metrics(panel.months(names), panel.panel))
+        found = findings(card, results, self._models, spec, accounts, self._scorecard.samples)
+        return replace(results, findings=found)
 
     def _by_segment(self, sample: Sample) -> list[ScoredSample]:
-        each = zip(self._card.segments, self._tables, self._accounts.parts, strict=True)
+        tables = zip(self._card.segments, self._models, self._accounts.segments, strict=True)
         return [
             score_sample(self._card, segment, table, sample.within(part.members))
-            for segment, table, part in each
+            for segment, table, part in tables
         ]
 
     def _together(self, sample: Sample, parts: list[ScoredSample]) -> ScoredSample:
-        return combined(sample, parts, [part.members for part in self._accounts.parts])
+        return combined(sample, parts, [part.members for part in self._accounts.segments])
 
-    def _table(self, at: int, segment: Segment, report: bool) -> SegmentMetrics:
-        table, fewest = self._tables[at], self._spec.lights.min_accounts
-        scored = [parts[at] for parts in self._parts if len(parts[at].scores)]
+    def _table(self, at: int, segment: Segment) -> SegmentMetrics:
+        table, min_accounts = self._models[at], self._spec.lights.min_accounts
+        scored = [parts[at] for parts in self._segments if len(parts[at].scores)]
         return SegmentMetrics(
             segment=segment.name,
-            samples=[_in_brief(self._card, each) for each in scored],
-            characteristics=characteristic_metrics(table, scored, pooled(scored), fewest),
-            candidates=candidate_metrics(
-                table.candidates,
-                table.chosen,
-                table.dropped + self._accounts.set_aside,
-                table.evidence,
-                paired=report,
-            ),
-            model=table.fitted.figures,
+            samples=[_in_brief(self._card, part) for part in scored],
+            characteristics=characteristic_metrics(table, scored, pooled(scored), min_accounts),
+            candidates=self._candidates(table, paired=False),
+            model=table.fitted.metrics,
         )
 
+    def _candidates(self, model: SegmentModel, paired: bool) -> list[CandidateMetrics]:
+        dropped = model.dropped + self._accounts.candidates.set_aside
+        return candidate_metrics(model.candidates, model.chosen, dropped, model.target, paired)
+
     def _applicant_shifts(self, applicants: list[Sample]) -> dict[str, PopulationShift]:
-        first, *others = (self._together(each, self._by_segment(each)) for each in applicants)
-        fewest = self._spec.lights.min_accounts
-        return {each.sample.name: score_shift(first.table, each.table, fewest) for each in others}
+        first, *others = (self._together(sample, self._by_segment(sample)) for sample in applicants)
+        min_accounts = self._spec.lights.min_accounts
+        return {
+            scored.sample.name: score_shift(first.table, scored.table, min_accounts)
+            for scored in others
+        }
 
     def _against_pooled(self, inference: Inference | None) -> AgainstPooled | None:
-        """One table for everyone, by the same method, and with no wish of any one segment."""
+        """One table for everyone, by the same method, and with none of the analyst's choices."""
         accounts, ours = self._accounts, self._scored[self._test]
-        development = inference.sample if inference else accounts.development
+        development = inference.sample if inference else self._samples[0]
         try:
-            table = fit_segment(
-                accounts.columns, without_overrides(accounts.wishes[0]), development, self._spec
-            )
+            overrides = self._scorecard.overrides[0].for_side_model()
+            table = develop(accounts.candidates.columns, overrides, development, self._spec)
         except DataError:
             return None
         sample, scale = ours.sample, self._card.scale
         per_log_odds = abs(scale.factor if scale else 1) * 10**self._card.decimals
         scores = np.rint(table.log_odds(sample.rows) * per_log_odds).astype(np.int64)
-        within = [part.members[sample.rows] for part in accounts.parts]
+        within = [part.members[sample.rows] for part in accounts.segments]
         return AgainstPooled(
             sample=sample.name,
-            characteristics=[each.name for each in table.chosen],
+            characteristics=[binned.name for binned in table.chosen],
             gini=_gini(ScoredSample(sample, scores, [])),
             by_segment=[
-                _gini(ScoredSample(sample.within(part.members), scores[own], []))
-                for part, own in zip(accounts.parts, within, strict=True)
+                _gini(ScoredSample(sample.within(part.members), scores[inside], []))
+                for part, inside in zip(accounts.segments, within, strict=True)
             ],
             gain=paired_delong(scores, ours.scores, sample.bad, sample.weight),
         )

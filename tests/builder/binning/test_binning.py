@@ -87,13 +87,13 @@ def test_auto_takes_a_turn_only_where_it_pays():
     frame = pl.DataFrame(
         {"s": straight, "c": curved, "bad": outcomes(-2 + 0.6 * straight + 0.4 * curved**2, random)}
     )
-    assert {c.name: c.trend for c in built(frame).draft.figures.tables[0].characteristics} == {
+    assert {c.name: c.trend for c in built(frame).results.tables[0].characteristics} == {
         "s": "rising",
         "c": "valley",
     }
     assert "valley" not in [
         c.trend
-        for c in built(frame, binning={"trend": "monotone"}).draft.figures.tables[0].characteristics
+        for c in built(frame, binning={"trend": "monotone"}).results.tables[0].characteristics
     ]
 
 

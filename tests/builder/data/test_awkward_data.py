@@ -24,7 +24,7 @@ def coding(request):
 def build(coding):
     def call(frame, data=(), ridge=10, **sections):
         model = built(frame, data, fit={"coding": coding, "ridge": ridge}, **sections)
-        assert all(map(math.isfinite, floats(model.draft.figures)))
+        assert all(map(math.isfinite, floats(model.results)))
         return model
 
     return call
@@ -122,7 +122,7 @@ def test_a_blank_or_third_outcome_is_never_good_or_bad(build):
     with pytest.raises(DataError, match=r'row 3, column "bad": "2" is not explained'):
         build(frame)
     for data in ({"indeterminate": [2]}, {"good": [0]}):
-        flow = [(step.name, step.rows) for step in build(frame, data).draft.figures.flow]
+        flow = [(step.name, step.rows) for step in build(frame, data).results.flow]
         assert flow[1:] == [
             ("left out: no outcome", 2),
             ('left out: indeterminate ("2")', 1),
@@ -166,8 +166,7 @@ def test_weight_two_equals_a_repeated_row_and_fractions_are_kept(build, coding):
         ]
         assert woes[0] == woes[1]
     first, second = (
-        [c.estimate for c in m.draft.figures.tables[0].model.coefficients]
-        for m in (weighted, repeated)
+        [c.estimate for c in m.results.tables[0].model.coefficients] for m in (weighted, repeated)
     )
     assert first == pytest.approx(second, abs=1e-7)
     bins = characteristic(
@@ -199,7 +198,7 @@ def test_a_duplicate_is_dropped_and_a_leak_is_flagged(build, ridge, tmp_path):
     both = build(frame, ridge=ridge, selection={"keep": ["again", "utilization"]})
     assert {"again", "utilization"} <= set(names(both))
     leaky = build(frame.with_columns(settled="bad"), ridge=ridge)
-    assert leaky.draft.figures.findings[0].grave
+    assert leaky.results.findings[0].critical
     assert 'leak: "settled"' in findings(leaky)
     msgspec.json.decode(
         (leaky.publish(tmp_path) / "report.json").read_bytes(), type=ValidationResults
@@ -217,9 +216,7 @@ def test_an_empty_bin_in_recent_data_gives_a_finite_psi(build):
     frame = accounts().with_columns(day=pl.Series(["Jan-2020", "Jan-2021"] * 2000))
     frame = frame.filter((pl.col("day") == "Jan-2020") | (pl.col("housing") != "rents"))
     model = build(frame, {"date": "day"}, split={"out_of_time_from": "2021-01"})
-    [housing] = [
-        each for each in model.draft.figures.tables[0].characteristics if each.name == "housing"
-    ]
+    [housing] = [each for each in model.results.tables[0].characteristics if each.name == "housing"]
     development, *_, recent = housing.samples
     assert recent.shift.psi == psi(development.shares, recent.shares) > 0.25
     assert [period.name for period in housing.periods] == ["2020-01", "2021-01"]

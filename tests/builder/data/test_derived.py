@@ -22,7 +22,7 @@ def raw():
 
 
 def flow(model):
-    return {step.name: step.rows for step in model.draft.figures.flow}
+    return {step.name: step.rows for step in model.results.flow}
 
 
 def test_callers_send_raw_fields(raw):

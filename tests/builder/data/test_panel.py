@@ -2,6 +2,7 @@
 
 import io
 import json
+from types import SimpleNamespace
 
 import numpy as np
 import polars as pl
@@ -13,6 +14,7 @@ from tallycard.tables.frames import FrameTable
 from tallycard_builder import build
 from tallycard_builder.data.accounts import read_accounts
 from tallycard_builder.data.columns import NumberColumn
+from tallycard_builder.data.split import split_accounts
 from tallycard_builder.spec import spec_file
 from tallycard_service.routes.models import example
 from tests.support.data import PANEL, characteristic, findings, monthly, names
@@ -27,7 +29,16 @@ def with_panel(spec=ONCE, **keys):
 
 
 def sampled(frame, spec=ONCE):
-    return read_accounts(FrameTable(frame, "The frame"), spec_file.parse(spec, ""))
+    spec = spec_file.parse(spec, "")
+    read = read_accounts(FrameTable(frame, "The frame"), spec.for_reading())
+    split = split_accounts(read, spec.split)
+    return SimpleNamespace(
+        population=read.population,
+        columns=read.candidates.columns,
+        samples=split.known,
+        development=split.development,
+        flow=split.flow,
+    )
 
 
 def request(rows):
@@ -146,7 +157,7 @@ def test_requests_bulk_and_development_agree_and_replay(model, cli, tmp_path):
     table = model.score_table(rows)
     assert model.score_table(ROWS, as_of="2009-08").equals(table)
     scored = table.filter(status="scored")
-    [development] = model.draft.figures.samples
+    [development] = model.results.samples
     assert scored.height == development.rows
     assert scored["pd"].mean() == pytest.approx(development.calibration.mean_pd, abs=1e-12)
     assert set(table["not_scored"]) == {None, "delinquent"}
@@ -243,7 +254,7 @@ def test_windows_take_the_settings_of_their_column(tmp_path):
     last, mean = (characteristic(model, name) for name in ("use_last", "use_avg6"))
     assert (last.cuts, len(last.special), mean.special) == ((0.3, 0.6), 1, ())
     assert mean.cuts != last.cuts
-    assert model.draft.spec.characteristics["use"].reason.code == mean.reason.code == "U"
+    assert model.spec.characteristics["use"].reason.code == mean.reason.code == "U"
     assert build(model.path / "spec.toml").checksum == model.checksum
     against = spec | {"characteristics": {"use": {"trend": "falling"}}}
     with pytest.raises(TallycardError, match="use_last"):
@@ -319,7 +330,7 @@ def test_two_files_are_joined_built_rebuilt_and_scored(cli, refused, tmp_path, m
         spec | {"selection": {"keep": "housing"}, "not_scored": {"idle": "balance_sum3 = 0"}},
         out="m",
     )
-    assert "lacks the account of 1,500 rows" in first.draft.figures.reading[-1]
+    assert "lacks the account of 1,500 rows" in first.results.reading[-1]
     assert "The card is unchanged" in cli("build", "m/1/spec.toml", "--out", "m").out
     ran = cli("score", "m", "months.csv", "--join", "people.csv", "--out", "scores.parquet")
     whole = ROWS.drop("housing", "credit_limit").join(

@@ -73,7 +73,7 @@ def test_the_iv_is_that_of_the_builds_candidates_and_a_leak_is_flagged(explore):
     found = explore(frame, "--target", "bad", "--id", "account", "--weight", "weight")
     data = {"target": "bad", "id": "account", "weight": "weight", "exclude": ["recovered"]}
     card = build({"data": data, "binning": {"recut": False}}, frame, report=False)
-    expected = {e.name: e.iv for e in card.draft.figures.tables[0].candidates if e.iv}
+    expected = {e.name: e.iv for e in card.results.tables[0].candidates if e.iv}
     assert len(expected) == 4
     assert {name: found["iv"][name] for name in expected} == pytest.approx(expected)
     assert [each["name"] for each in found["candidates"] if each["leaks"]] == ["recovered"]

@@ -48,13 +48,13 @@ def test_the_woe_fit_equals_statsmodels():
     model = plain(frame)
     design = sm.add_constant(woes(model, frame))
     oracle = sm.Logit(1 - frame["bad"].to_numpy(), design).fit(disp=0)
-    figures = model.draft.figures.tables[0].model
+    figures = model.results.tables[0].model
     assert_equal_fits(figures, oracle)
     assert (figures.aic, figures.bic) == pytest.approx((oracle.aic, oracle.bic))
     assert figures.likelihood_ratio.statistic == pytest.approx(oracle.llr)
     assert figures.likelihood_ratio.p_value == pytest.approx(oracle.llr_pvalue, rel=1e-3, abs=0)
     vifs = [variance_inflation_factor(design, at) for at in range(1, 5)]
-    assert [each.vif for each in model.draft.figures.tables[0].characteristics] == pytest.approx(
+    assert [each.vif for each in model.results.tables[0].characteristics] == pytest.approx(
         vifs, 1e-5
     )
     exact = plain(frame, scale={"decimals": 6}).score_table(frame)["pd"]
@@ -64,7 +64,7 @@ def test_the_woe_fit_equals_statsmodels():
 def test_the_dummy_fit_equals_statsmodels():
     frame = accounts()
     model = plain(frame, "dummy")
-    figures = model.draft.figures.tables[0].model
+    figures = model.results.tables[0].model
     columns = [
         [b.label == c.bin for b in bins_of(model, frame, c.name)] for c in figures.coefficients
     ]
@@ -81,7 +81,7 @@ def test_a_weighted_fit_uses_the_effective_size():
     oracle = sm.GLM(
         1 - frame["bad"].to_numpy(), design, sm.families.Binomial(), freq_weights=scaled
     )
-    assert_equal_fits(model.draft.figures.tables[0].model, oracle.fit())
+    assert_equal_fits(model.results.tables[0].model, oracle.fit())
     heavy = built(frame.with_columns(w=weight * 1024), {"weight": "w"})
     assert heavy.score_table(frame).equals(built(frame, {"weight": "w"}).score_table(frame))
 
@@ -89,7 +89,7 @@ def test_a_weighted_fit_uses_the_effective_size():
 def test_refined_lies_between_woe_and_dummy_and_keeps_the_trend():
     frame = accounts()
     woe, refined, dummy = (plain(frame, coding) for coding in ("woe", "refined", "dummy"))
-    deviances = [each.draft.figures.tables[0].model.deviance for each in (dummy, refined, woe)]
+    deviances = [each.results.tables[0].model.deviance for each in (dummy, refined, woe)]
     assert deviances == sorted(deviances)
     against = {
         "utilization": {"cuts": [n / 50 for n in range(3, 40)], "trend": "rising", "keep": True}

@@ -47,7 +47,7 @@ def test_each_segment_gets_the_card_that_it_would_get_alone():
 
 def test_the_report_says_whether_segments_beat_a_pooled_card():
     model = built(BOOKS, split={"holdout": 0.3}, **BY_PURPOSE)
-    pooled = model.draft.figures.pooled
+    pooled = model.results.pooled
     assert pooled.gain.gini == pytest.approx(model.gini["holdout"] - pooled.gini, abs=1e-3)
     assert pooled.gain.interval[0] > 0
     assert "The segments beat one pooled card" in findings(model)
@@ -71,7 +71,7 @@ def test_cutoffs_are_common_unless_asked_for():
     assert approved(common)[0] < 0.68 < 0.72 < approved(common)[1]
     own = built(BOOKS, policy=policy, segmentation={"by": "purpose", "own_cutoffs": True})
     assert approved(own) == pytest.approx([0.7, 0.7], abs=0.03)
-    assert own.draft.figures.samples[0].at_cutoff.approval_rate == pytest.approx(0.7, abs=0.02)
+    assert own.results.samples[0].at_cutoff.approval_rate == pytest.approx(0.7, abs=0.02)
     given = built(BOOKS, policy=policy, segment={"car": {"cutoff": 500}}, **BY_PURPOSE)
     assert [each.cutoff for each in given.card.segments] == [500, common.card.segments[1].cutoff]
 

@@ -43,7 +43,7 @@ def test_where_it_knew_nothing_more_inference_adds_only_its_assumption(method):
 def test_the_checks_and_the_swap_set_add_up():
     frame = applicants(hidden=0.8)
     model = inferred(frame)
-    found, booked = model.draft.figures.rejects, frame.filter(decision="Accepted")
+    found, booked = model.results.rejects, frame.filter(decision="Accepted")
     both, out, swapped_in, _ = found.swaps
     assert found.acceptance_rate == pytest.approx(booked.height / frame.height)
     assert found.known_bad_rate == pytest.approx(booked["bad"].mean())
@@ -69,7 +69,7 @@ def test_stability_is_measured_against_everyone_who_applied():
     bureau = next(each for each in model.card.segments[0].characteristics if each.name == "bureau")
     held = np.bincount(np.searchsorted(bureau.cuts, frame["bureau"], "right")) / frame.height
     assert [bin.share for bin in bureau.bins[:-1]] == pytest.approx(held)
-    flow = {step.name: step.rows for step in model.draft.figures.flow}
+    flow = {step.name: step.rows for step in model.results.flow}
     assert flow["left out: accepted but not taken up"] == (frame["decision"] == "Withdrawn").sum()
 
 
@@ -133,7 +133,7 @@ def test_segments_and_rejects_go_together():
     }
     model = built(frame, DATA, split={"holdout": 0.3}, **sections)
     assert model.card.segments[0].share == pytest.approx((frame["burden"] < 0.3).mean(), abs=0.02)
-    assert model.draft.figures.applicants["holdout"].status == "stable"
+    assert model.results.applicants["holdout"].status == "stable"
 
 
 @pytest.mark.parametrize(

@@ -33,7 +33,7 @@ def test_each_rule_finds_the_best_cutoff(policy, merit, higher_is):
     scores = model.card.sign * table["score"].to_numpy()
     approved = (table["decision"] == "approve").to_numpy()
     assert merit(approved) == max(merit(scores >= each) for each in np.unique(scores))
-    assert model.draft.figures.samples[0].at_cutoff.approval_rate == pytest.approx(approved.mean())
+    assert model.results.samples[0].at_cutoff.approval_rate == pytest.approx(approved.mean())
     assert table.filter(~approved)["reason_1"].null_count() == 0
 
 

@@ -33,7 +33,7 @@ def test_woe_and_iv_through_a_whole_build(table):
     model = built(frame, characteristics={"x": {"cuts": bins[1:].tolist(), "keep": True}})
     assert [round(bin.woe, 4) for bin in characteristic(model, "x").bins[:-1]] == table["woe"]
     places = 2 if table["source"].startswith("Omanyo") else 4
-    assert round(model.draft.figures.tables[0].characteristics[0].iv, places) == table["iv"]
+    assert round(model.results.tables[0].characteristics[0].iv, places) == table["iv"]
 
 
 def test_odds_scaling():

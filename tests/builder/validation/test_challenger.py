@@ -73,7 +73,7 @@ def test_each_subtree_is_the_one_that_scikit_learn_prunes_to():
             random_state=0,
         ).fit(table, bad, rows.weight)
         pds = oracle.predict_proba(table)[:, 1]
-        assert (tree.prices > cost).sum() + 1 == oracle.get_n_leaves()
+        assert (tree.ccp_alphas > cost).sum() + 1 == oracle.get_n_leaves()
         assert error == pytest.approx(metrics.brier_score_loss(bad, pds, sample_weight=rows.weight))
 
 

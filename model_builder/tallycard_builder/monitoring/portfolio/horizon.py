@@ -11,14 +11,14 @@ from tallycard.artifact import store
 from tallycard.errors import SpecError, counted
 from tallycard.scoring.tables import expected
 from tallycard.tables.source import open_table
-from tallycard_builder.data.candidates import Roles
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.performance import read_performance
+from tallycard_builder.data.roles import Roles
 from tallycard_builder.data.source_data import open_source
 from tallycard_builder.monitoring.portfolio import origin
 from tallycard_builder.monitoring.portfolio.cells import BLANK, NEITHER, NO, YES
 from tallycard_builder.monitoring.portfolio.sources import Request
-from tallycard_builder.spec import Spec, spec_file
+from tallycard_builder.spec import ReadSpec, spec_file
 
 
 class ObservedOutcomes(NamedTuple):
@@ -35,18 +35,22 @@ def later_outcomes(
         raise SpecError("--later-months is for a card that was built with panel.bad.")
     with (
         open_table(request.data, request.reading, expected(version.card)) as table,
-        open_source(table, spec) as sheet,
+        open_source(table, spec) as source,
     ):
-        population = PanelPopulation(sheet, spec, panel)
-        fates = read_performance(population, Roles(population, spec), spec)
-        numbers = np.array(list(map(sheet.row_number, population.rows.tolist())))
+        population = PanelPopulation(source, spec, panel)
+        performance = read_performance(population, Roles(population, spec), spec)
+        numbers = np.array(list(map(source.row_number, population.rows.tolist())))
     by_row = np.full(max(numbers.max(), rows.max()) + 1, BLANK, np.int8)
-    by_row[numbers] = np.select([fates.outcomes.bad, fates.outcomes.good], [YES, NO], NEITHER)
+    by_row[numbers] = np.select(
+        [performance.outcomes.bad, performance.outcomes.good], [YES, NO], NEITHER
+    )
     definition = f"Bad is {panel.bad} within {counted(panel.horizon, 'month')}, as in the build."
-    return ObservedOutcomes(by_row[rows], [definition, *fates.doubts(np.isin(numbers, rows))])
+    return ObservedOutcomes(
+        by_row[rows], [definition, *performance.warnings(np.isin(numbers, rows))]
+    )
 
 
-def _spec(version: store.Version, request: Request, id: str | None) -> Spec:
+def _spec(version: store.Version, request: Request, id: str | None) -> ReadSpec:
     """The build's, turned to this data and this month."""
     if (path := origin.spec_path(version)) is None:
         raise SpecError(f"--later-months needs the build's spec, and {version.folder} has none.")
@@ -62,4 +66,4 @@ def _spec(version: store.Version, request: Request, id: str | None) -> Spec:
         exclude=(),
     )
     panel = spec.panel and replace(spec.panel, observation=(str(request.as_of),))
-    return replace(spec, data=data, panel=panel)
+    return replace(spec, data=data, panel=panel).for_reading()

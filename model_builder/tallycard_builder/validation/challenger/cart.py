@@ -4,9 +4,7 @@ The error is the squared error of the PD, which is half the Gini impurity. With 
 wrong classes would prune nearly every tree to its root.
 """
 
-import os
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -14,10 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from tallycard.arrays import Bools, Floats, Ints
+from tallycard.parallel import parallel_map
 from tallycard_builder.binning.classes import Groups, Layout
 from tallycard_builder.spec import ChallengerSpec
+from tallycard_builder.stats.weights import effective_size
 
-_FEWEST_ROWS = 10
+_MIN_LEAF_ROWS = 10
 _SMOOTHING = 20
 
 
@@ -29,7 +29,7 @@ class Coded(NamedTuple):
     weight: Floats
 
     def take(self, rows: Bools) -> "Coded":
-        codes = {column: each[rows] for column, each in self.codes.items()}
+        codes = {column: classes[rows] for column, classes in self.codes.items()}
         return Coded(codes, self.bad[rows], self.weight[rows])
 
 
@@ -76,11 +76,11 @@ class Tree:
 
     def pruned_errors(self, errors: Floats, costs: Floats) -> Floats:
         """The error of the tree that each cost leaves."""
-        total: Floats = errors[0] - (self.prices > costs[:, None]) @ self.gains(errors)
+        total: Floats = errors[0] - (self.ccp_alphas > costs[:, None]) @ self.gains(errors)
         return total
 
     @cached_property
-    def prices(self) -> Floats:
+    def ccp_alphas(self) -> Floats:
         """The cost of a leaf at which each split is pruned, by Breiman's weakest link."""
         size = len(self.pd)
         gains = self.gains(self.counts.errors(self.pd)) / self.counts.accounts[0]
@@ -88,18 +88,18 @@ class Tree:
         for node, split in reversed(self.splits.items()):
             below[node] += below[split.left] + below[split.right]
         standing = np.isin(np.arange(size), list(self.splits))
-        prices, price = np.full(size, -np.inf), 0.0
+        ccp_alphas, alpha = np.full(size, -np.inf), 0.0
         while len(nodes := np.flatnonzero(standing)):
-            each = (below @ (gains * standing))[nodes] / (below @ standing)[nodes]
-            price = max(price, round(float(each.min()), 14))
-            cut = standing & (below[nodes[each.argmin()]] > 0)
-            prices[cut], standing[cut] = price, False
-        return prices
+            per_leaf = (below @ (gains * standing))[nodes] / (below @ standing)[nodes]
+            alpha = max(alpha, round(float(per_leaf.min()), 14))
+            cut = standing & (below[nodes[per_leaf.argmin()]] > 0)
+            ccp_alphas[cut], standing[cut] = alpha, False
+        return ccp_alphas
 
     @property
     def costs(self) -> Floats:
         """One cost for each subtree, from the largest to the root: the middle of its range."""
-        steps = np.unique(np.append(self.prices.clip(0), 0))
+        steps = np.unique(np.append(self.ccp_alphas.clip(0), 0))
         return np.append(np.sqrt(steps[:-1] * steps[1:]), np.inf)
 
 
@@ -116,19 +116,21 @@ def grow(rows: Coded, layouts: Sequence[Layout], settings: ChallengerSpec) -> Tr
 
     ranks = [_ranks(layout, rows, column) for column, layout in enumerate(layouts)]
     table = np.zeros((len(rows.bad), max(len(ranks), 1)), np.float32, order="F")
-    for column, each in enumerate(ranks):
-        table[:, column] = each[rows.codes[column]]
+    for column, rank in enumerate(ranks):
+        table[:, column] = rank[rows.codes[column]]
     model = DecisionTreeClassifier(
         max_depth=settings.max_depth,
-        min_samples_leaf=_FEWEST_ROWS,
+        min_samples_leaf=_MIN_LEAF_ROWS,
         min_weight_fraction_leaf=settings.min_leaf,
         random_state=0,
     )
     grown = model.fit(table, rows.bad, rows.weight).tree_
     splits = {}
     for node in np.flatnonzero(grown.children_left >= 0).tolist():
-        own = ranks[column := int(grown.feature[node])]
-        left = np.where(np.isnan(own), grown.missing_go_to_left[node], own <= grown.threshold[node])
+        rank = ranks[column := int(grown.feature[node])]
+        left = np.where(
+            np.isnan(rank), grown.missing_go_to_left[node], rank <= grown.threshold[node]
+        )
         children = int(grown.children_left[node]), int(grown.children_right[node])
         splits[node] = NodeSplit(column, left.astype(np.bool_), *children)
     return Tree(splits, count(splits, leaves_of(splits, rows), rows))
@@ -165,8 +167,8 @@ def _ranks(layout: Layout, rows: Coded, column: int) -> Floats:
     if isinstance(layout, Groups):
         weight = rows.weight / rows.weight.mean()
         accounts, bads = (
-            np.bincount(rows.codes[column], each, layout.size)
-            for each in (weight, weight * rows.bad)
+            np.bincount(rows.codes[column], weights, layout.size)
+            for weights in (weight, weight * rows.bad)
         )
         risk = (bads + _SMOOTHING * bads.sum() / accounts.sum()) / (accounts + _SMOOTHING)
         order = np.argsort(risk[: layout.ordered], kind="stable")
@@ -177,18 +179,16 @@ def _ranks(layout: Layout, rows: Coded, column: int) -> Floats:
 def cross_validated(
     rows: Coded, fold: Ints, layouts: Sequence[Layout], settings: ChallengerSpec
 ) -> Validated:
-    held = [fold == each for each in np.unique(fold)]
-    with ThreadPoolExecutor(min(os.cpu_count() or 1, 8)) as pool:
-        whole = pool.submit(grow, rows, layouts, settings)
-        trees = list(pool.map(lambda out: grow(rows.take(~out), layouts, settings), held))
-    tree = whole.result()
+    held = [fold == number for number in np.unique(fold)]
+    none = np.zeros(len(fold), np.bool_)
+    tree, *trees = parallel_map(lambda out: grow(rows.take(~out), layouts, settings), [none, *held])
     moments = np.zeros((2, len(tree.costs)))
-    for own, out in zip(trees, held, strict=True):
+    for grown, out in zip(trees, held, strict=True):
         tested = rows.take(out)
-        counts = count(own.splits, leaves_of(own.splits, tested), tested)
-        moments += [own.pruned_errors(counts.errors(own.pd, n), tree.costs) for n in (2, 4)]
+        counts = count(grown.splits, leaves_of(grown.splits, tested), tested)
+        moments += [grown.pruned_errors(counts.errors(grown.pd, n), tree.costs) for n in (2, 4)]
     errors, fourth = moments / rows.weight.sum()
-    effective = rows.weight.sum() ** 2 / (rows.weight @ rows.weight)
+    effective = effective_size(rows.weight)
     standard = np.sqrt((fourth - errors**2).clip(0) / effective)
     best = errors.argmin()
     limit = errors[best] + (standard[best] if settings.prune == "one-se" else 0)

@@ -61,7 +61,9 @@ def _performance(pds: Floats, sample: Sample, threshold: float) -> Performance:
     at = confusion(table, np.array([-threshold]))
     lift = None
     if table.has_both:
-        accounts, bads = (np.cumsum(np.append(0, each)) for each in (table.accounts, table.bads))
+        accounts, bads = (
+            np.cumsum(np.append(0, counts)) for counts in (table.accounts, table.bads)
+        )
         lift = float(10 * np.interp(accounts[-1] / 10, accounts, bads) / bads[-1])
     return Performance(
         discrimination=discrimination(table),

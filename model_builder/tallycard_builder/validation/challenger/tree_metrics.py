@@ -8,13 +8,11 @@ import numpy as np
 from tallycard.arrays import Bools, Floats, Ints
 from tallycard.card import Frozen
 from tallycard_builder.binning.classes import (
-    Layout,
     TrainingTarget,
-    fine_groups,
-    fine_intervals,
+    fine_classes,
     place,
 )
-from tallycard_builder.data.columns import Column, NumberColumn
+from tallycard_builder.data.columns import Column
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.spec import Binning, ChallengerSpec
 from tallycard_builder.validation.challenger.cart import (
@@ -79,13 +77,8 @@ def challenger(
     columns: list[Column], samples: list[Sample], card_pds: list[Floats], settings: ChallengerSpec
 ) -> ChallengerMetrics:
     growing, fold = _growing_sample(samples[0], settings)
-    evidence = TrainingTarget(growing)
-    layouts: list[Layout] = [
-        fine_intervals(each, (), evidence, Binning())
-        if isinstance(each, NumberColumn)
-        else fine_groups(each, evidence, Binning())
-        for each in columns
-    ]
+    target = TrainingTarget(growing)
+    layouts = [fine_classes(column, (), target, Binning()).layout for column in columns]
 
     def coded(sample: Sample, wanted: Iterable[int]) -> Coded:
         codes = {at: place(columns[at].take(sample.rows), layouts[at]) for at in wanted}
@@ -95,18 +88,20 @@ def challenger(
     tree = found.tree
     used = {split.column for split in tree.splits.values()}
     rows = [coded(sample, used) for sample in samples]
-    leaves = [leaves_of(tree.splits, each) for each in rows]
-    counts = [count(tree.splits, *each) for each in zip(leaves, rows, strict=True)]
+    leaves = [leaves_of(tree.splits, coded_rows) for coded_rows in rows]
+    counts = [count(tree.splits, *pair) for pair in zip(leaves, rows, strict=True)]
     pd = counts[0].bads / counts[0].accounts
-    kept = tree.prices > tree.costs[found.chosen]
+    kept = tree.ccp_alphas > tree.costs[found.chosen]
     seen = {at: np.bincount(rows[0].codes[at], minlength=layouts[at].size) > 0 for at in used}
     errors = [tree.pruned_errors(c.errors(pd), tree.costs) / c.accounts[0] for c in counts]
 
-    def node_figures(node: int, way: list[tuple[int, Bools]]) -> Node:
+    def node_metrics(node: int, way: list[tuple[int, Bools]]) -> Node:
         joined: dict[int, Bools] = {}
         for at, classes in way:
             joined[at] = joined.get(at, classes) & classes
-        words = {at: rule(columns[at], layouts[at], each, seen[at]) for at, each in joined.items()}
+        words = {
+            at: rule(columns[at], layouts[at], members, seen[at]) for at, members in joined.items()
+        }
         return Node(
             depth=len(way),
             step=words[way[-1][0]] if way else "all accounts",
@@ -122,17 +117,17 @@ def challenger(
         thinned_to=len(growing.rows) if len(growing.rows) < len(samples[0].rows) else None,
         threshold=float(pd[0]),
         samples=[
-            champion_challenger(sample, card, _pruned_pds(tree, kept, pd)[own], pd[0])
-            for sample, card, own in zip(samples, card_pds, leaves, strict=True)
+            champion_challenger(sample, card, _pruned_pds(tree, kept, pd)[leaf], pd[0])
+            for sample, card, leaf in zip(samples, card_pds, leaves, strict=True)
         ],
-        nodes=[node_figures(*each) for each in _walk(tree, kept, pd)],
+        nodes=[node_metrics(*branch) for branch in _walk(tree, kept, pd)],
         importance=_importance(tree, kept, [c.errors(pd) for c in counts], columns),
         subtrees=[
             Subtree(
-                leaves=int((tree.prices > cost).sum()) + 1,
+                leaves=int((tree.ccp_alphas > cost).sum()) + 1,
                 validated_error=float(found.errors[at]),
                 standard_error=float(found.standard_errors[at]),
-                errors=[float(each[at]) for each in errors],
+                errors=[float(error[at]) for error in errors],
             )
             for at, cost in reversed(list(enumerate(tree.costs)))
         ],
@@ -180,12 +175,12 @@ def _importance(
 ) -> list[Importance]:
     nodes = np.flatnonzero(kept).tolist()
     owners = np.array([tree.splits[node].column for node in nodes], np.intp)
-    removed = [np.bincount(owners, tree.gains(each)[nodes], len(columns)) for each in errors]
+    removed = [np.bincount(owners, tree.gains(error)[nodes], len(columns)) for error in errors]
     return [
         Importance(
             name=columns[at].name,
             splits=int((owners == at).sum()),
-            relative=[_ratio(each[at], each.max()) for each in removed],
+            relative=[_ratio(gains[at], gains.max()) for gains in removed],
         )
         for at in sorted(set(owners.tolist()), key=lambda at: -removed[0][at])
     ]

@@ -18,6 +18,7 @@ from tallycard_builder.data.samples import Sample
 from tallycard_builder.spec import FairnessSpec
 from tallycard_builder.stats.discrimination import Z95, discrimination
 from tallycard_builder.stats.score_distribution import score_distribution
+from tallycard_builder.stats.weights import effective_size
 from tallycard_builder.validation.fairness.protected_groups import ProtectedGroups, grouping
 
 T = TypeVar("T")
@@ -61,7 +62,7 @@ class FairnessMetrics(Frozen, frozen=True, kw_only=True):
 
     @property
     def measured(self) -> list[tuple[str, Measures]]:
-        return [(each.name, each.measures) for each in self.groups if each.measures]
+        return [(group.name, group.measures) for group in self.groups if group.measures]
 
     @property
     def under_ratio(self) -> list[str]:
@@ -93,12 +94,12 @@ def fairness(
     references = _by_column(settings.reference, protected, "reference")
     kept = answer.get_column("score").is_not_null().to_numpy()
     scored = _scored(card, sample.bad[kept], sample.weight[kept], answer.filter(kept))
-    figures = []
+    metrics = []
     for column in protected:
         groups = grouping(column, bands.get(column.name), references.get(column.name))
         groups = groups._replace(codes=groups.codes[sample.rows[kept]])
-        figures.append(_figures(card, column.name, sample.name, groups, scored, settings))
-    return figures
+        metrics.append(_metrics(card, column.name, sample.name, groups, scored, settings))
+    return metrics
 
 
 def _by_column(given: Mapping[str, T], protected: Sequence[Column], key: str) -> dict[str, T]:
@@ -120,9 +121,9 @@ def _scored(card: Card, bad: Bools, weight: Floats, answer: pl.DataFrame) -> _Sc
     segment = named.rank("dense").to_numpy().astype(np.intp) - 1
     points = {}
     for name in card.characteristic_names:
-        own = numbers(f"points_{name}")
-        means = np.bincount(segment, weight * own) / np.bincount(segment, weight)
-        points[name] = own - means[segment]
+        earned = numbers(f"points_{name}")
+        means = np.bincount(segment, weight * earned) / np.bincount(segment, weight)
+        points[name] = earned - means[segment]
     decision = answer.get_column("decision").cast(pl.String)
     approved = (decision == "approve").fill_null(False).to_numpy()
     pd = numbers("pd") if card.scale else None
@@ -130,7 +131,7 @@ def _scored(card: Card, bad: Bools, weight: Floats, answer: pl.DataFrame) -> _Sc
     return _Scored(bad, weight, numbers("score"), pd, decided, approved, points)
 
 
-def _figures(
+def _metrics(
     card: Card,
     name: str,
     sample: str,
@@ -140,7 +141,7 @@ def _figures(
 ) -> FairnessMetrics:
     members = {int(code): np.flatnonzero(groups.codes == code) for code in np.unique(groups.codes)}
     weights = {code: scored.weight[rows] for code, rows in members.items()}
-    large = [c for c, w in weights.items() if round(_effective(w), 6) >= settings.min_group]
+    large = [c for c, w in weights.items() if round(effective_size(w), 6) >= settings.min_group]
     reference = groups.reference
     if reference is None:
         known = [code for code in large if code < len(groups.names) - 1]
@@ -178,17 +179,17 @@ def _measures(card: Card, scored: _Scored, rows: Ints, reference: Ints) -> Measu
         return float(np.average(values[at], weights=scored.weight[at]))
 
     ranking = discrimination(score_distribution(card.sign * scored.score[rows], bad, weight))
-    own, other = (at[scored.decided[at]] for at in (rows, reference))
-    goods = own[~scored.bad[own]]
-    rate, usual = (mean(scored.approved, at) if len(at) else None for at in (own, other))
+    decided, other = (at[scored.decided[at]] for at in (rows, reference))
+    goods = decided[~scored.bad[decided]]
+    rate, usual = (mean(scored.approved, at) if len(at) else None for at in (decided, other))
     interval = None
     if rate and usual and rows is not reference:
         # Katz's interval, on the logarithm of the ratio.
-        sides = ((rate, scored.weight[own]), (usual, scored.weight[other]))
-        error = math.sqrt(sum(max(1 - p, 0) / (p * _effective(w)) for p, w in sides))
+        sides = ((rate, scored.weight[decided]), (usual, scored.weight[other]))
+        error = math.sqrt(sum(max(1 - p, 0) / (p * effective_size(w)) for p, w in sides))
         interval = (rate / usual * math.exp(-Z95 * error), rate / usual * math.exp(Z95 * error))
     gap = mean(scored.score) - mean(scored.score, reference)
-    parts = {name: mean(each) - mean(each, reference) for name, each in scored.points.items()}
+    parts = {name: mean(earned) - mean(earned, reference) for name, earned in scored.points.items()}
     return Measures(
         mean_score=mean(scored.score),
         approval_rate=rate,
@@ -209,11 +210,7 @@ def _measures(card: Card, scored: _Scored, rows: Ints, reference: Ints) -> Measu
 def _calibration_p(bad: Bools, pd: Floats, weight: Floats) -> float | None:
     """None where too few bads or goods are expected for the normal law to hold."""
     expected = float(np.average(pd, weights=weight))
-    if min(expected, 1 - expected) * _effective(weight) < 5:
+    if min(expected, 1 - expected) * effective_size(weight) < 5:
         return None
     variance = weight**2 @ (pd * (1 - pd))
     return float(2 * ndtr(-abs(weight @ (bad - pd)) / math.sqrt(variance))) if variance else None
-
-
-def _effective(weight: Floats) -> float:
-    return float(weight.sum() ** 2 / (weight @ weight))

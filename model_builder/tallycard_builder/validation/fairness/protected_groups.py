@@ -66,7 +66,7 @@ def _categories(column: TextColumn, reference: Value | None) -> ProtectedGroups:
     """The commonest each alone, and the rest together."""
     size = len(column.categories)
     field = Field(name=column.name, type="text", flag=column.flag)
-    keys = [category_key(each, field) for each in column.categories]
+    keys = [category_key(category, field) for category in column.categories]
     key = None if reference is None else category_key(as_text(reference), field)
     chosen = keys.index(key) if key in keys else None
     _check(column, reference, chosen, column.categories)

@@ -1,0 +1,103 @@
+"""What the analyst asks of each points table: settings by characteristic, and which to keep."""
+
+from dataclasses import dataclass
+
+from msgspec.structs import replace
+
+from tallycard.card import Derived, Window
+from tallycard.errors import DataError, SpecError, listing, nearest, quote
+from tallycard_builder.data.accounts import Accounts
+from tallycard_builder.data.panel_population import PanelPopulation
+from tallycard_builder.data.population import Population
+from tallycard_builder.spec import CharacteristicSpec, ReasonSpec, SegmentSpec, Spec
+
+#: The windows that rise and fall with their column.
+_LEVELS = ("avg", "min", "max", "sum", "trimmed")
+
+
+@dataclass(frozen=True)
+class CharacteristicOverrides:
+    """The analyst's settings for one points table, under the data's own spelling of each name."""
+
+    #: One for every candidate.
+    specs: dict[str, CharacteristicSpec]
+    kept: tuple[str, ...] = ()
+    only: tuple[str, ...] = ()
+
+    def for_side_model(self) -> "CharacteristicOverrides":
+        """With only the special codes, and none of the choices that a build fills in."""
+        return CharacteristicOverrides(
+            {name: CharacteristicSpec(special=spec.special) for name, spec in self.specs.items()}
+        )
+
+
+def read_overrides(accounts: Accounts, spec: Spec) -> list[CharacteristicOverrides]:
+    """One for each segment."""
+    names = [segment.name for segment in accounts.segments if segment.name]
+    for name in spec.segment:
+        if name not in names:
+            hint = nearest(name, names) or f" The segments are {listing(names) or 'none'}."
+            raise SpecError(f"[segment.{name}] is for a segment that does not exist.{hint}")
+    overrides = [
+        _of_segment(accounts, spec, spec.segment.get(segment.name or "", SegmentSpec()))
+        for segment in accounts.segments
+    ]
+    selects = spec.rejects or not all(table.only for table in overrides)
+    if selects and accounts.candidates.unreadable:
+        raise next(iter(accounts.candidates.unreadable.values()))
+    if not accounts.candidates.columns:
+        set_aside = accounts.candidates.set_aside[:8]
+        reasons = "".join(f" {quote(name)} {why}." for name, why in set_aside)
+        raise DataError(f"No column is left to build a card from.{reasons}")
+    return overrides
+
+
+def _of_segment(accounts: Accounts, spec: Spec, segment: SegmentSpec) -> CharacteristicOverrides:
+    roles, candidates = accounts.roles, accounts.candidates
+    given: dict[str, CharacteristicSpec] = {}
+    for written, settings in (*spec.characteristics.items(), *segment.characteristics.items()):
+        name = roles.require(written, ", which [characteristics] names")
+        given[name] = settings.over(given.get(name, CharacteristicSpec()))
+    only = [
+        roles.require(name, ", which selection.only names")
+        for name in segment.only or spec.selection.only
+    ]
+    keep = [
+        roles.require(name, ", which selection.keep names")
+        for name in (*spec.selection.keep, *segment.keep)
+    ]
+    kept = tuple(dict.fromkeys([*only, *keep, *(name for name in given if given[name].keep)]))
+    set_aside = dict(candidates.set_aside)
+    for name in kept:
+        if why := roles.why_barred(name):
+            raise SpecError(f"{quote(name)} cannot be kept in the card: it {why}.")
+        if name in set_aside:
+            raise DataError(f"{quote(name)} cannot be kept in the card: it {set_aside[name]}.")
+    specs = {c.name: _settings(accounts.population, c.name, given) for c in candidates.columns}
+    return CharacteristicOverrides(specs, kept, tuple(only))
+
+
+def _settings(
+    population: Population, name: str, given: dict[str, CharacteristicSpec]
+) -> CharacteristicSpec:
+    """A history window takes its column's reason, so that all windows of a column share one."""
+    settings, field = given.get(name, CharacteristicSpec()), population.catalogue.columns.get(name)
+    if not (
+        isinstance(field, Derived) and field.window and isinstance(population, PanelPopulation)
+    ):
+        return settings
+    column = field.window.column
+    shared = _for_window(given.get(column, CharacteristicSpec()), field.window)
+    text = f"The recent history of {column} counted against the score"
+    if column == population.delinquency:
+        text = "Payments have been late in recent months"
+    return settings.over(shared).over(CharacteristicSpec(reason=ReasonSpec(code=column, text=text)))
+
+
+def _for_window(column: CharacteristicSpec, window: Window) -> CharacteristicSpec:
+    """Those of a column's settings that mean the same for this window."""
+    if window.transform == "last":
+        return replace(column, type=None, keep=False)
+    follows = window.transform in _LEVELS and column.trend != "none"
+    trend = column.trend if follows else None
+    return CharacteristicSpec(trend=trend, reason=column.reason, stage=column.stage)

@@ -1,0 +1,50 @@
+"""A cache of the stages' results, so that a changed spec repeats only what depends on it."""
+
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar, TypeVarTuple
+
+import msgspec
+
+from tallycard_builder.data.overrides import CharacteristicOverrides
+
+_Arguments = TypeVarTuple("_Arguments")
+_Result = TypeVar("_Result")
+
+
+class StageCache:
+    """Calls a stage, unless it holds the result for the same arguments.
+
+    Settings are compared by value. Data, and the results of other stages, are frozen and large, so
+    they are compared by identity. A result is kept until `builds` builds in a row have not used it.
+    """
+
+    def __init__(self, builds: int = 2) -> None:
+        self._builds, self._build = builds, 0
+        #: The last build that used each result, its arguments, and the result. Holding the
+        #: arguments keeps their identities from being given to other objects.
+        self._held: dict[Hashable, tuple[int, object, Any]] = {}
+
+    def __call__(self, stage: Callable[[*_Arguments], _Result], *arguments: *_Arguments) -> _Result:
+        if not self._builds:
+            return stage(*arguments)
+        key = (stage, _key(arguments))
+        held = self._held.get(key)
+        result: _Result = stage(*arguments) if held is None else held[2]
+        self._held[key] = (self._build, arguments, result)
+        return result
+
+    def next_build(self) -> None:
+        self._build += 1
+        oldest = self._build - self._builds
+        self._held = {key: held for key, held in self._held.items() if held[0] >= oldest}
+
+
+NO_CACHE = StageCache(builds=0)
+
+
+def _key(value: object) -> Hashable:
+    if isinstance(value, list | tuple):
+        return tuple(map(_key, value))
+    if isinstance(value, msgspec.Struct | CharacteristicOverrides | str | float | int):
+        return repr(value)
+    return id(value)

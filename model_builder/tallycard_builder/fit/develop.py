@@ -1,0 +1,45 @@
+"""One segment's model: the stages from fine classes to the fit."""
+
+from collections.abc import Sequence
+
+from tallycard.parallel import parallel_map
+from tallycard_builder.binning.classes import TrainingTarget, fine_classes
+from tallycard_builder.binning.coarse import Binned, coarse_classes
+from tallycard_builder.data.columns import Column
+from tallycard_builder.data.overrides import CharacteristicOverrides
+from tallycard_builder.data.samples import Sample
+from tallycard_builder.fit.cache import NO_CACHE, StageCache
+from tallycard_builder.fit.segment_model import SegmentModel, fit
+from tallycard_builder.fit.selection import select
+from tallycard_builder.spec import Spec
+
+
+def develop(
+    columns: Sequence[Column],
+    overrides: CharacteristicOverrides,
+    sample: Sample,
+    spec: Spec,
+    run: StageCache = NO_CACHE,
+) -> SegmentModel:
+    target = run(TrainingTarget, sample)
+    if overrides.only:
+        columns = [column for column in columns if column.name in overrides.kept]
+    candidates = bin_columns(columns, overrides, target, spec, run)
+    selection = run(select, candidates, overrides, target, spec.selection, spec.fit)
+    return run(fit, selection, target, spec.fit)
+
+
+def bin_columns(
+    columns: Sequence[Column],
+    overrides: CharacteristicOverrides,
+    target: TrainingTarget,
+    spec: Spec,
+    run: StageCache = NO_CACHE,
+) -> list[Binned]:
+    def bin_column(column: Column) -> Binned:
+        settings, kept = overrides.specs[column.name], column.name in overrides.kept
+        special = spec.data.special if settings.special is None else settings.special
+        fine = run(fine_classes, column, special, target, spec.binning)
+        return run(coarse_classes, fine, settings, kept, spec.binning, target)
+
+    return parallel_map(bin_column, columns)
