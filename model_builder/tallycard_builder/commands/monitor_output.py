@@ -17,7 +17,7 @@ def _print_waterfall(waterfall: PopulationWaterfall) -> None:
     flow = "; ".join(f"{step.name} {step.rows:,}" for step in waterfall.flow)
     progress(f"{flow[0].upper()}{flow[1:]}.")
     for finding in waterfall.findings:
-        progress(f"WARNING: {finding.text}" if finding.grave else finding.text)
+        progress(f"WARNING: {finding.text}" if finding.critical else finding.text)
     for text, count in list(waterfall.warnings.items())[:_WARNINGS_SHOWN]:
         progress(f"Warning, {text}: {counted(count, 'account')}")
     if waterfall.rows_in_error:

@@ -8,11 +8,10 @@ import numpy as np
 from msgspec.structs import replace
 
 from tallycard.arrays import Bools, Floats
-from tallycard.card import DELINQUENT, NO_HISTORY, NO_SEGMENT, Field, Rule
+from tallycard.card import DELINQUENT, NO_HISTORY, NO_SEGMENT, Rule
 from tallycard.errors import DataError, SpecError, quote
 from tallycard.parsing.text import fold
 from tallycard.tables import dates
-from tallycard.tables.columns import to_numbers
 from tallycard.tables.table import Table
 from tallycard_builder.data.candidates import Candidates, by_request, one_sided, read_candidates
 from tallycard_builder.data.columns import Column, Dropped, NumberColumn
@@ -21,6 +20,7 @@ from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.performance import PerformanceOutcomes, read_performance
 from tallycard_builder.data.population import Population
 from tallycard_builder.data.roles import BARRED_FROM_RULES, Roles
+from tallycard_builder.data.sample_weights import read_weights
 from tallycard_builder.data.segments import SegmentDefinition, read_segments
 from tallycard_builder.data.source_data import open_source
 from tallycard_builder.spec import ReadSpec
@@ -168,19 +168,7 @@ def _check_routing(
 def _weights(population: Population, name: str, needed: Bools, rejected: Bools) -> Floats:
     cells, context = population.cells(name), population.source.context(population.rows)
     decimal = None if cells.dtype.is_numeric() else context.decimal(name)
-    weights, errors = to_numbers(cells, Field(name=name, type="number"), decimal)
-    unread = np.zeros_like(needed) if errors is None else errors.is_not_null().to_numpy()
-    weights = np.where(~needed & np.isnan(weights) & ~(unread & rejected), 1.0, weights)
-    sound = np.isfinite(weights) & (weights >= 0)
-    invalid = (needed | rejected) & ~sound
-    if invalid.any():
-        at = int(invalid.argmax())
-        cause = errors is not None and errors[at]
-        raise DataError(
-            f"{context.place(at, name)}: "
-            + (cause or "an account with an outcome needs a finite weight of 0 or more.")
-        )
-    return np.where(sound, weights, 0.0)
+    return read_weights(cells, decimal, lambda at: context.place(at, name), needed, rejected)
 
 
 def _dates(population: Population, name: str, spec: ReadSpec) -> dates.Dates:

@@ -19,9 +19,9 @@ def findings(
     no_iv: Finding | None,
     data_warnings: Sequence[str],
 ) -> list[Finding]:
-    grave = [column.fault for table in tables for column in table.columns if column.fault]
+    critical = [column.fault for table in tables for column in table.columns if column.fault]
     if leaks := [candidate.name for candidate in candidates if candidate.leaks]:
-        grave.append(
+        critical.append(
             f"Likely target leak, since it gives the outcome away: {listing(leaks, 30)}. Leave out "
             f"what is not known when an account is scored: --exclude {shlex.quote(','.join(leaks))}"
         )
@@ -32,7 +32,7 @@ def findings(
     if panel:
         notes += _of_panel(panel)
     return [
-        *(Finding(text=text, grave=True) for text in grave),
+        *(Finding(text=text, critical=True) for text in critical),
         *([no_iv] if no_iv else []),
         *(Finding(text=text) for text in (*notes, *data_warnings)),
     ]

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 
 from tallycard.errors import DataError
-from tallycard_builder.data.weights import read_weights
+from tallycard_builder.data.sample_weights import read_weights
 
 
 def read(cells, *masks):

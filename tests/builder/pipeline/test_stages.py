@@ -100,7 +100,9 @@ def test_an_unreadable_column_stops_only_a_build_that_could_select_it():
     notes = pl.Series("fee", ["about 5", *map(str, range(1, FRAME.height))])
     with pytest.raises(tallycard.DataError, match="about 5"):
         build(SPEC, FRAME.with_columns(notes))
-    model = build(SPEC | {"selection": {"only": ["arrears", "utilization"]}}, FRAME.with_columns(notes))
+    model = build(
+        SPEC | {"selection": {"only": ["arrears", "utilization"]}}, FRAME.with_columns(notes)
+    )
     assert dropped(model)["fee"] == "cannot be read"
 
 

@@ -15,7 +15,7 @@ from tallycard.tables import dates
 from tallycard.tables.columns import picked, to_categories, to_numbers
 from tallycard.tables.table import Table
 from tallycard_builder.data.outcomes import DistinctValues, check_disjoint, outcome_keys
-from tallycard_builder.data.weights import read_weights
+from tallycard_builder.data.sample_weights import read_weights
 from tallycard_builder.spec.monitor_section import Monitor
 
 #: The codes of a yes-or-no column. A bad, or an approval, is YES.

@@ -168,7 +168,7 @@ class _PortfolioReader:
                 self._keep(scored, f"not scored{whom} ({reason})")
                 if reason == NO_SEGMENT and (lost := int((~scored).sum())):
                     text = f"No segment of {_title(run.model)} fits {counted(lost, 'account')}."
-                    self._notes.append(Finding(text=text, grave=True))
+                    self._notes.append(Finding(text=text, critical=True))
         if settings.weight:
             self._keep(self._cells(settings.weight).weights() > 0, "left out with no weight")
 
@@ -239,7 +239,7 @@ class _PortfolioReader:
             if origin.was_built_on(version, self._request.data):
                 title = f"{version.model}/{version.number}"
                 text = f"{title} was built on {table.name}, which flatters it."
-                self._notes.append(Finding(text=text, grave=True))
+                self._notes.append(Finding(text=text, critical=True))
         return PopulationWaterfall(
             name=table.name,
             reading=table.summary(),

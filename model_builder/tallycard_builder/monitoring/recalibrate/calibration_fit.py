@@ -134,7 +134,7 @@ def _fit(table: ScoreDistribution, values: Floats | None, offset: Floats | None)
     codes: Ints = np.tile(np.arange(len(table.scores)), 2)
     response = logistic.Response(
         np.repeat([False, True], len(table.scores)),
-        table.evidence * np.concatenate([table.goods, table.bads]),
+        table.effective_size_ratio * np.concatenate([table.goods, table.bads]),
         None if offset is None else offset[codes],
     )
     terms = [] if values is None else [logistic.Term(codes, values[None, :])]

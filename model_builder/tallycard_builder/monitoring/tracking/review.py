@@ -199,8 +199,8 @@ def _shift_findings(
         text += (
             f". The share of {quote(most.bin)} went from {most.expected:.1%} to {most.actual:.1%}."
         )
-        grave = level(shift.psi or 0, settings.psi) == "shifted"
-        yield Finding(text=text[0].upper() + text[1:], grave=grave)
+        critical = level(shift.psi or 0, settings.psi) == "shifted"
+        yield Finding(text=text[0].upper() + text[1:], critical=critical)
 
 
 def _advice(portfolio: Portfolio, found: list[Light]) -> Iterator[Finding]:
