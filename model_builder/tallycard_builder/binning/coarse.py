@@ -12,13 +12,7 @@ from tallycard.card import Field
 from tallycard.errors import SpecError, listing, quote
 from tallycard.parsing.text import tidy
 from tallycard.parsing.values import as_text, category_key
-from tallycard_builder.binning.classes import (
-    Classes,
-    Groups,
-    Intervals,
-    TrainingTarget,
-    classes_of,
-)
+from tallycard_builder.binning.classes import Classes, Groups, Intervals, TrainingTarget, classes_of
 from tallycard_builder.data.columns import TextColumn
 from tallycard_builder.spec import Binning, CharacteristicSpec, TrendChoice
 from tallycard_builder.stats import trends

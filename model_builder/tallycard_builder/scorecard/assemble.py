@@ -9,16 +9,7 @@ from msgspec.structs import replace
 
 from tallycard.arrays import Floats, Ints
 from tallycard.artifact import checks
-from tallycard.card import (
-    FORMAT,
-    Bin,
-    Card,
-    Characteristic,
-    Number,
-    Reason,
-    Segment,
-    from_units,
-)
+from tallycard.card import FORMAT, Bin, Card, Characteristic, Number, Reason, Segment, from_units
 from tallycard.errors import DataError, SpecError, listing, quote
 from tallycard.parallel import chunks, parallel_map
 from tallycard_builder.binning.classes import Intervals, TrainingTarget
