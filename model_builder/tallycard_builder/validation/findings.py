@@ -16,7 +16,7 @@ from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.spec import Spec
 from tallycard_builder.stats import trends
 from tallycard_builder.stats.association import binned_gini
-from tallycard_builder.validation.lights import is_significant
+from tallycard_builder.validation.lights import is_significant, psi_colour
 from tallycard_builder.validation.metrics import Finding, SegmentMetrics
 from tallycard_builder.validation.results import ValidationResults
 
@@ -157,7 +157,7 @@ def _of_bins(results: SegmentMetrics, spec: Spec) -> Iterator[str]:
             for name, found in measured
             if found.shift
             and found.shift.status != "too few"
-            and found.shift.psi > spec.lights.psi[0]
+            and psi_colour(found.shift.psi, spec.lights.psi) != "green"
         ]:
             yield f"The bin shares of {listing(moved)} have moved in the {sample.name} sample."
 
