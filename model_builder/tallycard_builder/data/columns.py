@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -50,14 +50,16 @@ class TextColumn:
     name: str
     #: Each row's position in `categories`. One past the end stands for a missing value.
     codes: Ints
-    #: As the card lists them, in the order of their keys.
+    #: As the card lists them, in the order of their keys unless they are `ordered`.
     categories: list[str]
     flag: bool
     #: Every spelling in the data, which the bare ONNX graph also accepts.
     spellings: list[str]
+    #: The categories are listed in an order of their own, which bins must keep.
+    ordered: bool = False
 
     def take(self, rows: Ints) -> "TextColumn":
-        return TextColumn(self.name, self.codes[rows], self.categories, self.flag, self.spellings)
+        return replace(self, codes=self.codes[rows])
 
 
 Column: TypeAlias = NumberColumn | TextColumn

@@ -1,13 +1,14 @@
 """A sample of accounts, with their outcomes and weights."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
 
 from tallycard.arrays import Bools, Floats, Ints
 from tallycard.tables.dates import Dates
-from tallycard_builder.stats.weights import effective_size
+from tallycard_builder.stats.weights import effective_outcomes, effective_size
 
 SampleName: TypeAlias = Literal["development", "holdout", "out of time"]
 
@@ -24,11 +25,20 @@ class Sample:
     dates: Dates | None
     #: The rows whose outcomes were inferred. They weigh in a fit, and add no evidence.
     inferred: Bools | None = None
+    #: Each row's account, as a number, where some account has several rows.
+    clusters: Ints | None = None
 
     @property
     def effective(self) -> float:
         weight = self.weight if self.inferred is None else self.weight[~self.inferred]
         return effective_size(weight)
+
+    @cached_property
+    def effective_outcomes(self) -> tuple[float, float]:
+        """How many independent goods, and how many bads, the sample is worth."""
+        known = slice(None) if self.inferred is None else ~self.inferred
+        clusters = None if self.clusters is None else self.clusters[known]
+        return effective_outcomes(self.bad[known], self.weight[known], clusters)
 
     def within(self, members: Bools) -> "Sample":
         """The accounts that `members`, a mask over the whole population, marks."""
@@ -42,6 +52,7 @@ class Sample:
             weight=self.weight[inside],
             dates=None if self.dates is None else self.dates[inside],
             inferred=None if self.inferred is None else self.inferred[inside],
+            clusters=None if self.clusters is None else self.clusters[inside],
         )
 
 

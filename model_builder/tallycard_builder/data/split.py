@@ -37,19 +37,28 @@ def split_accounts(accounts: Accounts, spec: Split) -> Samples:
     """Split accounts into development, holdout and out of time."""
     performance = accounts.performance
     days, late = _days(accounts), _out_of_time(accounts, spec)
-    clusters = _clusters(accounts, spec)
+    owners = _owners(accounts)
+    together = _together(accounts, owners, spec)
 
     def samples_of(usable: Bools, bad: Bools) -> list[Sample]:
         rows = np.flatnonzero(usable & ~late)
-        cluster = None if clusters is None else clusters[rows]
-        held = holdout(bad[rows], cluster, spec.holdout, spec.seed)
+        held = holdout(
+            bad[rows], None if together is None else together[rows], spec.holdout, spec.seed
+        )
         positions: dict[SampleName, Ints] = {
             "development": rows[~held],
             "holdout": rows[held],
             "out of time": np.flatnonzero(usable & late),
         }
         return [
-            Sample(name, at, bad[at], accounts.weight[at], None if days is None else days[at])
+            Sample(
+                name,
+                at,
+                bad[at],
+                accounts.weight[at],
+                None if days is None else days[at],
+                clusters=None if owners is None else owners[at],
+            )
             for name, at in positions.items()
             if len(at) or name == "development"
         ]
@@ -121,20 +130,24 @@ def _first_day(text: str) -> np.datetime64:
     return np.datetime64(day_first)
 
 
-def _clusters(accounts: Accounts, spec: Split) -> Ints | None:
-    """One number for the rows that must stay on one side: an account's, or a group's."""
-    population, id = accounts.population, accounts.roles.id
-    if not (id or spec.group):
+def _owners(accounts: Accounts) -> Ints | None:
+    """Each row's account, numbered by its first row. None if no account has several rows."""
+    if accounts.roles.id is None:
         return None
-    # An account is numbered by its first row, and a row with no id is an account of its own.
-    clusters = np.arange(population.size)
-    if id:
-        first_row = groups(population, (id,), "data.id")
-        clusters = np.where(first_row < 0, clusters, first_row)
-    if spec.group:
-        group = groups(population, spec.group, "split.group")[clusters]
-        clusters = np.where(group < 0, clusters, population.size + group)
-    return clusters
+    rows = np.arange(accounts.population.size)
+    first_row = groups(accounts.population, (accounts.roles.id,), "data.id")
+    owners = np.where(first_row < 0, rows, first_row)
+    return None if np.array_equal(owners, rows) else owners
+
+
+def _together(accounts: Accounts, owners: Ints | None, spec: Split) -> Ints | None:
+    """One number for the rows that must stay on one side: an account's, or a group's."""
+    if not spec.group:
+        return owners
+    size = accounts.population.size
+    owners = np.arange(size) if owners is None else owners
+    group = groups(accounts.population, spec.group, "split.group")[owners]
+    return np.where(group < 0, owners, size + group)
 
 
 def _check_both_sides(modelled: Bools, late: Bools, days: dates.Dates | None, spec: Split) -> None:
