@@ -62,6 +62,13 @@ class BadValueError(TallycardError):
     """One value cannot be read. The code that catches this adds the row or field."""
 
 
+class FindingWarning(UserWarning):
+    """A build gave a card that should not be used until a critical finding is answered.
+
+    Mend the cause, or accept the finding under `[acknowledge]` in the spec.
+    """
+
+
 def quote(text: str) -> str:
     """A user's text inside a message: short, on one line, and free of control characters."""
     short = text if len(text) <= 80 else text[:77] + "..."

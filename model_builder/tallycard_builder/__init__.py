@@ -7,13 +7,15 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from tallycard.errors import FindingWarning
+
 if TYPE_CHECKING:
     import polars as pl
 
     from tallycard.tables.frames import PandasFrame
     from tallycard_builder.pipeline.built import Built
 
-__all__ = ["build"]
+__all__ = ["FindingWarning", "build"]
 
 
 def build(
@@ -23,7 +25,9 @@ def build(
     out: str | os.PathLike[str] | None = None,
     report: bool = True,
 ) -> "Built":
-    """Build a scorecard. The result scores like a loaded model, and has `gini` and `publish`.
+    """Build a scorecard. The result scores like a loaded model.
+
+    It also has `gini`, `findings` and `publish`.
 
     Parameters
     ----------
@@ -42,6 +46,11 @@ def build(
         A key of the spec is unknown or wrong.
     DataError
         The data cannot be read, or cannot support a card.
+
+    Warns
+    -----
+    FindingWarning
+        For each critical finding that the spec does not acknowledge, such as a target leak.
     """
     from tallycard_builder.pipeline.built import build_from
 

@@ -56,7 +56,7 @@ def names(model):
 
 
 def findings(model):
-    return " ".join(finding.text for finding in model.results.findings)
+    return " ".join(finding.text for finding in model.findings)
 
 
 def dropped(model):

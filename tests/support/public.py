@@ -75,7 +75,7 @@ def _python():
     shared = ("name", "version", "path", "score", "score_table")
     for owner, thing, names in (
         ("load()", loaded, shared),
-        ("build()", fresh, (*shared, "gini", "publish")),
+        ("build()", fresh, (*shared, "gini", "findings", "publish")),
         ("score()", loaded.score({"utilization": 0, "income": 0}), ("to_dict",)),
         ("AccountError", tallycard.AccountError([]), ("problems",)),
     ):

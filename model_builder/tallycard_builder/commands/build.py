@@ -115,7 +115,7 @@ def _print_result(built: "Built", last: store.Version | None, out: Path) -> None
     print(flush=True)
 
     for finding in reversed(results.findings):
-        progress(f"{'WARNING' if finding.critical else 'Note'}: {finding.text}")
+        progress(str(finding))
     more = [] if last is None else [*gini_changes(last.manifest.gini, built.gini)]
     if last and last.manifest.data != results.data:
         more.append("the data is not the same")

@@ -77,5 +77,5 @@ def _print_result(found: "Exploration", paths: list[Path]) -> None:
         print_table(["Strongest candidates", "IV", "Gini"], [rows], left=1)
         print(flush=True)
     for finding in reversed(found.findings):
-        progress(f"{'WARNING' if finding.critical else 'Note'}: {finding.text}")
+        progress(str(finding))
     print(printable(f"Wrote {' and '.join(map(str, paths))}."))

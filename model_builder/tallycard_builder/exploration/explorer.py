@@ -13,7 +13,6 @@ from tallycard.tables.table import Table
 from tallycard_builder.binning.classes import TrainingTarget
 from tallycard_builder.data.accounts import Accounts, read_accounts
 from tallycard_builder.data.columns import Column, Dropped
-from tallycard_builder.data.data_warnings import data_warnings
 from tallycard_builder.data.overrides import CharacteristicOverrides, read_overrides
 from tallycard_builder.data.panel_population import read_months
 from tallycard_builder.data.population import Population
@@ -28,6 +27,7 @@ from tallycard_builder.exploration.survey import own_spec, special, survey
 from tallycard_builder.fit.develop import bin_columns
 from tallycard_builder.panel.panel_metrics import PanelMetrics, panel_metrics
 from tallycard_builder.spec import PanelSpec, Spec, codes
+from tallycard_builder.validation.findings.of_data import data_findings
 from tallycard_builder.validation.metrics import Finding, FlowStep
 
 #: How many windows are shown in full.
@@ -55,7 +55,7 @@ def explore_table(source: Table, spec: Spec, progress: Callable[[str], None]) ->
     if accounts and samples:
         progress(f"Binning {counted(len(accounts.candidates.columns), 'candidate')}.")
         candidates = _candidates(accounts, samples, spec)
-        warnings = list(data_warnings(accounts, samples.known, spec))
+        warnings = list(data_findings(accounts, samples.known, spec))
     return Exploration(
         findings=findings(tables, derived, panel, candidates, no_iv, warnings),
         tables=tables,

@@ -3,7 +3,7 @@
 from tallycard.card import Frozen
 from tallycard_builder.binning.coarse import Binned, trend_p_value
 from tallycard_builder.stats.association import binned_gini
-from tallycard_builder.validation.findings import gives_outcome_away
+from tallycard_builder.validation.findings.leaks import gives_outcome_away
 
 
 class BinMetrics(Frozen, frozen=True, kw_only=True):

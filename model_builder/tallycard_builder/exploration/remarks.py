@@ -17,7 +17,7 @@ def findings(
     panel: PanelMetrics | None,
     candidates: Sequence[CandidatePower],
     no_iv: Finding | None,
-    data_warnings: Sequence[str],
+    data_warnings: Sequence[Finding],
 ) -> list[Finding]:
     critical = [column.fault for table in tables for column in table.columns if column.fault]
     if leaks := [candidate.name for candidate in candidates if candidate.leaks]:
@@ -34,7 +34,8 @@ def findings(
     return [
         *(Finding(text=text, critical=True) for text in critical),
         *([no_iv] if no_iv else []),
-        *(Finding(text=text) for text in (*notes, *data_warnings)),
+        *(Finding(text=text) for text in notes),
+        *data_warnings,
     ]
 
 

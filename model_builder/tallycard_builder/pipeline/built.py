@@ -1,6 +1,7 @@
 """A whole build, from a spec and its data to a model that scores and can be published."""
 
 import os
+import warnings
 from collections.abc import Callable, Mapping
 from functools import cached_property, partial
 from pathlib import Path
@@ -10,7 +11,7 @@ import msgspec
 from msgspec.structs import replace
 
 from tallycard.artifact import store
-from tallycard.errors import counted, listing
+from tallycard.errors import FindingWarning, counted, listing
 from tallycard.model import Model
 from tallycard_builder.data.accounts import Accounts, read_accounts
 from tallycard_builder.data.columns import TextColumn
@@ -19,6 +20,7 @@ from tallycard_builder.pipeline.stages import build_card
 from tallycard_builder.publish import versions
 from tallycard_builder.scorecard.resolved_spec import resolved_spec
 from tallycard_builder.spec import Spec, paths, spec_file
+from tallycard_builder.validation.metrics import Finding
 from tallycard_builder.validation.results import ValidationResults
 from tallycard_builder.validation.validate import CHECKS, REPORT, Scorecard, validate
 
@@ -51,6 +53,15 @@ class Built(Model):
         if not self._report:
             return self.checks
         return validate(self._scorecard, self._fingerprint, REPORT, self.checks)
+
+    @property
+    def findings(self) -> list[Finding]:
+        """All that needs attention, with the critical findings first.
+
+        Each has a `code`, a `text`, its `columns` and the `setting` that answers it, and says
+        whether it is `critical` and whether the spec has `acknowledged` it, with what `note`.
+        """
+        return self.results.findings
 
     def publish(self, model_folder: str | os.PathLike[str]) -> Path:
         """Add a version to a model's folder, and give the path of that version.
@@ -93,6 +104,10 @@ def build_from(
     if given is None and parsed.data.path is not None:
         given = Path(parsed.data.path)
     built = run(parsed, given, report, lambda _: None)
+    # Before publishing, so that a caller who makes these warnings errors publishes nothing.
+    for finding in built.checks.findings:
+        if finding.is_blocking:
+            warnings.warn(f"[{finding.code}] {finding.text}", FindingWarning, stacklevel=3)
     if out is not None:
         built.publish(out)
     return built

@@ -45,7 +45,7 @@ def render(
 
 def _verdict(results: ValidationResults) -> tuple[str, str]:
     """A colour and a sentence. Development alone cannot turn it red once there is a test."""
-    if any(finding.critical for finding in results.findings):
+    if any(finding.is_blocking for finding in results.findings):
         return "red", "Do not use this card until the warning below is answered."
     if len(results.samples) == 1:
         return "amber", "The card has not been tested: every account was used to build it."

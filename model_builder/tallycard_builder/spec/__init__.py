@@ -25,6 +25,8 @@ Criterion: TypeAlias = Literal["aic", "bic", "p-value"]
 CutoffRule: TypeAlias = Literal["roc", "f1", "ks", "profit"]
 ColumnType: TypeAlias = Literal["number", "text", "date"]
 Baseline: TypeAlias = Literal["cutoff", "mean", "max"]
+#: By a finding's code: the analyst's note, or a note for each column.
+Acknowledgements: TypeAlias = dict[str, Words | dict[str, Words]]
 
 #: The default scale: 600 points at good odds of 50 to 1, and 20 points to double the odds.
 SCORE, ODDS, PDO = 600, 50.0, 20.0
@@ -351,6 +353,7 @@ class Spec(Frozen, frozen=True, kw_only=True):
     challenger: ChallengerSpec = ChallengerSpec()
     fairness: FairnessSpec = msgspec.field(default_factory=FairnessSpec)
     monitor: Monitor | None = None
+    acknowledge: Acknowledgements = msgspec.field(default_factory=dict)
     characteristics: dict[str, CharacteristicSpec] = msgspec.field(default_factory=dict)
     segment: dict[str, SegmentSpec] = msgspec.field(default_factory=dict)
 

@@ -119,6 +119,9 @@ def plain(value: object, kind: inspect.Type, key: str) -> Any:
 
 
 def _entry(value: object, kind: inspect.Type, key: str) -> Any:
+    is_note = key.startswith("acknowledge.") and not isinstance(value, Mapping)
+    if is_note and not (isinstance(value, str) and value.strip()):
+        raise SpecError(f"{key} must be a note in quotes that says why the finding is accepted.")
     if isinstance(kind, inspect.StrType) and not (isinstance(value, str) and value.strip()):
         raise SpecError(f"{key} must be a SQL expression, in quotes.")
     return plain(value, kind, key)

@@ -3,6 +3,7 @@
 None marks a gap: a figure that the sample cannot support. No figure is ever NaN.
 """
 
+from collections.abc import Sequence
 from typing import Literal, TypeAlias
 
 import msgspec
@@ -29,6 +30,27 @@ class Finding(Metrics, frozen=True, kw_only=True):
 
     text: str
     critical: bool = msgspec.field(default=False, name="grave")
+    #: The stable name of this kind of finding, by which a spec acknowledges it.
+    code: str = ""
+    #: The columns that it is about, and the key of the spec that answers it.
+    columns: Sequence[str] = ()
+    setting: str | None = None
+    #: Whether the spec's `[acknowledge]` answers all of it, and what the analyst wrote there.
+    acknowledged: bool = False
+    note: str | None = None
+
+    @property
+    def is_blocking(self) -> bool:
+        """Critical, and not acknowledged."""
+        return self.critical and not self.acknowledged
+
+    def __str__(self) -> str:
+        label = "Acknowledged" if self.acknowledged else "WARNING" if self.critical else "Note"
+        line = f"{label}: {self.text}"
+        if self.code:
+            # A text that ends in a flag to copy keeps its line to itself.
+            line += f" [{self.code}]" if line.endswith(".") else f"\n  [{self.code}]"
+        return f"{line}\n  The analyst's note: {self.note}" if self.note else line
 
 
 class FlowStep(Metrics, frozen=True, kw_only=True):

@@ -25,7 +25,7 @@ from tallycard_builder.stats.discrimination import discrimination, paired_delong
 from tallycard_builder.validation.challenger.tree_metrics import challenger
 from tallycard_builder.validation.characteristics import candidate_metrics, characteristic_metrics
 from tallycard_builder.validation.fairness.disparities import fairness
-from tallycard_builder.validation.findings import findings
+from tallycard_builder.validation.findings.of_build import findings
 from tallycard_builder.validation.lights import traffic_lights
 from tallycard_builder.validation.metrics import (
     AgainstPooled,

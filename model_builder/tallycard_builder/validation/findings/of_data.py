@@ -13,24 +13,31 @@ from tallycard_builder.data.exclusions import groups
 from tallycard_builder.data.population import Population
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.spec import Spec, codes
+from tallycard_builder.validation.metrics import Finding
 
 #: With fewer columns or fewer distinct rows than this, equal rows are no sign of one person.
 _TELLING_COLUMNS, _TELLING_ROWS = 5, 500
 
 
-def data_warnings(accounts: Accounts, samples: Sequence[Sample], spec: Spec) -> Iterator[str]:
+def data_findings(accounts: Accounts, samples: Sequence[Sample], spec: Spec) -> Iterator[Finding]:
     population = accounts.population
-    yield from accounts.performance.warnings(accounts.modelled)
+    for text in accounts.performance.warnings(accounts.modelled):
+        yield Finding(code="assumed_good", text=text, setting="panel")
     if share := _twins(population, spec, samples):
-        yield (
-            f"{share:.0%} of the holdout's accounts have the very same joined row as an account in "
-            "development. If they are one person, the holdout flatters the card: name the columns "
-            "that tell people apart in split.group."
+        yield Finding(
+            code="repeated_people",
+            text=f"{share:.0%} of the holdout's accounts have the very same joined row as an "
+            "account in development. If they are one person, the holdout flatters the card: name "
+            "the columns that tell people apart in split.group.",
+            setting="split.group",
         )
     if coded := list(_coded_inputs(population, spec)):
-        yield (
-            f"Windows or arithmetic read the special codes of {listing(coded)} as plain numbers. "
-            "Take the codes out first, with NULLIF in [derive]."
+        yield Finding(
+            code="codes_in_arithmetic",
+            text=f"Windows or arithmetic read the special codes of {listing(coded)} as plain "
+            "numbers. Take the codes out first, with NULLIF in [derive].",
+            columns=coded,
+            setting="derive",
         )
 
 
