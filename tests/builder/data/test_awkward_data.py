@@ -11,6 +11,7 @@ import pytest
 import tallycard
 from tallycard import DataError, SpecError
 from tallycard.stability import psi
+from tallycard_builder import FindingWarning
 from tallycard_builder.validation.results import ValidationResults
 from tests.support.data import accounts, built, characteristic, dropped, findings, names, outcomes
 
@@ -197,7 +198,8 @@ def test_a_duplicate_is_dropped_and_a_leak_is_flagged(build, ridge, tmp_path):
     assert "correlation of 1.00" in gone[twin]
     both = build(frame, ridge=ridge, selection={"keep": ["again", "utilization"]})
     assert {"again", "utilization"} <= set(names(both))
-    leaky = build(frame.with_columns(settled="bad"), ridge=ridge)
+    with pytest.warns(FindingWarning, match="settled"):
+        leaky = build(frame.with_columns(settled="bad"), ridge=ridge)
     assert leaky.results.findings[0].critical
     assert 'leak: "settled"' in findings(leaky)
     msgspec.json.decode(
