@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import numpy as np
 from msgspec.structs import replace
@@ -13,11 +14,16 @@ from tallycard.errors import DataError, SpecError, quote
 from tallycard.parsing.text import fold
 from tallycard.tables import dates
 from tallycard.tables.table import Table
+from tallycard_builder.data.bookings import PerformanceFile, match_bookings, read_performance_file
 from tallycard_builder.data.candidates import Candidates, by_request, one_sided, read_candidates
 from tallycard_builder.data.columns import Column, Dropped, NumberColumn
 from tallycard_builder.data.exclusions import Flow, Step, duplicates
 from tallycard_builder.data.panel_population import PanelPopulation
-from tallycard_builder.data.performance import PerformanceOutcomes, read_performance
+from tallycard_builder.data.performance import (
+    PerformanceOutcomes,
+    booked_performance,
+    read_performance,
+)
 from tallycard_builder.data.population import Population
 from tallycard_builder.data.roles import BARRED_FROM_RULES, Roles
 from tallycard_builder.data.sample_weights import read_weights
@@ -46,6 +52,8 @@ class Accounts:
     rules: list[Rule]
     #: How the data was read, in short phrases.
     reading: list[str]
+    #: The monthly rows, whether they are the data or the performance of its applications.
+    panel: PanelPopulation | None
 
     def serves(self, spec: ReadSpec) -> bool:
         """Whether reading the data again by `spec` would give these very accounts."""
@@ -66,19 +74,22 @@ class Accounts:
 
 def read_accounts(table: Table, spec: ReadSpec) -> Accounts:
     """Read every candidate column. The result no longer needs the table to be open."""
-    if spec.data.target is None and not (spec.panel and spec.panel.bad):
+    if spec.data.target is None and not (spec.performance or (spec.panel and spec.panel.bad)):
         message = "Name the column that holds the outcome, with --target or data.target."
         if spec.panel:
             message += " Or say in panel.bad which months are bad."
         raise SpecError(message)
+    file = read_performance_file(spec, spec.performance) if spec.performance else None
     with open_source(table, spec) as source:
+        if file:
+            return _accounts(Population(source, file.without_its_columns(spec)), spec, file)
         panel = PanelPopulation(source, spec, spec.panel) if spec.panel else None
-        return _accounts(panel or Population(source, spec), spec)
+        return _accounts(panel or Population(source, spec), spec, None)
 
 
-def _accounts(population: Population, spec: ReadSpec) -> Accounts:
+def _accounts(population: Population, spec: ReadSpec, file: PerformanceFile | None) -> Accounts:
     roles = Roles(population, spec)
-    for name in spec.derive:
+    for name in (file.without_its_columns(spec) if file else spec).derive:
         population.catalogue.column(name)
     rules = _rules(population, spec)
     flow = _exclusions(population, spec, rules, roles)
@@ -88,7 +99,16 @@ def _accounts(population: Population, spec: ReadSpec) -> Accounts:
     routing = [*(rule.sql for rule in rules), *(s.when.sql for s in segments if s.when)]
     _check_routing(population, routing, partial(roles.inherited, roles=BARRED_FROM_RULES))
 
-    performance = read_performance(population, roles, spec)
+    days = _dates(population, roles.date, spec) if roles.date else None
+    reading = population.source.summary()
+    if file:
+        bookings = match_bookings(file, population.cells(str(roles.id)), days)
+        for why, rows in bookings.outside_window.items():
+            flow.leave_out(why, rows)
+        performance = booked_performance(bookings, file.panel, population, roles, spec)
+        reading.append(f"monthly performance from {Path(file.source.table.name).name}")
+    else:
+        performance = read_performance(population, roles, spec)
     rejected = performance.rejected
     if rejected is not None:
         _check_routing(population, routing, partial(one_sided, population, rejected=rejected))
@@ -100,7 +120,6 @@ def _accounts(population: Population, spec: ReadSpec) -> Accounts:
         weight = _weights(
             population, roles.weight, flow.left, applicants & performance.any_rejected
         )
-    days = _dates(population, roles.date, spec) if roles.date else None
     flow.leave_out("a weight of 0", weight == 0)
 
     candidates = read_candidates(population, roles, spec, rejected)
@@ -119,7 +138,8 @@ def _accounts(population: Population, spec: ReadSpec) -> Accounts:
         flow=flow.steps,
         segments=segments,
         rules=rules,
-        reading=population.source.summary(),
+        reading=reading,
+        panel=population if isinstance(population, PanelPopulation) else file,
     )
 
 

@@ -34,7 +34,7 @@ def open_dataset(data: Dataset, spec: Spec) -> AbstractContextManager[Table]:
 def _expected(spec: Spec) -> Expected:
     data = spec.data
     named = (data.target, data.id, data.weight, data.date, *data.exclude, *data.protected)
-    period = spec.panel.period if spec.panel else None
+    period = spec.panel.period if spec.panel and spec.is_monthly else None
     groups = [
         group for settings in spec.characteristics.values() for group in settings.groups or ()
     ]
@@ -48,7 +48,7 @@ def fingerprint(path: Path | None, accounts: Accounts, samples: Samples) -> stor
     """The SHA-256 of the files. With no file to read again, that of the values that were used."""
     digest, spec, name = hashlib.sha256(), accounts.spec, accounts.population.source.table.name
     if path and (path.is_file() or path.is_dir()):
-        more = (spec.data.join, spec.rejects.path if spec.rejects else None)
+        more = [spec.data.join, *(part.path for part in (spec.rejects, spec.performance) if part)]
         paths = [path, *map(Path, filter(None, more))]
         for file in (
             f for given in paths for f in (parquet_files(given) if given.is_dir() else [given])

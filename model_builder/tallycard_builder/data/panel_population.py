@@ -168,23 +168,26 @@ class PanelPopulation(Population):
         )
 
     def horizon(self) -> Horizon:
-        line, at, length = self.line, self.at, self.panel.horizon
-        keys = (line.account.astype(np.int64) << 32) + line.month
-        ends = np.searchsorted(keys, keys[at] + length, side="right")
-        remaining = line.month[line.lasts[line.account[at]]] - line.month[at]
+        return self.horizon_after(self.line.account[self.at], self.line.month[self.at])
+
+    def horizon_after(self, account: Ints, month: Ints) -> Horizon:
+        """What became of each of these accounts in the horizon that follows its month."""
+        line, length = self.line, self.panel.horizon
+        starts, ends = line.after(account, month), line.after(account, month + length)
+        remaining = line.month[line.lasts[account]] - month
 
         def ever(met: Bools) -> Bools:
-            so_far = np.cumsum(met, dtype=np.int32)
-            found: Bools = so_far[ends - 1] > so_far[at]
+            so_far = np.cumsum(np.insert(met, 0, False), dtype=np.int32)
+            found: Bools = so_far[ends] > so_far[starts]
             return found
 
         bad, grey = (self.by_month(key) for key in ("bad", "indeterminate"))
-        never = np.zeros(len(at), np.bool_)
+        never = np.zeros(len(account), np.bool_)
         return Horizon(
             bad=never if bad is None else ever(bad == 1),
             indeterminate=never if grey is None else ever(grey == 1),
             closed=remaining < length,
-            gap=ends - at - 1 < np.minimum(remaining, length),
+            gap=ends - starts < np.minimum(remaining, length),
             unknown=never if bad is None else ever(np.isnan(bad)),
         )
 

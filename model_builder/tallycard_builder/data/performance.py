@@ -10,11 +10,12 @@ from tallycard.errors import DataError, counted, listing, nearest, quote
 from tallycard.parsing.text import fold, tidy
 from tallycard.parsing.values import as_text
 from tallycard.tables.columns import picked, to_categories
+from tallycard_builder.data.bookings import Bookings
 from tallycard_builder.data.outcomes import Outcomes, read_outcomes
-from tallycard_builder.data.panel_population import PanelPopulation
+from tallycard_builder.data.panel_population import Horizon, PanelPopulation
 from tallycard_builder.data.population import Population
 from tallycard_builder.data.roles import Roles
-from tallycard_builder.spec import ReadSpec, Rejects, Value
+from tallycard_builder.spec import PanelSpec, ReadSpec, Rejects, Value
 
 _REFUSALS = ("reject", "rejected", "decline", "declined", "refused", "denied")
 
@@ -30,6 +31,8 @@ class PerformanceOutcomes:
     rejected: Bools | None = None
     #: Outcomes that rest on an assumption, by a sentence that says which.
     assumed: dict[str, Bools] = field(default_factory=dict)
+    #: Warnings that hold whichever accounts are modelled.
+    notes: tuple[str, ...] = ()
 
     @property
     def any_rejected(self) -> Bools:
@@ -39,12 +42,13 @@ class PerformanceOutcomes:
         for sentence, rows in self.assumed.items():
             if count := int(np.count_nonzero(rows & modelled)):
                 yield sentence.format(counted(count, "account"))
+        yield from self.notes
 
 
 def read_performance(population: Population, roles: Roles, spec: ReadSpec) -> PerformanceOutcomes:
     if isinstance(population, PanelPopulation):
         if roles.target is None:
-            return _by_horizon(population)
+            return _by_horizon(population.horizon(), population.panel)
         if not population.is_derived(roles.target):
             return _with_reasons(_by_account(population, roles.target, str(roles.id), spec))
     target, context = str(roles.target), population.source.context(population.rows)
@@ -60,6 +64,34 @@ def read_performance(population: Population, roles: Roles, spec: ReadSpec) -> Pe
     )
 
 
+def booked_performance(
+    bookings: Bookings, panel: PanelSpec, population: Population, roles: Roles, spec: ReadSpec
+) -> PerformanceOutcomes:
+    """The outcomes of applications, from their accounts' first months on book."""
+    decided = {} if spec.rejects is None else _decisions(population, roles, spec.rejects)
+    # One that is too recent goes even if it is bad already, or the bad rate would be overstated.
+    unfollowed = decided | {
+        "no monthly rows": ~bookings.booked,
+        "booked too late for a whole horizon": bookings.too_recent,
+    }
+    followed = ~np.logical_or.reduce(list(unfollowed.values()))
+    found = _by_horizon(bookings.horizon, panel)
+    good, bad, grey = found.outcomes.good, found.outcomes.bad, found.outcomes.indeterminate
+    rejected, notes = decided.get("rejected"), list(bookings.warnings)
+    if rejected is not None and (count := int(np.count_nonzero(rejected & bookings.booked))):
+        notes.append(
+            f"The performance file has rows for {counted(count, 'rejected application')}, which "
+            "are ignored. If the decision was overridden, record the application as accepted."
+        )
+    return PerformanceOutcomes(
+        Outcomes(good & followed, bad & followed, grey & followed, (), (), ()),
+        unfollowed | found.left_out,
+        rejected,
+        found.assumed,
+        tuple(notes),
+    )
+
+
 def _with_reasons(outcomes: Outcomes) -> PerformanceOutcomes:
     left_out = {
         "no outcome": ~(outcomes.good | outcomes.bad | outcomes.indeterminate),
@@ -68,9 +100,8 @@ def _with_reasons(outcomes: Outcomes) -> PerformanceOutcomes:
     return PerformanceOutcomes(outcomes, left_out)
 
 
-def _by_horizon(population: PanelPopulation) -> PerformanceOutcomes:
-    after = population.horizon()
-    open_end = after.closed & (population.panel.closed == "indeterminate")
+def _by_horizon(after: Horizon, panel: PanelSpec) -> PerformanceOutcomes:
+    open_end = after.closed & (panel.closed == "indeterminate")
     left_out = {
         "indeterminate": after.indeterminate & ~after.bad,
         "a month is absent from the horizon": after.gap & ~after.bad,

@@ -32,6 +32,11 @@ class Timeline:
     def rows(self, positions: Ints) -> Ints:
         return positions if self.order is None else self.order[positions]
 
+    def after(self, account: Ints, month: Ints) -> Ints:
+        """For each account, the position that follows all its rows up to that month."""
+        keys = (self.account.astype(np.int64) << 32) + self.month
+        return np.searchsorted(keys, (account.astype(np.int64) << 32) + month, side="right")
+
     @cached_property
     def firsts(self) -> Ints:
         """Each account's first position."""

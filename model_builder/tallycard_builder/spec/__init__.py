@@ -96,6 +96,8 @@ class Selection(Frozen, frozen=True, kw_only=True):
     keep: tuple[str, ...] = ()
     #: These characteristics and no others, in this order, with no selection.
     only: tuple[str, ...] = ()
+    #: Also report what forward, backward and stepwise selection would each choose.
+    compare: bool = False
 
     def filled(self) -> "Selection":
         """With the profile's value for each limit that was not given."""
@@ -193,6 +195,8 @@ class PanelSpec(Frozen, frozen=True, kw_only=True):
     """`[panel]`: how monthly rows become accounts with a history and an outcome."""
 
     period: Words
+    #: A file of monthly performance. The data then holds applications, and this their outcomes.
+    path: str | None = None
     #: By default the latest month that has a whole horizon after it.
     observation: tuple[str | int, ...] = ()
     history: Annotated[int, Meta(ge=1, le=60)] = 6
@@ -302,7 +306,9 @@ class ReadSpec(Frozen, frozen=True, kw_only=True):
     """The part of a spec on which reading the data depends. `Spec.for_reading` makes it."""
 
     data: Data
+    #: `[panel]` is `panel` where the data has the monthly rows, and else `performance`.
     panel: PanelSpec | None
+    performance: PanelSpec | None
     derive: dict[str, str]
     not_scored: dict[str, str]
     exclusions: dict[str, str]
@@ -357,6 +363,11 @@ class Spec(Frozen, frozen=True, kw_only=True):
     characteristics: dict[str, CharacteristicSpec] = msgspec.field(default_factory=dict)
     segment: dict[str, SegmentSpec] = msgspec.field(default_factory=dict)
 
+    @property
+    def is_monthly(self) -> bool:
+        """Whether the data itself has one row an account a month."""
+        return self.panel is not None and self.panel.path is None
+
     def named_characteristics(self) -> list[tuple[str, CharacteristicSpec]]:
         """Those for all the segments, and then each one's own."""
         tables = [
@@ -382,7 +393,8 @@ class Spec(Frozen, frozen=True, kw_only=True):
             kept += [*segment.only, *segment.keep]
         return ReadSpec(
             data=replace(self.data, special=()),
-            panel=self.panel,
+            panel=self.panel if self.is_monthly else None,
+            performance=None if self.is_monthly else self.panel,
             derive=self.derive,
             not_scored=self.not_scored,
             exclusions=self.exclusions,

@@ -27,7 +27,8 @@ def _with_paths(spec: Spec, change: Callable[[Path], str]) -> Spec:
 
     data = replace(spec.data, path=changed(spec.data.path), join=changed(spec.data.join))
     rejects = spec.rejects and replace(spec.rejects, path=changed(spec.rejects.path))
-    return replace(spec, data=data, rejects=rejects)
+    panel = spec.panel and replace(spec.panel, path=changed(spec.panel.path))
+    return replace(spec, data=data, rejects=rejects, panel=panel)
 
 
 def _found(path: Path, source: Path | None, out: Path | None) -> Path:

@@ -18,7 +18,7 @@ def check(spec: Spec) -> None:
             f"data.missing holds the number {quote(number)}. Name it with --special, which gives "
             "it a bin of its own."
         )
-    if spec.split.out_of_time_from is not None and not (spec.data.date or spec.panel):
+    if spec.split.out_of_time_from is not None and not (spec.data.date or spec.is_monthly):
         raise SpecError("split.out_of_time_from needs data.date, the column with each row's date.")
     _scale(spec.scale)
     _policy(spec.policy, spec.scale, any(e.cutoff is not None for e in spec.segment.values()))
@@ -49,8 +49,19 @@ def _population(spec: Spec) -> None:
     if (spec.panel or spec.data.join) and spec.data.id is None:
         what = "[panel]" if spec.panel else "data.join"
         raise SpecError(f"{what} needs data.id, the column that identifies an account.")
-    if spec.panel and spec.rejects:
-        raise SpecError("[rejects] is for applications, and cannot go with [panel].")
+    if spec.is_monthly and spec.rejects:
+        raise SpecError(
+            "[rejects] is for applications. With [panel], give the applications as the data, and "
+            "the monthly rows as panel.path."
+        )
+    if spec.panel and not spec.is_monthly:
+        if spec.data.target or not spec.panel.bad:
+            raise SpecError("with panel.path the outcome is panel.bad. Give that, and no target.")
+        if spec.panel.observation:
+            raise SpecError(
+                "with panel.path each account is followed from its application. Remove "
+                "panel.observation."
+            )
     if spec.panel and spec.panel.indeterminate and spec.data.target:
         raise SpecError("with data.target no horizon applies. Use data.indeterminate, not panel's.")
     if spec.rejects and not (spec.rejects.path or spec.rejects.decision):
@@ -63,7 +74,8 @@ def _population(spec: Spec) -> None:
         raise SpecError(
             "rejects.rejected and not_taken_up are values of rejects.decision. Name it."
         )
-    reserved = {NO_HISTORY, NO_SEGMENT, *([DELINQUENT] if spec.panel and spec.panel.bad else [])}
+    monthly = spec.panel if spec.is_monthly else None
+    reserved = {NO_HISTORY, NO_SEGMENT, *([DELINQUENT] if monthly and monthly.bad else [])}
     if taken := reserved.intersection(spec.not_scored):
         raise SpecError(f"not_scored cannot name {listing(taken)}, which the card gives by itself.")
     for key in ("derive", "not_scored", "exclusions", "segments"):

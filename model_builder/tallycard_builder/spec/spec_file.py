@@ -21,7 +21,7 @@ from tallycard_builder.spec import Spec, rules
 Document: TypeAlias = dict[str, Any]
 
 #: Keys that are written only where they are set.
-_QUIET = ("keep", "stage", "own_cutoffs")
+_QUIET = ("keep", "stage", "own_cutoffs", "compare")
 _LINE = 88
 _HEADING = """\
 # Every choice that built this version, filled in. Copy it, edit it and build it again:

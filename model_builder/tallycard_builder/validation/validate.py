@@ -13,7 +13,6 @@ from tallycard.card import Card, Segment
 from tallycard.errors import DataError
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.overrides import CharacteristicOverrides
-from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.data.split import Samples
 from tallycard_builder.fit.develop import develop
@@ -141,7 +140,7 @@ class _Validator:
             results = replace(
                 results, challenger=challenger(columns, self._samples, pds, spec.challenger)
             )
-        if "panel" in sections and isinstance(panel := accounts.population, PanelPopulation):
+        if "panel" in sections and (panel := accounts.panel):
             names = [name for name in panel.monthly_names() if not accounts.roles.why_barred(name)]
             results = replace(results, panel=panel_metrics(panel.months(names), panel.panel))
         found = findings(card, results, self._models, spec, accounts, self._scorecard.samples)
