@@ -62,6 +62,9 @@ class App(Litestar):
                 route = score.LIVE if path.count("/") == 4 else score.PINNED
                 await score.answer(service, context, target)
             else:
+                if scope["method"] == "HEAD":
+                    # A copy is routed, so the server still knows to leave the body out.
+                    scope = {**scope, "method": "GET"}
                 scope[CONTEXT] = context
                 await super().__call__(scope, receive, context.relay)
         except ClientDisconnected:

@@ -58,14 +58,20 @@ class Settings:
         The largest request for one account.
     max_infer_bytes
         The largest Open Inference Protocol request.
+    max_infer_rows
+        The most rows in such a request.
     max_bulk_bytes
         The largest bulk upload.
     max_bulk_rows
         The most accounts in a bulk upload.
     max_bulk_jobs
         The bulk jobs that each worker takes at once.
+    max_job_memory
+        The bytes of memory that a worker's bulk and infer jobs may take together.
     read_timeout
         The seconds in which a request must arrive. An upload gets one more for each 64 KiB.
+    keep_alive_seconds
+        How long an idle connection stays open. Keep it above the load balancer's own time.
     drain_seconds
         After SIGTERM, how long the service stays up with readiness off.
     shutdown_timeout
@@ -93,10 +99,13 @@ class Settings:
     psi_min_accounts: int = 500
     max_body_bytes: int = 2**20
     max_infer_bytes: int = 16 * 2**20
+    max_infer_rows: int = 500_000
     max_bulk_bytes: int = 4 * 2**30
     max_bulk_rows: int = 50_000_000
     max_bulk_jobs: int = 2
+    max_job_memory: int = 1200 * 2**20
     read_timeout: float = 10
+    keep_alive_seconds: int = 75
     drain_seconds: int = 2
     shutdown_timeout: int = 60
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from tallycard.errors import AccountError, BadValueError, Problem
 from tallycard.parsing.values import as_number, as_text, category_key
-from tallycard.scoring.features import Features, Finder, keys_of
+from tallycard.scoring.features import Features, FieldKeys, Finder
 from tallycard.scoring.graph import Graph
 from tallycard.scoring.plan import Lookup, Plan, out_of_range, refusal
 from tallycard.scoring.result import AccountWarning, Result
@@ -28,7 +28,7 @@ class AccountScorer:
         self._plan, self._model, self._version, self._graph = plan, model, version, graph
         self._base_points = plan.card.points(plan.base_units)
         self._fast_lookups = [_fast_lookup(lookup) for lookup in plan.lookups]
-        self._keys = keys_of(plan.names)
+        self._keys = FieldKeys(plan.names)
 
     def score(
         self,
@@ -95,6 +95,8 @@ class AccountScorer:
                 bins.append(text_bins[value])
             else:
                 return None
+        if len(features) > len(bins) and self._keys.respelled_in(features):
+            return None
         return bins if self._plan.unseen.keys().isdisjoint(bins) else None
 
     def _read(

@@ -14,7 +14,7 @@ from tallycard.errors import AccountError, BadValueError, Problem
 from tallycard.parsing.values import category_key
 from tallycard.scoring.account import AccountScorer, Note
 from tallycard.scoring.counters import Counters, Key, feeding_fields
-from tallycard.scoring.features import Features, Finder, keys_of
+from tallycard.scoring.features import Features, FieldKeys, Finder
 from tallycard.scoring.plan import near
 from tallycard.scoring.result import AccountWarning, Result
 
@@ -36,7 +36,7 @@ class AccountRouter:
         self._card, self._counters, self._model, self._version = card, counters, model, version
         monthly = {name for name, column in card.columns.items() if column.monthly}
         period = [card.panel.period] if card.panel else []
-        self._keys = keys_of([*(field.name for field in card.fields), *period])
+        self._keys = FieldKeys([*(field.name for field in card.fields), *period])
         self._monthly = [field for field in card.fields if field.monthly]
         self._static = [field for field in card.fields if not field.monthly]
         self._derived = [

@@ -1,5 +1,6 @@
 """Score one account."""
 
+import asyncio
 from typing import Any
 
 import msgspec
@@ -36,6 +37,8 @@ class ScoreRequest(msgspec.Struct, gc=False):
 
 _decode = msgspec.json.Decoder(ScoreRequest).decode
 _encode = msgspec.json.Encoder().encode
+#: A larger body could hold the event loop for too long, so it is read and scored in a thread.
+_LARGE_BODY = 8 * 1024
 
 
 async def answer(service: Service, context: RequestContext, target: Target) -> None:
@@ -43,27 +46,50 @@ async def answer(service: Service, context: RequestContext, target: Target) -> N
     if context.headers.get(b"content-type") != JSON:
         bodies.require_json(context)
     body = await context.body(service.settings.max_body_bytes)
+    if len(body) <= _LARGE_BODY:
+        await _respond(service, context, target, body, large=False)
+        return
+    async with service.large_requests:
+        await _respond(service, context, target, body, large=True)
+
+
+async def _respond(
+    service: Service, context: RequestContext, target: Target, body: bytes, large: bool
+) -> None:
     model, tally = target.model, target.tally
     try:
-        request = _decode_fast(body) or _decode_validated(body, target)
-        if service.log is None:
+        if large:
+            request = await asyncio.to_thread(_decode_validated, body, context, target)
+        else:
+            request = _decode_fast(body) or _decode_validated(body, context, target)
+        if service.log is None and not large:
             result = _score(model, request, tally.note)
         else:
-            counted: list[int] = []
-            result = _score(model, request, counted.extend)
-            given = (request.features, request.history, request.as_of)
-            await service.record(decision_log.line(model, context.id, *given, result))
+            result, counted = await _score_uncounted(model, request, large)
+            if service.log is not None:
+                given = (request.features, request.history, request.as_of)
+                await service.record(decision_log.line(model, context.id, *given, result))
             tally.note(counted)
     except AccountError as error:
         tally.note_error()
         raise HTTPProblem(422, str(error), error.problems) from None
     await context.reply(_encode(result))
     if shadow := target.shadow:
-        _score_in_shadow(shadow, request, context.id)
+        await _score_in_shadow(shadow, request, context.id, large)
 
 
 def _score(model: Model, request: ScoreRequest, note: Note | None) -> Result:
     return model.accounts.score(request.features, request.id, note, request.history, request.as_of)
+
+
+async def _score_uncounted(
+    model: Model, request: ScoreRequest, large: bool
+) -> tuple[Result, list[int]]:
+    """The answer, and the counters that the caller is to add it to."""
+    counted: list[int] = []
+    if large:
+        return await asyncio.to_thread(_score, model, request, counted.extend), counted
+    return _score(model, request, counted.extend), counted
 
 
 def _decode_fast(body: bytes) -> ScoreRequest | None:
@@ -72,19 +98,22 @@ def _decode_fast(body: bytes) -> ScoreRequest | None:
     except (msgspec.DecodeError, UnicodeDecodeError, RecursionError):
         return None
     # With one colon for each key that was decoded, no key can have come twice.
-    keys = len(request.features) + (1 if request.id is None else 2)
+    keys = len(request.features) + 1 if request.features else 0
+    if request.id is not None:
+        keys += 1
     if request.history is not None:
         keys += sum(map(len, request.history), 1 if request.as_of is None else 2)
     return request if body.count(b":") == keys and body.count(b"[") < MAX_NESTING - 1 else None
 
 
-def _decode_validated(body: bytes, target: Target) -> ScoreRequest:
+def _decode_validated(body: bytes, context: RequestContext, target: Target) -> ScoreRequest:
+    bodies.require_uncompressed(context)
     document = bodies.decode(body)
     given = document if isinstance(document, dict) else {}
     panel = target.model.card.panel
     features, id = given.get("features", {} if panel else None), given.get("id")
     history, as_of = given.get("history"), given.get("as_of")
-    problems = []
+    problems = bodies.misspelled(given, ScoreRequest.__struct_fields__)
     if type(id) is float and id.is_integer() and abs(id) < 2**53:
         id = int(id)
     if id is not None and type(id) not in (str, int):
@@ -109,9 +138,12 @@ def _decode_validated(body: bytes, target: Target) -> ScoreRequest:
     raise AccountError(problems)
 
 
-def _score_in_shadow(shadow: Target, request: ScoreRequest, request_id: str) -> None:
+async def _score_in_shadow(
+    shadow: Target, request: ScoreRequest, request_id: str, large: bool
+) -> None:
     try:
-        _score(shadow.model, request, shadow.tally.note)
+        _, counted = await _score_uncounted(shadow.model, request, large)
+        shadow.tally.note(counted)
     except Exception as error:
         shadow.tally.note_error()
         if not isinstance(error, AccountError):

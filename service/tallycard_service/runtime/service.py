@@ -20,6 +20,7 @@ from tallycard_service.http.context import Deadlines
 from tallycard_service.http.problems import RETRY_AFTER, HTTPProblem
 from tallycard_service.runtime import metrics
 from tallycard_service.runtime.decision_log import DecisionLog
+from tallycard_service.runtime.job_processes import JobProcesses
 from tallycard_service.runtime.metrics_store import (
     InstanceTotals,
     MetricsStore,
@@ -63,6 +64,9 @@ class Service:
             self.registry.start()
         self.ready = True
         self.bulk_jobs = 0
+        self.jobs = JobProcesses(settings.max_job_memory)
+        #: Decoded, a large score request can take thirty times its size, so they take turns.
+        self.large_requests = asyncio.Semaphore(2)
         self._sharing = asyncio.Lock()
         self._log_failing = False
         self._swap_models()
@@ -133,6 +137,7 @@ class Service:
             await asyncio.gather(*chores, return_exceptions=True)
             with suppress(OSError):
                 await self._share_counts()
+            await self.jobs.close()
             if self.log:
                 self.log.close()
 
