@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
+from itertools import combinations
 from typing import Literal
 
 import numpy as np
@@ -16,7 +17,9 @@ from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.stats import association
 from tallycard_builder.stats.discrimination import Z95
 from tallycard_builder.stats.periods import Periods, by_period
+from tallycard_builder.stats.rates import bad_rates
 from tallycard_builder.validation.metrics import (
+    Associations,
     BinSample,
     CandidateMetrics,
     CharacteristicMetrics,
@@ -65,7 +68,7 @@ def characteristic_metrics(
                 vif=inflation[at] if 0 < inflation[at] < _COLLINEAR else None,
                 fitted_woe=binned.fitted_woe.tolist(),
                 samples=[
-                    _in_sample(binned, part.sample, goods, bads, against)
+                    _in_sample(binned, part.sample, part.codes[at], goods, bads, against)
                     for part, (goods, bads, _) in zip(scored, counts, strict=True)
                 ],
                 periods=_by_period(binned, dated[0].codes[at], dated, against) if dated else [],
@@ -115,16 +118,31 @@ def candidate_metrics(
     return metrics + never
 
 
+def associations(model: SegmentModel) -> Associations:
+    chosen, weight = model.chosen, model.target.sample.weight
+    strengths = np.eye(len(chosen))
+    for row, column in combinations(range(len(chosen)), 2):
+        counts = association.cross_table(chosen[row].bins.codes, chosen[column].bins.codes, weight)
+        strengths[row, column] = strengths[column, row] = association.independence(counts)[1]
+    return Associations(
+        names=[binned.name for binned in chosen],
+        correlation=correlations(chosen, model.target).tolist(),
+        cramers_v=strengths.tolist(),
+    )
+
+
 def _in_sample(
-    binned: Binned, sample: Sample, goods: Floats, bads: Floats, against: _Against
+    binned: Binned, sample: Sample, codes: Ints, goods: Floats, bads: Floats, against: _Against
 ) -> BinSample:
     accounts = goods + bads
     shares = accounts / accounts.sum()
     fitted = sample.name == "development"
+    found = bad_rates(codes, len(accounts), sample.bad, sample.weight, sample.clusters)
     return BinSample(
         name=sample.name,
         shares=shares.tolist(),
-        bad_rates=[float(b / n) if n else None for b, n in zip(bads, accounts, strict=True)],
+        bad_rates=found.rates,
+        intervals=found.intervals,
         shift=None if fitted else against(shares, sample.effective),
         trend=trend_check(binned.steps, accounts, bads),
     )
@@ -152,8 +170,17 @@ def _by_period(
     binned: Binned, codes: Ints, dated: tuple[ScoredSample, Periods], against: _Against
 ) -> list[PeriodMetrics]:
     every, when = dated
-    shares, sizes = by_period(codes, binned.bins.layout.size, every.sample.weight, when)
+    sample, bins = every.sample, binned.bins.layout.size
+    shares, sizes = by_period(codes, bins, sample.weight, when)
+    cells, count = when.codes * bins + codes, (len(when.names) + 1) * bins
+    found = bad_rates(cells, count, sample.bad, sample.weight, sample.clusters)
     return [
-        PeriodMetrics(name=name, shares=in_period.tolist(), shift=against(in_period, size))
-        for name, in_period, size in zip(when.names, shares, sizes.tolist(), strict=True)
+        PeriodMetrics(
+            name=name,
+            shares=shares[at].tolist(),
+            bad_rates=found.rates[at * bins : (at + 1) * bins],
+            intervals=found.intervals[at * bins : (at + 1) * bins],
+            shift=against(shares[at], float(sizes[at])),
+        )
+        for at, name in enumerate(when.names)
     ]

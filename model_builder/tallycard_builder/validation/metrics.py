@@ -120,13 +120,19 @@ class BinSample(Metrics, frozen=True, kw_only=True):
     name: str
     shares: list[float]
     bad_rates: list[float | None]
+    #: The 95% interval of each bad rate.
+    intervals: list[tuple[float, float] | None]
     shift: PopulationShift | None
     trend: Literal["holds", "holds within noise", "breaks"] | None
 
 
 class PeriodMetrics(Metrics, frozen=True, kw_only=True):
+    """A characteristic's bins in one period, over all the samples."""
+
     name: str
     shares: list[float]
+    bad_rates: list[float | None]
+    intervals: list[tuple[float, float] | None]
     shift: PopulationShift
 
 
@@ -141,6 +147,30 @@ class CharacteristicMetrics(Metrics, frozen=True, kw_only=True):
     fitted_woe: list[float]
     samples: list[BinSample]
     periods: list[PeriodMetrics]
+    #: The likelihood-ratio test of the card against the card without it.
+    drop_test: HypothesisTest | None = None
+
+
+class Associations(Metrics, frozen=True, kw_only=True):
+    """How the card's characteristics go together in development, as matrices in their order."""
+
+    names: list[str]
+    #: Pearson's, of their WOE.
+    correlation: list[list[float]]
+    #: Of their bins.
+    cramers_v: list[list[float]]
+
+
+class SelectionOutcome(Metrics, frozen=True, kw_only=True):
+    """The model that one method of selection gives. It has no figures if nothing was chosen."""
+
+    method: str
+    characteristics: list[str]
+    #: By sample, before points are rounded.
+    gini: dict[str, float | None]
+    deviance: float | None = None
+    aic: float | None = None
+    bic: float | None = None
 
 
 class CandidateMetrics(Metrics, frozen=True, kw_only=True):
@@ -183,6 +213,9 @@ class SegmentMetrics(Metrics, frozen=True, kw_only=True):
     characteristics: list[CharacteristicMetrics]
     candidates: list[CandidateMetrics]
     model: ModelMetrics
+    associations: Associations | None = None
+    #: Empty unless `selection.compare` asks for them.
+    selection_methods: list[SelectionOutcome] = msgspec.field(default_factory=list)
 
 
 class AgainstPooled(Metrics, frozen=True, kw_only=True):

@@ -77,7 +77,9 @@ def pooled(scored: Sequence[ScoredSample]) -> tuple[ScoredSample, Periods] | Non
         np.concatenate([getattr(part.sample, name) for part in scored])
         for name in ("rows", "bad", "weight")
     )
-    sample = Sample("development", rows, bad, weight, np.concatenate(days))
+    owners = [part.sample.clusters for part in scored if part.sample.clusters is not None]
+    clusters = np.concatenate(owners) if owners else None
+    sample = Sample("development", rows, bad, weight, np.concatenate(days), clusters=clusters)
     codes = [np.concatenate(columns) for columns in zip(*(s.codes for s in scored), strict=True)]
     scores = np.concatenate([part.scores for part in scored])
     return ScoredSample(sample, scores, codes), periods(np.concatenate(days))

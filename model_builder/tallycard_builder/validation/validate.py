@@ -22,7 +22,12 @@ from tallycard_builder.rejects.inference import Inference
 from tallycard_builder.spec import Spec
 from tallycard_builder.stats.discrimination import discrimination, paired_delong
 from tallycard_builder.validation.challenger.tree_metrics import challenger
-from tallycard_builder.validation.characteristics import candidate_metrics, characteristic_metrics
+from tallycard_builder.validation.characteristics import (
+    associations,
+    candidate_metrics,
+    characteristic_metrics,
+)
+from tallycard_builder.validation.drop_tests import drop_tests
 from tallycard_builder.validation.fairness.disparities import fairness
 from tallycard_builder.validation.findings.of_build import findings
 from tallycard_builder.validation.lights import traffic_lights
@@ -49,12 +54,15 @@ from tallycard_builder.validation.scored import (
     pooled,
     score_sample,
 )
+from tallycard_builder.validation.selection_methods import selection_methods
 
 #: The parts of validation that take long, and are made only when asked for.
-Section: TypeAlias = Literal["rejects", "pooled", "fairness", "associations", "challenger", "panel"]
+Section: TypeAlias = Literal[
+    "rejects", "pooled", "fairness", "associations", "challenger", "panel", "selection"
+]
 #: Those from which the findings of every build are drawn, and those that only the report shows.
 CHECKS: frozenset[Section] = frozenset({"rejects", "pooled", "fairness"})
-REPORT: frozenset[Section] = frozenset({"associations", "challenger", "panel"})
+REPORT: frozenset[Section] = frozenset({"associations", "challenger", "panel", "selection"})
 
 
 @dataclass(frozen=True)
@@ -117,10 +125,10 @@ class _Validator:
         card, accounts, spec = self._card, self._accounts, self._spec
         inference, tested = self._scorecard.inference, self._samples[self._test]
         if "associations" in sections:
-            tables = [
-                replace(table, candidates=self._candidates(model, paired=True))
-                for table, model in zip(results.tables, self._models, strict=True)
-            ]
+            tables = list(map(self._with_associations, results.tables, self._models))
+            results = replace(results, tables=tables)
+        if "selection" in sections and spec.selection.compare:
+            tables = [self._with_selection(table, at) for at, table in enumerate(results.tables)]
             results = replace(results, tables=tables)
         if "rejects" in sections and inference and spec.rejects:
             results = replace(
@@ -166,6 +174,27 @@ class _Validator:
             candidates=self._candidates(table, paired=False),
             model=table.fitted.metrics,
         )
+
+    def _with_associations(self, table: SegmentMetrics, model: SegmentModel) -> SegmentMetrics:
+        tests = drop_tests(model)
+        return replace(
+            table,
+            characteristics=[
+                replace(metrics, drop_test=tests[metrics.name]) for metrics in table.characteristics
+            ],
+            candidates=self._candidates(model, paired=True),
+            associations=associations(model),
+        )
+
+    def _with_selection(self, table: SegmentMetrics, at: int) -> SegmentMetrics:
+        outcomes = selection_methods(
+            self._accounts.candidates.columns,
+            self._scorecard.overrides[at],
+            self._models[at].target.sample,
+            [parts[at].sample for parts in self._segments if len(parts[at].scores)],
+            self._spec,
+        )
+        return replace(table, selection_methods=outcomes)
 
     def _candidates(self, model: SegmentModel, paired: bool) -> list[CandidateMetrics]:
         dropped = model.dropped + self._accounts.candidates.set_aside

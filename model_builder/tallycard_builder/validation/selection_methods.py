@@ -1,0 +1,62 @@
+"""Forward, backward and stepwise selection, side by side."""
+
+import dataclasses
+from collections.abc import Sequence
+
+import numpy as np
+from msgspec.structs import replace
+
+from tallycard.errors import DataError
+from tallycard_builder.data.columns import Column
+from tallycard_builder.data.overrides import CharacteristicOverrides
+from tallycard_builder.data.samples import Sample
+from tallycard_builder.fit.cache import StageCache
+from tallycard_builder.fit.develop import develop
+from tallycard_builder.fit.segment_model import SegmentModel
+from tallycard_builder.spec import Spec
+from tallycard_builder.stats.discrimination import discrimination
+from tallycard_builder.stats.score_distribution import score_distribution
+from tallycard_builder.validation.metrics import SelectionOutcome
+
+#: Log-odds are ranked to this many parts in one.
+_RESOLUTION = 1000
+
+
+def selection_methods(
+    columns: Sequence[Column],
+    overrides: CharacteristicOverrides,
+    development: Sample,
+    samples: Sequence[Sample],
+    spec: Spec,
+) -> list[SelectionOutcome]:
+    """Each method chooses among the same bins, and its model is measured on each of `samples`.
+
+    `selection.only` would leave nothing to choose, so it is passed over.
+    """
+    kept = tuple(name for name in overrides.kept if name not in overrides.only)
+    overrides, shared_bins = dataclasses.replace(overrides, kept=kept, only=()), StageCache()
+    outcomes = []
+    for method in ("forward", "backward", "stepwise"):
+        settings = replace(spec, selection=replace(spec.selection, method=method))
+        try:
+            model = develop(columns, overrides, development, settings, shared_bins)
+        except DataError:
+            outcomes.append(SelectionOutcome(method=method, characteristics=[], gini={}))
+            continue
+        outcomes.append(
+            SelectionOutcome(
+                method=method,
+                characteristics=[binned.name for binned in model.chosen],
+                gini={sample.name: _gini(model, sample) for sample in samples},
+                deviance=model.fitted.metrics.deviance,
+                aic=model.fitted.metrics.aic,
+                bic=model.fitted.metrics.bic,
+            )
+        )
+    return outcomes
+
+
+def _gini(model: SegmentModel, sample: Sample) -> float | None:
+    scores = np.rint(model.log_odds(sample.rows) * _RESOLUTION).astype(np.int64)
+    found = discrimination(score_distribution(scores, sample.bad, sample.weight))
+    return found.gini if found else None
