@@ -8,6 +8,7 @@ from tallycard.artifact import store
 from tallycard.commands.output import print_table, printable, progress
 from tallycard.commands.reading import NO_FLAGS, ReadFlags
 from tallycard.commands.show import print_card
+from tallycard.errors import SpecError
 from tallycard_builder.commands.flags import (
     CUTOFF_KEYS,
     NO_DATA_FLAGS,
@@ -20,6 +21,7 @@ from tallycard_builder.commands.flags import (
 
 if TYPE_CHECKING:
     from tallycard_builder.pipeline.built import Built
+    from tallycard_builder.validation.metrics import SegmentMetrics
 
 
 def build(
@@ -37,6 +39,7 @@ def build(
     rejects: Path | None = None,
     decision: str | None = None,
     rejected: list[str] | None = None,
+    compare_selection: bool = False,
     no_report: bool = False,
     data: DataFlags = NO_DATA_FLAGS,
     reading: ReadFlags = NO_FLAGS,
@@ -69,17 +72,22 @@ def build(
         Or the column of the data that holds the old decision.
     rejected
         A value of that column that means refused. Repeat it for several.
+    compare_selection
+        Add forward, backward and stepwise selection to the report, side by side.
     no_report
         Skip report.html and report.json.
     """
     from tallycard_builder.pipeline.built import run
     from tallycard_builder.publish import versions
 
+    if compare_selection and no_report:
+        raise SpecError("--compare-selection is part of the report, which --no-report skips.")
     ways = (_cutoff(cutoff), max_bad_rate, approval_rate)
     more: Overrides = {
         "split": {"out_of_time_from": out_of_time_from},
         "segmentation": {"by": segment_by, "own_cutoffs": own_cutoffs or None},
         "rejects": {"path": rejects, "decision": decision, "rejected": rejected},
+        "selection": {"compare": compare_selection or None},
         "fit": {"coding": coding},
         "policy": dict(zip(CUTOFF_KEYS, ways, strict=True)),
     }
@@ -94,6 +102,21 @@ def build(
 
 def _cutoff(text: str | None) -> int | float | str | None:
     return text if text is None or text[:1].isalpha() else number(text, "--cutoff")
+
+
+def _print_selection_methods(table: "SegmentMetrics") -> None:
+    """The report has them too, but an unchanged card gets no new version, and so no new report."""
+    sample = table.samples[min(1, len(table.samples) - 1)].name
+    rows = []
+    for outcome in table.selection_methods:
+        figures = (outcome.gini.get(sample), outcome.aic, outcome.bic)
+        written = ["none" if figure is None else f"{figure:,.1f}" for figure in figures]
+        rows.append([outcome.method, str(len(outcome.characteristics)), *written])
+    first = f"Selection in {table.segment}" if table.segment else "Selection"
+    print_table([first, "Characteristics", f"Gini, {sample}", "AIC", "BIC"], [rows], left=1)
+    for outcome in table.selection_methods:
+        print(printable(f"{outcome.method}: {', '.join(outcome.characteristics) or 'nothing'}"))
+    print(flush=True)
 
 
 def _print_result(built: "Built", last: store.Version | None, out: Path) -> None:
@@ -113,6 +136,9 @@ def _print_result(built: "Built", last: store.Version | None, out: Path) -> None
     headings = ["Sample", "Accounts", "Bad rate", "Gini", "KS", "Approved", "Their bad rate"]
     print_table(headings[: len(rows[0])], [rows], left=1)
     print(flush=True)
+    for table in results.tables:
+        if table.selection_methods:
+            _print_selection_methods(table)
 
     for finding in reversed(results.findings):
         progress(str(finding))

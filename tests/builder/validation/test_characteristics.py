@@ -175,3 +175,11 @@ def test_a_method_that_chooses_nothing_does_not_stop_the_report():
     frame = FRAME.select("bad", "noise", "opened")
     model = exact(frame, selection={"only": ["noise"], "compare": True, "min_iv": 0.5})
     assert [o.characteristics for o in model.results.tables[0].selection_methods] == [[], [], []]
+
+
+def test_the_flag_prints_the_comparison_even_for_an_unchanged_card(cli, tmp_path):
+    FRAME.write_csv(tmp_path / "data.csv")
+    command = ["build", tmp_path / "data.csv", "--target", "bad", "--out", tmp_path / "model"]
+    assert "stepwise" not in cli(*command, "--no-report").out
+    assert "stepwise: " in cli(*command, "--compare-selection").out
+    assert "part of the report" in cli(*command, "--compare-selection", "--no-report").err
