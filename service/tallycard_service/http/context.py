@@ -120,14 +120,14 @@ class RequestContext:
 
     async def reply_with_file(self, file: BinaryIO, media_type: bytes, headers: Headers) -> None:
         """The length goes first, so that an answer which breaks off cannot pass for a whole one."""
-        await self._send(self._start(200, media_type, os.fstat(file.fileno()).st_size, headers))
+        size = os.fstat(file.fileno()).st_size
+        await self._send(self._start(200, media_type, size, headers))
         while True:
             block = await asyncio.to_thread(file.read, _BLOCK)
-            part = self._send(
-                {"type": "http.response.body", "body": block, "more_body": bool(block)}
-            )
+            more = bool(block) and file.tell() < size
+            part = self._send({"type": "http.response.body", "body": block, "more_body": more})
             await self._deadlines.within(monotonic() + 6 * self._deadlines.seconds, part)
-            if not block:
+            if not more:
                 return
 
     async def relay(self, message: Any) -> None:

@@ -9,6 +9,7 @@ import polars as pl
 
 from tallycard.errors import quote
 from tallycard.tables.columns import from_cells
+from tallycard.tables.options import MAX_COLUMNS
 from tallycard_service.http.problems import HTTPProblem
 
 _NUMPY = {
@@ -26,19 +27,19 @@ class Tensor(msgspec.Struct, omit_defaults=True):
     shape: list[int]
     datatype: str
     data: list[Any] | None = None
-    parameters: dict[str, Any] = msgspec.field(default_factory=dict)
+    parameters: dict[str, Any] | None = None
 
 
 class WantedOutput(msgspec.Struct):
     name: str
-    parameters: dict[str, Any] = msgspec.field(default_factory=dict)
+    parameters: dict[str, Any] | None = None
 
 
 class InferRequest(msgspec.Struct):
     inputs: list[Tensor]
     id: str | None = None
-    outputs: list[WantedOutput] = msgspec.field(default_factory=list)
-    parameters: dict[str, Any] = msgspec.field(default_factory=dict)
+    outputs: list[WantedOutput] | None = None
+    parameters: dict[str, Any] | None = None
 
 
 class InferResponse(msgspec.Struct, omit_defaults=True):
@@ -48,15 +49,21 @@ class InferResponse(msgspec.Struct, omit_defaults=True):
     id: str | None = None
 
 
-def to_frame(tensors: list[Tensor], binary: bytes) -> pl.DataFrame:
+def to_frame(tensors: list[Tensor], binary: bytes, max_rows: int) -> pl.DataFrame:
+    if len(tensors) > MAX_COLUMNS:
+        raise HTTPProblem(413, f"The request has over {MAX_COLUMNS:,} inputs, the limit.")
     columns: list[pl.Series] = []
+    names: set[str] = set()
     at = 0
     for tensor in tensors:
         if tensor.datatype != "BYTES" and tensor.datatype not in _NUMPY:
             raise _bad(tensor, f"{quote(tensor.datatype)} is not a datatype that a field can have.")
         if not tensor.shape or tensor.shape[1:] not in ([], [1]):
             raise _bad(tensor, "Its shape must be [accounts] or [accounts, 1].")
-        size = tensor.parameters.get("binary_data_size")
+        if tensor.shape[0] > max_rows:
+            detail = f"The request has over {max_rows:,} rows, the limit. Send it in parts."
+            raise HTTPProblem(413, detail)
+        size = (tensor.parameters or {}).get("binary_data_size")
         if size is None:
             column = _from_json(tensor)
         elif type(size) is not int or not 0 <= size <= len(binary) - at:
@@ -65,11 +72,12 @@ def to_frame(tensors: list[Tensor], binary: bytes) -> pl.DataFrame:
             column, at = _from_binary(tensor, binary[at : at + size]), at + size
         if len(column) != tensor.shape[0]:
             raise _bad(tensor, f"Its shape is {tensor.shape}, and it has {len(column)} values.")
-        if any(column.name == other.name for other in columns):
+        if column.name in names:
             raise _bad(tensor, "It is given more than once.")
         if columns and len(column) != len(columns[0]):
             raise _bad(tensor, f"It has {len(column)} values, and the first has {len(columns[0])}.")
         columns.append(column)
+        names.add(column.name)
     if at != len(binary):
         raise HTTPProblem(400, "The body has binary data that no input accounts for.")
     return pl.DataFrame(columns)
@@ -114,6 +122,8 @@ def _from_binary(tensor: Tensor, content: bytes) -> pl.Series:
             raise _bad(
                 tensor, f"Its binary data is not a whole number of {tensor.datatype} values."
             )
+        if (count := len(content) // dtype.itemsize) != tensor.shape[0]:
+            raise _bad(tensor, f"Its shape is {tensor.shape}, and it has {count} values.")
         values = (
             np.frombuffer(content, np.uint8) != 0
             if dtype == np.bool_

@@ -67,11 +67,15 @@ def fast_path(
     answer: Callable[[Service, RequestContext, Target], Awaitable[None]],
     suffix: str,
     responses: Responses,
+    prefix: str = "/v1",
 ) -> HTTPRouteHandler:
     """A model's route that reads its own body and sends its own answer, through the context."""
 
     @post(
-        model_paths("/v1", suffix), status_code=200, description=answer.__doc__, responses=responses
+        model_paths(prefix, suffix),
+        status_code=200,
+        description=answer.__doc__,
+        responses=responses,
     )
     async def handle(service: ServiceArg, context: ContextArg, target: TargetArg) -> ASGIApp:
         return lambda *_: answer(service, context, target)

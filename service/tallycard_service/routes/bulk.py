@@ -1,28 +1,28 @@
 """Score many accounts: spool the upload, score it off the event loop, and only then answer."""
 
 import asyncio
-import os
 import re
-import sys
-from asyncio.subprocess import Process
-from collections.abc import AsyncIterator
-from contextlib import AsyncExitStack, asynccontextmanager, suppress
-from pathlib import Path
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import AsyncExitStack, contextmanager
+from functools import partial
 from urllib.parse import parse_qsl
 
 import msgspec
 import numpy as np
 
+from tallycard.arrays import Ints
 from tallycard.errors import quote
 from tallycard.tables.options import Kind, ReadOptions
 from tallycard.tables.write import OutputKind
-from tallycard_service import logs
+from tallycard_service.http import bodies
 from tallycard_service.http.context import RequestContext
-from tallycard_service.http.problems import CLOSE, RETRY_AFTER, ClientDisconnected, HTTPProblem
+from tallycard_service.http.problems import CLOSE, RETRY_AFTER, Headers, HTTPProblem
+from tallycard_service.routes import spooled
 from tallycard_service.routes.base import fast_path, responses
-from tallycard_service.runtime import bulk_job, decision_log
-from tallycard_service.runtime.bulk_job import BulkJobResult, BulkJobSpec
-from tallycard_service.runtime.registry import encode
+from tallycard_service.runtime import bulk_job
+from tallycard_service.runtime.bulk_job import BulkJobSpec
+from tallycard_service.runtime.jobs import UPLOAD, JobResult, outcome
 from tallycard_service.runtime.service import Service, Target
 
 MEDIA_TYPES: dict[str, tuple[Kind, OutputKind]] = {
@@ -56,15 +56,8 @@ PARAMETERS: dict[str, tuple[object, str]] = {
     "sheet": (_TEXT, "A workbook's sheet."),
 }
 _READ_PARAMETERS = ("decimal", "delimiter", "encoding", "header_row", "sheet")
-#: Plain text up to this size is scored in a thread, since a process takes a moment to start.
-_SMALL = 256 * 1024
-#: An upload is written whenever this much of it waits.
-_BLOCK, _MAX_CHUNKS = 2**22, 256
-#: Lowered before anything is imported, so that every thread of the job inherits it.
-_START_JOB = (
-    "import os; hasattr(os, 'nice') and os.nice(19); "
-    "from tallycard_service.runtime.bulk_job import main; main()"
-)
+#: No more of the types in `Accept` are read.
+_MAX_OFFERS = 100
 
 
 async def answer(service: Service, context: RequestContext, target: Target) -> None:
@@ -73,145 +66,72 @@ async def answer(service: Service, context: RequestContext, target: Target) -> N
     if given is None:
         detail = f"Content-Type must be one of {', '.join(MEDIA_TYPES)}."
         raise HTTPProblem(415, detail, headers=CLOSE)
+    if context.header(b"content-encoding").lower() not in ("", "identity", "gzip", "x-gzip"):
+        detail = "An upload may be compressed only with gzip."
+        raise HTTPProblem(415, detail, headers=[(b"accept-encoding", b"gzip"), *CLOSE])
     wanted = _accepted(context.header(b"accept"), given)
     id, points, as_of, options = _parameters(context)
-    settings = service.settings
-    if service.bulk_jobs >= settings.max_bulk_jobs:
-        detail = f"This worker already has {settings.max_bulk_jobs} bulk jobs, its limit."
+    async with spooled.folder(service, context) as spool:
+        spec = BulkJobSpec(
+            **spooled.shared_fields(service, context, target, spool),
+            max_rows=service.settings.max_bulk_rows,
+            given=MEDIA_TYPES[given][0],
+            wanted=MEDIA_TYPES[wanted][1],
+            options=options,
+            id=id,
+            points=points,
+            as_of=as_of,
+        )
+        with _slot(service):
+            result = await spooled.settle(service, spec, _run(service, context, target, spec))
+            counts = np.array(result.counts)
+            service.counts.tally(target.model, "bulk").add(counts)
+            if wanted.startswith("text/"):
+                wanted += "; charset=utf-8"
+            await spooled.reply(context, spool, wanted, _headers(target, counts))
+
+
+@contextmanager
+def _slot(service: Service) -> Iterator[None]:
+    if service.bulk_jobs >= (limit := service.settings.max_bulk_jobs):
+        detail = f"This worker already has {limit} bulk jobs, its limit."
         raise HTTPProblem(503, detail, headers=(*RETRY_AFTER, *CLOSE))
     service.bulk_jobs += 1
     try:
-        with service.spool() as spool:
-            spec = BulkJobSpec(
-                version=target.loaded.stored,
-                engine=settings.engine,
-                spool=Path(spool),
-                given=MEDIA_TYPES[given][0],
-                wanted=MEDIA_TYPES[wanted][1],
-                options=options,
-                id=id,
-                points=points,
-                as_of=as_of,
-                max_rows=settings.max_bulk_rows,
-                request_id=context.id,
-                decision_log=settings.decision_log,
-                log_file_bytes=settings.decision_log_file_bytes,
-            )
-            counts = np.array(await _run_job(service, context, target, spec))
-            file = (spec.spool / bulk_job.ANSWER).open("rb")
-        service.counts.tally(target.model, "bulk").add(counts)
-        status = {key.value: count for key, count in target.model.counters.of("status", counts)}
-        headers = [
-            (b"x-tallycard-version", b"%d" % target.model.version),
-            (b"x-tallycard-rows", b"%d" % sum(status.values())),
-            (b"x-tallycard-errors", b"%d" % status["error"]),
-        ]
-        if wanted.startswith("text/"):
-            wanted += "; charset=utf-8"
-        with file:
-            await context.reply_with_file(file, wanted.encode(), headers)
-    except OSError as error:
-        logs.error("The spool cannot be written", request_id=context.id, cause=error.strerror)
-        raise _no_room() from None
+        yield
     finally:
         service.bulk_jobs -= 1
 
 
-async def _run_job(
+async def _run(
     service: Service, context: RequestContext, target: Target, spec: BulkJobSpec
-) -> list[int]:
-    log, job = spec.decision_log, spec.spool.name
-    try:
-        async with AsyncExitStack() as stack:
-            # A process takes a moment to start, which a large upload gives it.
-            large = int(context.header(b"content-length") or 0) > _SMALL
-            process = await stack.enter_async_context(_job_process()) if large else None
-            upload = spec.spool / bulk_job.UPLOAD
-            small = await _spool(context, upload, service.settings.max_bulk_bytes)
-            if small and spec.wanted != "xlsx":
-                result = await asyncio.to_thread(bulk_job.run, spec, target.model)
-            else:
-                process = process or await stack.enter_async_context(_job_process())
-                result = await _in_process(process, spec, context)
-        if result.status != 200:
-            raise _problem(service, context, result)
-        if log:
-            try:
-                await asyncio.to_thread(decision_log.publish_job, log, job)
-            except OSError as error:
-                raise service.log_failure(str(error.strerror)) from None
-    except BaseException:
-        if log:
-            decision_log.discard_job(log, job)
-        raise
-    return result.counts
+) -> JobResult:
+    async with AsyncExitStack() as stack:
+        # A process takes a moment to start, which a large upload gives it.
+        large = int(context.header(b"content-length") or 0) > spooled.SMALL_BODY
+        process = await stack.enter_async_context(service.jobs.process()) if large else None
+        size = await spooled.receive(context.chunks(service.settings.max_bulk_bytes), spec.spool)
+        if size <= spooled.SMALL_BODY and _is_plain_text(spec):
+            return await asyncio.to_thread(outcome, partial(bulk_job.run, spec, target.model))
+        process = process or await stack.enter_async_context(service.jobs.process())
+        monthly = target.model.card.panel is not None
+        job = spooled.in_process(service, process, spec, holds_columns=monthly)
+        return await spooled.while_connected(context, job)
 
 
-async def _spool(context: RequestContext, path: Path, limit: int) -> bool:
-    """Says whether the upload is small, and not packed in a way that could hide a large one."""
-    waiting: list[bytes] = []
-    with path.open("wb") as file:
-        async for chunk in context.chunks(limit):
-            waiting.append(chunk)
-            if len(waiting) >= _MAX_CHUNKS or sum(map(len, waiting)) >= _BLOCK:
-                await asyncio.to_thread(file.writelines, waiting)
-                waiting.clear()
-        rest = b"".join(waiting)
-        small = not file.tell() and len(rest) <= _SMALL and b"\0" not in rest
-        await asyncio.to_thread(file.write, rest)
-    return small
+def _is_plain_text(spec: BulkJobSpec) -> bool:
+    """Whether a small upload is sure to be little work. A packed one could hide a large table."""
+    packed = (spec.spool / UPLOAD).read_bytes().startswith((b"\x1f\x8b", b"PK"))
+    return spec.given in ("csv", "json", "ndjson") and spec.wanted != "xlsx" and not packed
 
 
-@asynccontextmanager
-async def _job_process() -> AsyncIterator[Process]:
-    pipe = asyncio.subprocess.PIPE
-    # Its standard error is dropped, since a library's last words could quote an account.
-    process = await asyncio.create_subprocess_exec(
-        *(sys.executable, "-P", "-c", _START_JOB),
-        stdin=pipe,
-        stdout=pipe,
-        stderr=asyncio.subprocess.DEVNULL,
-        env={name: value for name, value in os.environ.items() if name != "TALLYCARD_API_KEYS"},
-    )
-    try:
-        yield process
-    finally:
-        if process.returncode is None:
-            with suppress(ProcessLookupError):
-                process.kill()
-        await process.wait()
-
-
-async def _in_process(
-    process: Process, spec: BulkJobSpec, context: RequestContext
-) -> BulkJobResult:
-    work = asyncio.create_task(process.communicate(encode(spec)))
-    left = asyncio.create_task(context.disconnected())
-    try:
-        await asyncio.wait([work, left], return_when=asyncio.FIRST_COMPLETED)
-        if not work.done():
-            raise ClientDisconnected
-    finally:
-        left.cancel()
-        work.cancel()
-    if process.returncode:
-        return BulkJobResult(status=503, failure={"exit_status": process.returncode})
-    return msgspec.json.decode(work.result()[0], type=BulkJobResult)
-
-
-def _problem(service: Service, context: RequestContext, result: BulkJobResult) -> HTTPProblem:
-    if result.log_failed:
-        return service.log_failure(result.detail)
-    if result.failure:
-        logs.error("A bulk job failed", request_id=context.id, **result.failure)
-        return _no_room() if result.status == 503 else HTTPProblem(500, "The bulk job failed.")
-    errors = [(column, "The upload has no such column.") for column in result.absent]
-    return HTTPProblem(result.status, result.detail, errors)
-
-
-def _no_room() -> HTTPProblem:
-    detail = "The bulk job was stopped or ran out of room. No part of it was answered."
-    return HTTPProblem(503, detail, headers=(*RETRY_AFTER, *CLOSE))
+def _headers(target: Target, counts: Ints) -> Headers:
+    status = {key.value: count for key, count in target.model.counters.of("status", counts)}
+    return [
+        (b"x-tallycard-version", b"%d" % target.model.version),
+        (b"x-tallycard-rows", b"%d" % sum(status.values())),
+        (b"x-tallycard-errors", b"%d" % status["error"]),
+    ]
 
 
 def _known(media_type: str) -> str | None:
@@ -221,7 +141,7 @@ def _known(media_type: str) -> str | None:
 def _accepted(accept: str, given: str) -> str:
     """The type that `Accept` likes best. A wildcard means the upload's own, if that fits it."""
     offers: list[tuple[float, bool, int, str]] = []
-    for part in (accept.strip() or "*/*").lower().split(","):
+    for part in (accept.strip() or "*/*").lower().split(",")[:_MAX_OFFERS]:
         name = part.partition(";")[0].strip()
         weight = re.search(r";\s*q=([01](?:\.[0-9]*)?)", part)
         family = name.removesuffix("*").removeprefix("*/")
@@ -235,10 +155,13 @@ def _accepted(accept: str, given: str) -> str:
 
 
 def _parameters(context: RequestContext) -> tuple[str | None, bool, str | None, ReadOptions]:
-    query = dict(parse_qsl(context.scope["query_string"].decode("utf-8", "replace")))
+    pairs = parse_qsl(context.scope["query_string"].decode("utf-8", "replace"))
+    query = dict(pairs)
     if charset := re.search(r'charset="?([\w-]+)', context.header(b"content-type"), re.IGNORECASE):
         query.setdefault("encoding", charset[1])
-    errors = []
+    errors: list[tuple[str, str]] = [*bodies.misspelled(query, PARAMETERS)]
+    values = Counter(name for name, _ in set(pairs))
+    errors += [(name, "It is given more than once.") for name in PARAMETERS if values[name] > 1]
     points = query.get("points", "false").lower()
     if points not in ("true", "false", "1", "0"):
         errors.append(("points", f"It must be true or false, not {quote(points)}."))

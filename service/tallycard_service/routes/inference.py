@@ -1,38 +1,35 @@
 """The Open Inference Protocol over HTTP, as KServe and Triton speak it."""
 
 import asyncio
-from itertools import chain
-from typing import Any, NamedTuple
+from collections.abc import AsyncIterator
+from typing import Any
 
 import msgspec
 import numpy as np
 import polars as pl
-from litestar import Response, get, post
-from litestar.background_tasks import BackgroundTask
+from litestar import get
 from litestar.connection import ASGIConnection
 
 from tallycard import __version__
 from tallycard.arrays import Ints
-from tallycard.errors import AbsentColumnsError, DataError, listing, quote
-from tallycard.model import Model
-from tallycard.scoring.answers import Job
-from tallycard.scoring.counters import Key
-from tallycard.scoring.tables import ScoredBatch
-from tallycard.tables.frames import FrameTable
 from tallycard_service import logs
 from tallycard_service.http import bodies, tensors
 from tallycard_service.http.context import RequestContext
-from tallycard_service.http.problems import HTTPProblem
-from tallycard_service.http.tensors import InferRequest, InferResponse
-from tallycard_service.routes.base import ContextArg, ServiceArg, TargetArg, model_paths, responses
+from tallycard_service.http.problems import CLOSE, RETRY_AFTER, Headers, HTTPProblem
+from tallycard_service.http.tensors import InferResponse
+from tallycard_service.routes import spooled
+from tallycard_service.routes.base import ServiceArg, TargetArg, fast_path, model_paths, responses
 from tallycard_service.routes.models import input_fields
-from tallycard_service.runtime import decision_log
-from tallycard_service.runtime.service import Target
+from tallycard_service.runtime import infer_job
+from tallycard_service.runtime.infer_job import InferJobSpec
+from tallycard_service.runtime.jobs import JobResult
+from tallycard_service.runtime.service import Service, Target
 
 OPEN_PATHS = ("/v2/health/live", "/v2/health/ready")
-_HEADER_LENGTH = "inference-header-content-length"
+_HEADER_LENGTH = b"inference-header-content-length"
 _BINARY = "application/octet-stream"
-_JOB = Job(points=True, counted=True, threads=1)
+#: The large requests that a worker takes at once. One is scored, and the rest wait on disk.
+_MAX_JOBS = 64
 
 
 class ServerMetadata(msgspec.Struct):
@@ -53,14 +50,6 @@ class ModelMetadata(msgspec.Struct):
     platform: str
     inputs: list[TensorMetadata]
     outputs: list[TensorMetadata]
-
-
-class _Inferred(NamedTuple):
-    frame: pl.DataFrame
-    as_of: str | None
-    batches: list[ScoredBatch]
-    response: Response[bytes]
-    lines: bytes
 
 
 async def _require_ready(connection: ASGIConnection[Any, Any, Any, Any], _: object) -> None:
@@ -112,86 +101,92 @@ async def _metadata(service: ServiceArg, target: TargetArg) -> ModelMetadata:
     )
 
 
-@post(model_paths("/v2", "/infer"), status_code=200, responses=responses(success=InferResponse))
-async def _infer(service: ServiceArg, context: ContextArg, target: TargetArg) -> Response[bytes]:
+async def _infer(service: Service, context: RequestContext, target: Target) -> None:
     """Open Inference: score tensors."""
-    if context.header(b"content-encoding") not in ("", "identity"):
-        raise HTTPProblem(415, "Send the request without compression.")
+    bodies.require_uncompressed(context)
     if context.media_type() != _BINARY:
         bodies.require_json(context)
-    body = await context.body(service.settings.max_infer_bytes)
-    logged = service.log is not None
-    done = await asyncio.to_thread(_run_inference, body, context, target.model, logged)
-    if done.lines:
-        await service.record(done.lines)
-    target.tally.add(_counts(done.batches))
-    if target.shadow:
-        done.response.background = BackgroundTask(_score_in_shadow, target.shadow, done, context.id)
-    return done.response
+    chunks, start = context.chunks(service.settings.max_infer_bytes), b""
+    async for chunk in chunks:
+        start += chunk
+        if len(start) > spooled.SMALL_BODY:
+            await _infer_as_job(service, context, target, _prefixed(start, chunks))
+            return
+    await _infer_in_thread(service, context, target, start)
 
 
-async def _score_in_shadow(shadow: Target, done: _Inferred, request_id: str) -> None:
-    model = shadow.model
+async def _infer_in_thread(
+    service: Service, context: RequestContext, target: Target, body: bytes
+) -> None:
+    model, stated = target.model, context.header(_HEADER_LENGTH)
+
+    def work() -> tuple[infer_job.Inferred, bytes]:
+        done = infer_job.infer(body, stated, model, service.settings.max_infer_rows)
+        return done, b"".join(done.lines(model, context.id)) if service.log else b""
+
+    done, lines = await asyncio.to_thread(work)
+    if lines:
+        await service.record(lines)
+    target.tally.add(done.counts())
+    media_type, headers = _answer_format(done.head_length())
+    await context.reply(b"".join(done.parts), media_type.encode(), headers=headers)
+    if shadow := target.shadow:
+        _count_shadow(shadow, *await asyncio.to_thread(done.in_shadow, shadow.model), context.id)
+
+
+async def _infer_as_job(
+    service: Service, context: RequestContext, target: Target, chunks: AsyncIterator[bytes]
+) -> None:
+    jobs, shadow = service.jobs, target.shadow
+    if jobs.infer_jobs >= _MAX_JOBS:
+        detail = f"This worker already has {_MAX_JOBS} large infer requests, its limit."
+        raise HTTPProblem(503, detail, headers=(*RETRY_AFTER, *CLOSE))
+
+    async def in_turn(spec: InferJobSpec) -> JobResult:
+        async with jobs.infer_turn, jobs.process() as process:
+            return await spooled.in_process(service, process, spec)
+
+    jobs.infer_jobs += 1
     try:
-        counts = _counts(await asyncio.to_thread(_score, model, done.frame, done.as_of))
-    except Exception as error:
-        counts = model.counters.zeros()
-        accounts = sum(batch.scored.frame.height for batch in done.batches)
-        counts[model.counters.position[Key("status", "error")]] = accounts
-        if not isinstance(error, DataError):
-            logs.error("The shadow version failed", request_id=request_id, **logs.where(error))
+        async with spooled.folder(service, context) as spool:
+            await spooled.receive(chunks, spool)
+            spec = InferJobSpec(
+                **spooled.shared_fields(service, context, target, spool),
+                max_rows=service.settings.max_infer_rows,
+                stated_length=context.header(_HEADER_LENGTH),
+                shadow=shadow.loaded.stored if shadow else None,
+            )
+            job = spooled.while_connected(context, in_turn(spec))
+            result = await spooled.settle(service, spec, job)
+            target.tally.add(np.array(result.counts))
+            if shadow:
+                _count_shadow(shadow, np.array(result.shadow_counts), result.failure, context.id)
+            await spooled.reply(context, spool, *_answer_format(result.head_length))
+    finally:
+        jobs.infer_jobs -= 1
+
+
+async def _prefixed(start: bytes, rest: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
+    yield start
+    async for chunk in rest:
+        yield chunk
+
+
+def _answer_format(head_length: int | None) -> tuple[str, Headers]:
+    if head_length is None:
+        return "application/json", []
+    return _BINARY, [(_HEADER_LENGTH, b"%d" % head_length)]
+
+
+def _count_shadow(
+    shadow: Target, counts: Ints, failure: dict[str, object], request_id: str
+) -> None:
     shadow.tally.add(counts)
+    if failure:
+        logs.error("The shadow version failed", request_id=request_id, **failure)
 
 
-def _run_inference(body: bytes, context: RequestContext, model: Model, logged: bool) -> _Inferred:
-    """Decode, score and encode. All of it is done off the event loop, since it may be large."""
-    stated = context.header(_HEADER_LENGTH.encode()) or str(len(body))
-    if not (
-        stated.isascii() and stated.isdigit() and len(stated) < 12 and int(stated) <= len(body)
-    ):
-        raise HTTPProblem(400, "Inference-Header-Content-Length must be a length within the body.")
-    try:
-        request = msgspec.convert(bodies.decode(body[: int(stated)]), InferRequest)
-        frame = tensors.to_frame(request.inputs, body[int(stated) :])
-        asked = request.parameters.get("as_of")
-        as_of = None if asked is None else str(asked)
-        batches = _score(model, frame, as_of)
-    except msgspec.ValidationError as error:
-        raise HTTPProblem(400, f"This is not an inference request: {error}.") from None
-    except DataError as error:
-        absent = error.columns if isinstance(error, AbsentColumnsError) else ()
-        errors = [(name, "No input has this name.") for name in absent]
-        raise HTTPProblem(400, str(error), errors) from None
-    lines = (decision_log.lines(model, context.id, "online", batch, as_of) for batch in batches)
-    response = _response(request, model, pl.concat(batch.scored.frame for batch in batches))
-    content = b"".join(chain.from_iterable(lines)) if logged else b""
-    return _Inferred(frame, as_of, batches, response, content)
-
-
-def _response(request: InferRequest, model: Model, answer: pl.DataFrame) -> Response[bytes]:
-    usual = request.parameters.get("binary_data_output") is True
-    wanted = {o.name: o.parameters.get("binary_data", usual) is True for o in request.outputs}
-    if (unknown := next((n for n in wanted if n not in answer.columns), None)) is not None:
-        known = listing(answer.columns, 14)
-        raise HTTPProblem(400, f"There is no output {quote(unknown)}. Try {known}.")
-    wanted = wanted or dict.fromkeys(answer.columns, usual)
-    parts = [tensors.from_column(answer.get_column(name), raw) for name, raw in wanted.items()]
-    outputs = [tensor for tensor, _ in parts]
-    head = msgspec.json.encode(InferResponse(model.name, str(model.version), outputs, request.id))
-    if not any(wanted.values()):
-        return Response(head)
-    body = b"".join([head, *(binary for _, binary in parts)])
-    return Response(body, media_type=_BINARY, headers={_HEADER_LENGTH: str(len(head))})
-
-
-def _score(model: Model, frame: pl.DataFrame, as_of: str | None) -> list[ScoredBatch]:
-    table = FrameTable(frame, "The request")
-    return list(model.score_batches(table, None, _JOB._replace(as_of=as_of)))
-
-
-def _counts(batches: list[ScoredBatch]) -> Ints:
-    counts: Ints = np.sum([batch.scored.counts for batch in batches], axis=0)
-    return counts
-
-
-HANDLERS = [_server, _live, _ready, _metadata, _model_ready, _infer]
+HANDLERS = [
+    *(_server, _live, _ready, _metadata, _model_ready),
+    fast_path(_infer, "/infer", responses(success=InferResponse), prefix="/v2"),
+]
