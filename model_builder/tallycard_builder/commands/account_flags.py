@@ -58,7 +58,9 @@ class AccountFlags:
     outcomes_id
         The id's column in the outcomes, where it has another name there.
     weight
-        The column with each account's sample weight.
+        The column with each account's sample weight. By default the build's, if the data has it.
+    unweighted
+        Count each account once, though the data has the build's weight column.
     date
         The column with each account's date. In a decision log, by default its time.
     date_order
@@ -85,6 +87,7 @@ class AccountFlags:
     id: _Text = None
     outcomes_id: _Text = None
     weight: _Text = None
+    unweighted: bool | None = None
     date: _Text = None
     date_order: DateOrder | None = None
     since: _Text = None
@@ -118,6 +121,13 @@ def request(
         keys = {key: value for key, value in keys.items() if key in (*shared, *_LIMITS, "min_bads")}
     given = {**shared, **(monitor_flags or {})}
     keys |= _checked({key: value for key, value in given.items() if value is not None}, "")
+
+    if flags.weight and flags.unweighted:
+        raise SpecError("Give --weight or --unweighted, not both.")
+    if flags.weight:
+        keys.pop("unweighted", None)
+    elif keys.get("unweighted"):
+        keys.pop("weight", None)
 
     built = origin.target(version)
     joins_only_outcomes = flags.outcomes and not keys.keys() & {"decision", "early"}

@@ -27,7 +27,9 @@ class Monitor(Frozen, frozen=True, kw_only=True):
     id: _Name | None = None
     #: The id's column in the outcomes file, where it has another name there.
     outcomes_id: _Name | None = None
+    #: By default the build's weight column, if the data has it and `unweighted` is not set.
     weight: _Name | None = None
+    unweighted: bool = False
     date: _Name | None = None
     date_order: DateOrder | None = None
     period: Length | None = None

@@ -6,8 +6,11 @@ from scipy.special import ndtr, ndtri
 from tallycard.arrays import Bools, Floats, Ints
 from tallycard.card import Frozen
 from tallycard_builder.stats.score_distribution import ScoreDistribution, score_distribution
+from tallycard_builder.stats.weights import effective_outcomes
 
 Z95 = float(ndtri(0.975))
+#: Capture is the share of bads among this share of accounts, the worst.
+WORST = 0.2
 _CURVE_POINTS = 100
 
 
@@ -19,8 +22,9 @@ class Discrimination(Frozen, frozen=True, kw_only=True):
     #: These two are out of 100.
     gini: float
     ks: float
-    #: The share of bads among the worst 20% of accounts.
+    #: The share of bads among the worst 20% of accounts, and its standard error.
     capture: float
+    capture_error: float
 
 
 class Curves(Frozen, frozen=True, kw_only=True):
@@ -53,7 +57,8 @@ def discrimination(table: ScoreDistribution) -> Discrimination | None:
         ),
         gini=200 * area - 100,
         ks=100 * float(np.abs(bads - goods).max()),
-        capture=float(np.interp(0.2, accounts, bads)),
+        capture=float(np.interp(WORST, accounts, bads)),
+        capture_error=_capture_error(table, accounts, bads),
     )
 
 
@@ -63,34 +68,44 @@ def auc(goods: Floats, bads: Floats) -> float:
 
 
 def delong_error(table: ScoreDistribution) -> float | None:
-    """DeLong, DeLong and Clarke-Pearson (1988), with each account's term weighted."""
-    area, variance = auc(table.goods, table.bads), 0.0
+    """DeLong, DeLong and Clarke-Pearson (1988), with each row's term weighted. The terms of an
+    account are added before they are squared, as in Obuchowski (1997)."""
+    area, terms = auc(table.goods, table.bads), []
     for weights, squares, placements in (
         (table.goods, table.goods_squared, _below(table.bads)),
         (table.bads, table.bads_squared, 1 - _below(table.goods)),
     ):
         if weights.sum() ** 2 < 1.5 * squares.sum():
             return None
-        variance += squares @ (placements - area) ** 2 / (weights.sum() ** 2 - squares.sum())
-    return float(np.sqrt(variance))
+        terms.append((placements - area) / np.sqrt(weights.sum() ** 2 - squares.sum()))
+    return float(np.sqrt(table.variance(*terms)))
+
+
+def _capture_error(table: ScoreDistribution, accounts: Floats, bads: Floats) -> float:
+    """From the influence of each account, which also moves the edge of the worst fifth."""
+    below, capture, above = np.interp([WORST / 2, WORST, 1.5 * WORST], accounts, bads)
+    inside = np.clip((WORST - accounts[:-1]) / np.maximum(np.diff(accounts), 1e-300), 0, 1)
+    of_good = (below - above) / WORST * (inside - WORST) / table.accounts.sum()
+    return float(np.sqrt(table.variance(of_good, of_good + (inside - capture) / table.bads.sum())))
 
 
 def paired_delong(
-    first: Floats | Ints, second: Floats | Ints, bad: Bools, weight: Floats
+    first: Floats | Ints,
+    second: Floats | Ints,
+    bad: Bools,
+    weight: Floats,
+    clusters: Ints | None = None,
 ) -> Difference | None:
     """The second score against the first, higher being better in both. None with fewer than two
-    goods or two bads."""
-    sides = [(rows, weight[rows]) for rows in (~bad, bad)]
-    if any(
-        not weights.any() or weights.sum() ** 2 < 1.5 * (weights @ weights) for _, weights in sides
-    ):
+    goods or two bads. `clusters` numbers each row's account, where some have several rows."""
+    sizes = np.array(effective_outcomes(bad, weight, clusters))
+    if sizes.min() < 1.5:
         return None
     gains = _placements(second, bad, weight) - _placements(first, bad, weight)
-    gain, variance = float(np.average(gains, weights=weight * bad)), 0.0
-    for rows, weights in sides:
-        variance += (
-            weights**2 @ (gains[rows] - gain) ** 2 / (weights.sum() ** 2 - weights @ weights)
-        )
+    gain = float(np.average(gains, weights=weight * bad))
+    of_good, of_bad = np.bincount(bad, weight) * np.sqrt(1 - 1 / sizes)
+    terms = weight * (gains - gain) / np.where(bad, of_bad, of_good)
+    variance = np.square(terms if clusters is None else np.bincount(clusters, terms)).sum()
     gini, error = 200 * gain, 200 * float(np.sqrt(variance))
     return Difference(
         gini=gini,

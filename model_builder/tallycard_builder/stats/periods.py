@@ -7,8 +7,9 @@ import numpy as np
 from scipy.special import chdtri
 
 from tallycard.arrays import Floats, Ints
-from tallycard.stability import psi
+from tallycard.stability import MIN_ACCOUNTS, psi
 from tallycard.tables.dates import Dates
+from tallycard_builder.stats.design_effect import squared_weights
 from tallycard_builder.stats.weights import effective_size_of_sums
 
 PeriodLength: TypeAlias = Literal["day", "week", "month", "quarter", "year"]
@@ -50,26 +51,33 @@ def _period_name(day: np.datetime64, length: PeriodLength) -> str:
     return {"day": str(day), "month": f"{year}-{month}", "quarter": quarter, "year": year}[length]
 
 
-def by_period(codes: Ints, bins: int, weight: Floats, when: Periods) -> tuple[Floats, Floats]:
+def by_period(
+    codes: Ints, bins: int, weight: Floats, when: Periods, clusters: Ints | None = None
+) -> tuple[Floats, Floats]:
     """Each period's shares of the bins, and its effective number of accounts."""
     count = len(when.names)
     cells = np.bincount(when.codes * bins + codes, weight, (count + 1) * bins).reshape(-1, bins)
     totals = cells[:count].sum(axis=1)
-    squares = np.bincount(when.codes, weight**2, count + 1)[:count].astype(np.float64)
+    squared = squared_weights(weight, clusters, when.codes)
+    squares = np.bincount(when.codes, squared, count + 1)[:count].astype(np.float64)
     return cells[:count] / totals[:, None], effective_size_of_sums(totals, squares)
 
 
-def chance_psi(accounts: float, reference: float, bins: int) -> float:
-    """The PSI that chance alone passes one time in twenty."""
-    return (1 / accounts + 1 / reference) * float(chdtri(max(bins - 1, 1), 0.05))
+def chance_psi(accounts: float, reference: float, bins: int, tests: int = 1) -> float:
+    """The PSI that chance alone passes one time in twenty, in any of `tests` samples."""
+    return (1 / accounts + 1 / reference) * float(chdtri(max(bins - 1, 1), 0.05 / tests))
 
 
 def worst_shift(expected: Floats, shares: Floats, accounts: Floats) -> tuple[int, float] | None:
-    """The period with the highest PSI, of those that are large enough to have more than chance."""
-    bins = int(np.count_nonzero(expected))
+    """The period with the highest PSI, of those that have enough accounts and are beyond chance.
+
+    Chance is allowed one time in twenty over all of these periods together.
+    """
+    bins, large = int(np.count_nonzero(expected)), np.flatnonzero(accounts.round(6) >= MIN_ACCOUNTS)
     shifts = [
         (period, index)
-        for period, (actual, size) in enumerate(zip(shares, accounts, strict=True))
-        if size >= 100 and (index := psi(expected, actual)) > chance_psi(size, accounts.sum(), bins)
+        for period in large.tolist()
+        if (index := psi(expected, shares[period]))
+        > chance_psi(accounts[period], accounts.sum(), bins, len(large))
     ]
     return max(shifts, key=lambda shift: shift[1], default=None)

@@ -110,6 +110,8 @@ class SampleMetrics(Metrics, frozen=True, kw_only=True):
     #: The score's shift from development.
     shift: PopulationShift | None
     at_cutoff: StrategyRow | None
+    #: The 95% interval of the bad rate of those that the cutoff approves.
+    approved_bad_rate_interval: tuple[float, float] | None
     refer_rate: float | None
     strategy: list[StrategyRow]
 

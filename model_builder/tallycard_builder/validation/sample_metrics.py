@@ -11,7 +11,8 @@ from tallycard import stability
 from tallycard.arrays import Floats
 from tallycard.card import Card, Number
 from tallycard_builder.scorecard import policy
-from tallycard_builder.stats.calibration import calibration, jeffreys
+from tallycard_builder.stats.calibration import calibration, jeffreys, jeffreys_interval
+from tallycard_builder.stats.design_effect import design_effect
 from tallycard_builder.stats.discrimination import curves, discrimination
 from tallycard_builder.stats.periods import Periods, chance_psi
 from tallycard_builder.stats.score_distribution import ScoreDistribution, score_distribution
@@ -79,6 +80,7 @@ def sample_metrics(
                 buckets=_buckets(card, table),
                 shift=None if fitted else score_shift(tables[0], table, min_accounts),
                 at_cutoff=_at_cutoff(card, part),
+                approved_bad_rate_interval=_approved_interval(part),
                 refer_rate=referred,
                 strategy=_strategy(card, table, listed),
             )
@@ -92,8 +94,10 @@ def period_scores(
     metrics = []
     for code, name in enumerate(when.names):
         rows = when.codes == code
+        sample = every.sample
+        clusters = None if sample.clusters is None else sample.clusters[rows]
         table = score_distribution(
-            every.scores[rows], every.sample.bad[rows], every.sample.weight[rows]
+            every.scores[rows], sample.bad[rows], sample.weight[rows], clusters
         )
         ranking = discrimination(table)
         metrics.append(
@@ -129,6 +133,18 @@ def _at_cutoff(card: Card, scored: ScoredSample) -> StrategyRow | None:
     return replace(row, cutoff=common_cutoff(card))
 
 
+def _approved_interval(scored: ScoredSample) -> tuple[float, float] | None:
+    if scored.margins is None or not (approved := scored.margins >= 0).any():
+        return None
+    sample = scored.sample
+    table = score_distribution(
+        approved.astype(np.int64), sample.bad, sample.weight, sample.clusters
+    )
+    sums = table.sums(table.scores.astype(np.intp), 2)
+    effect = design_effect(sums, np.full(2, table.bads[-1] / table.accounts[-1]))[1]
+    return jeffreys_interval(sums.goods[1] / effect, sums.bads[1] / effect)
+
+
 def common_cutoff(card: Card) -> Number | None:
     """None where the segments have their own."""
     cutoffs = {segment.cutoff for segment in card.segments}
@@ -146,14 +162,14 @@ def _buckets(card: Card, table: ScoreDistribution) -> list[BucketMetrics]:
         pd = (
             float(np.average(pds[inside], weights=table.accounts[inside])) if inside.any() else None
         )
-        scale = table.effective_size_ratio
+        effect = design_effect(table.sums(inside.astype(np.intp), 2), np.full(2, pd or 0))[1]
         metrics.append(
             BucketMetrics(
                 name=bucket.name,
                 share=(goods + bads) / float(table.accounts.sum()),
                 pd=pd,
                 bad_rate=None if pd is None else bads / (goods + bads),
-                jeffreys=None if pd is None else jeffreys(pd, scale * goods, scale * bads),
+                jeffreys=None if pd is None else jeffreys(pd, goods / effect, bads / effect),
             )
         )
     return metrics

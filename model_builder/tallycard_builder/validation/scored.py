@@ -31,7 +31,8 @@ class ScoredSample:
 
     @cached_property
     def table(self) -> ScoreDistribution:
-        return score_distribution(self.scores, self.sample.bad, self.sample.weight)
+        sample = self.sample
+        return score_distribution(self.scores, sample.bad, sample.weight, sample.clusters)
 
     def pds(self, card: Card) -> Floats:
         distinct, which = np.unique(self.scores, return_inverse=True)

@@ -108,8 +108,11 @@ class _Validator:
         card, spec, min_accounts = self._card, self._spec, self._spec.lights.min_accounts
         samples, dated = sample_metrics(card, self._scored, min_accounts), pooled(self._scored)
         tables = [self._table(at, segment) for at, segment in enumerate(card.segments)]
+        models = [table.model for table in tables]
         return ValidationResults(
-            lights=traffic_lights(samples, [table.model for table in tables], spec.lights),
+            lights=traffic_lights(
+                samples, models, spec.lights, self._scorecard.inference is not None
+            ),
             findings=[],
             data=data,
             reading=self._accounts.reading,
@@ -229,7 +232,7 @@ class _Validator:
                 _gini(ScoredSample(sample.within(part.members), scores[inside], []))
                 for part, inside in zip(accounts.segments, within, strict=True)
             ],
-            gain=paired_delong(scores, ours.scores, sample.bad, sample.weight),
+            gain=paired_delong(scores, ours.scores, sample.bad, sample.weight, sample.clusters),
         )
 
 

@@ -43,7 +43,8 @@ def test_a_planted_shift_is_laid_to_its_characteristic(loans, figures):
 def test_the_same_population_raises_nothing(loans, figures, rows, seed):
     flags = ("--target", "bad", "--date", "opened", "--by", "region", "--fail-on-red")
     found = figures("monitor", loans, recent(rows, seed), *flags)
-    assert {each["colour"] for each in found["lights"]} == {"green"}
+    quiet = {"green"} if rows > 1000 else {"green", "grey"}
+    assert {each["colour"] for each in found["lights"]} <= quiet
     assert (found["verdict"], found["findings"]) == ("green", [])
 
 

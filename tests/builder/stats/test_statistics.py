@@ -75,7 +75,9 @@ def test_calibration_tests_equal_scipy():
         np.sum((1 - 2 * PD) ** 2 * PD * (1 - PD))
     )
     assert found.spiegelhalter.p_value == pytest.approx(2 * stats.norm.sf(abs(z)))
-    assert found.hosmer_lemeshow.degrees == 10
+    # The best tenth expects under five bads, so it joins its neighbour.
+    assert found.groups[-1].accounts * found.groups[-1].pd < 5
+    assert (len(found.groups), found.hosmer_lemeshow.degrees) == (10, 9)
     assert calibration.jeffreys(0.1, 80, 15) == pytest.approx(stats.beta.cdf(0.1, 15.5, 80.5))
 
 

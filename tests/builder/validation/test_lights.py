@@ -27,7 +27,12 @@ def test_the_report_monitor_the_service_and_the_alert_agree_on_a_psi(psi, status
     assert stability.status(psi, 500) == status
 
     shift = SimpleNamespace(
-        psi=psi, status=status, characteristic="_score", is_characteristic=False, segment=None
+        psi=psi,
+        chance=0.03,
+        status=status,
+        characteristic="_score",
+        is_characteristic=False,
+        segment=None,
     )
     sample = SimpleNamespace(
         name="out of time",

@@ -111,7 +111,8 @@ def comparison(
     if sides[0].discrimination:
         known = portfolio.has_outcome
         bad, weight = portfolio.bad[known], portfolio.weight[known]
-        difference = paired_delong(first.merit[known], second.merit[known], bad, weight)
+        clusters = None if portfolio.clusters is None else portfolio.clusters[known]
+        difference = paired_delong(first.merit[known], second.merit[known], bad, weight, clusters)
     gaps = dict(_gaps(portfolio, sides, difference, approval_rate, min_bads))
     decisions = migration = None
     if "cutoffs" not in gaps:
@@ -136,13 +137,13 @@ def comparison(
 
 def _side(version: store.Version, portfolio: Portfolio, answers: Answers, min_bads: int) -> Side:
     known = portfolio.has_outcome
-    merit, bad, weight = answers.merit[known], portfolio.bad[known], portfolio.weight[known]
-    found = ranking(merit, bad, weight, min_bads)
+    measured = (answers.merit, portfolio.bad, np.flatnonzero(known))
+    found = ranking(portfolio, *measured, min_bads)
     return Side(
         card=identity(version),
         total=Summariser(portfolio, answers).of(one_group(len(known)))[0],
         discrimination=found,
-        curves=curves(score_distribution(merit, bad, weight)) if found else None,
+        curves=curves(portfolio.distribution(*measured)) if found else None,
     )
 
 

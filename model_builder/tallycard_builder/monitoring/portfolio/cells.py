@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
-from tallycard.arrays import Floats, Ints
+from tallycard.arrays import Bools, Floats, Ints
 from tallycard.card import DateOrder, Field
 from tallycard.errors import DataError, listing, quote
 from tallycard.parsing.numbers import MISSING_NUMBERS, Mark
@@ -47,8 +47,10 @@ class Cells(NamedTuple):
         """A text such as `NA` is blank, unless it is among the `named` values."""
         return DistinctValues(self.values, self.place, MISSING_NUMBERS.difference(*named))
 
-    def weights(self) -> Floats:
-        return read_weights(self.values, self._decimal(), self.place)
+    def weights(self, needed: Bools | None = None) -> Floats:
+        """By default no cell may be blank. One that is not `needed` may be, and weighs 1."""
+        checked = None if needed is None else ~needed
+        return read_weights(self.values, self._decimal(), self.place, needed, checked)
 
     def categories(self) -> tuple[Ints, list[str]]:
         codes, texts, errors = to_categories(self.values)

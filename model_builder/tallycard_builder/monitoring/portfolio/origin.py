@@ -15,17 +15,30 @@ RECORD, DEVELOPMENT_SPEC = "recalibration.json", "development.toml"
 
 
 class TargetDefinition(msgspec.Struct, frozen=True):
-    """The keys of a spec's `[data]` section that define the outcome."""
+    """The keys of a spec's `[data]` section that define the outcome and its weight."""
 
     target: str | None = None
     bad: Values = ()
     good: Values = ()
     indeterminate: Values = ()
     missing: Values = ()
+    weight: str | None = None
 
 
-class _Fit(msgspec.Struct):
-    effective: float
+class _Ranking(msgspec.Struct):
+    auc_error: float | None
+
+
+class _Measured(msgspec.Struct):
+    name: str
+    discrimination: _Ranking | None
+
+
+class _GiniErrors(msgspec.Struct):
+    """As a build's results hold them, or as a recalibration's record does."""
+
+    samples: list[_Measured] = []
+    gini_errors: dict[str, float] = {}
 
 
 def spec_path(version: store.Version) -> Path | None:
@@ -47,12 +60,19 @@ def development_accounts(version: store.Version) -> float | None:
     return sum(segment.accounts or 0 for segment in version.card.segments) or None
 
 
-def fitted_accounts(version: store.Version) -> float | None:
-    """The effective number of accounts that the card's odds were last fitted on."""
-    try:
-        return msgspec.json.decode((version.folder / RECORD).read_bytes(), type=_Fit).effective
-    except (OSError, msgspec.DecodeError):
-        return development_accounts(version)
+def gini_errors(version: store.Version) -> dict[str, float]:
+    """The standard error of the build's Gini, by sample. A build with no report recorded none."""
+    for name in (RECORD, store.FIGURES):
+        try:
+            found = msgspec.json.decode((version.folder / name).read_bytes(), type=_GiniErrors)
+        except (OSError, msgspec.DecodeError):
+            continue
+        return found.gini_errors | {
+            sample.name: 200 * sample.discrimination.auc_error
+            for sample in found.samples
+            if sample.discrimination and sample.discrimination.auc_error is not None
+        }
+    return {}
 
 
 def was_built_on(version: store.Version, path: Path | None) -> bool:

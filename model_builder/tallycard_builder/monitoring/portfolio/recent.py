@@ -24,6 +24,7 @@ from tallycard_builder.monitoring.portfolio.scoring import Answers, Run
 from tallycard_builder.monitoring.portfolio.sources import Opened, Request, open_sources
 from tallycard_builder.spec.monitor_section import Monitor
 from tallycard_builder.stats import Metrics
+from tallycard_builder.stats.score_distribution import ScoreDistribution, score_distribution
 from tallycard_builder.validation.metrics import Finding
 
 
@@ -70,6 +71,10 @@ class Portfolio:
     override_reason: Cells | None = None
     periods: AccountGroups | None = None
     by: dict[str, AccountGroups] = field(default_factory=dict)
+    #: The column that the weights came from.
+    weighted_by: str | None = None
+    #: Each row's account, as a number, where some id has several rows.
+    clusters: Ints | None = None
 
     @property
     def has_outcome(self) -> Bools:
@@ -84,12 +89,18 @@ class Portfolio:
         """Which accounts have a clear yes or no in `outcome`, `real_decision` or `early`."""
         return np.zeros(len(self.weight), np.bool_) if codes is None else codes <= cells.YES
 
+    def distribution(self, scores: Floats, bad: Bools, rows: Bools | Ints) -> ScoreDistribution:
+        """These rows counted by score, with their weights and clusters."""
+        clusters = None if self.clusters is None else self.clusters[rows]
+        return score_distribution(scores[rows], bad[rows], self.weight[rows], clusters)
+
 
 def read_portfolio(versions: Sequence[store.Version], request: Request, bins: bool) -> Portfolio:
     """Score the requested accounts with each version. `bins` keeps every account's bins too."""
     models = [Model(version) for version in versions]
+    built_weight = next(filter(None, (origin.target(version).weight for version in versions)), None)
     with ExitStack() as stack:
-        opened = open_sources(models, request, stack)
+        opened = open_sources(models, request, built_weight, stack)
         table, outcomes = opened.table, opened.outcomes
         runs: list[Run] = []
         for model in models:
@@ -97,7 +108,7 @@ def read_portfolio(versions: Sequence[store.Version], request: Request, bins: bo
             monthly = model.card.panel or not any(model.card.panel for model in models)
             job = Job(bins=bins, carry=carry, as_of=request.as_of if monthly else None)
             runs.append(scoring.run(model, table, opened.id, job, bool(outcomes and not runs)))
-        return _PortfolioReader(runs, opened, request).read(versions, bins)
+        return _PortfolioReader(runs, opened, request).read(versions, built_weight, bins)
 
 
 class _PortfolioReader:
@@ -118,7 +129,9 @@ class _PortfolioReader:
         if opened.outcomes and (ids := runs[0].ids) is not None:
             self._joined = join_outcomes(opened, opened.outcomes, ids)
 
-    def read(self, versions: Sequence[store.Version], bins: bool) -> Portfolio:
+    def read(
+        self, versions: Sequence[store.Version], built_weight: str | None, bins: bool
+    ) -> Portfolio:
         settings = self._request.settings
         self._select(settings)
         days = self._days(settings)
@@ -139,7 +152,9 @@ class _PortfolioReader:
         if column := column_of(settings.early):
             early = cells.early_delinquency(column, settings.early_from)
         at = self._kept
-        weight = self._cells(settings.weight).weights() if settings.weight else None
+        weight = self._weights(None if outcome is None else outcome <= cells.YES)
+        self._note_weights(built_weight)
+        clusters = self._clusters()
         return Portfolio(
             answers=[run.answers(kept, bins) for run, kept in zip(self._runs, at, strict=True)],
             weight=np.ones(len(at[0])) if weight is None else weight / weight.mean(),
@@ -150,7 +165,57 @@ class _PortfolioReader:
             override_reason=column_of(settings.override_reason),
             periods=None if days is None else groups.by_date(days, settings.period),
             by={name: groups.by_value(self._cells(name)) for name in settings.by},
+            weighted_by=self._opened.weight,
+            clusters=clusters,
         )
+
+    def _weights(self, has_outcome: Bools | None) -> Floats | None:
+        """The build's column may be blank where there is no outcome, as it may in a build."""
+        if (name := self._opened.weight) is None:
+            return None
+        column = self._cells(name)
+        if self._request.settings.weight:
+            return column.weights()
+        if has_outcome is None:
+            has_outcome = np.zeros(len(column.values), np.bool_)
+        try:
+            return column.weights(has_outcome)
+        except DataError as error:
+            advice = "It is the build's weight column. To do without it, give --unweighted."
+            raise DataError(f"{error} {advice}") from None
+
+    def _note_weights(self, built_weight: str | None) -> None:
+        settings, used = self._request.settings, self._opened.weight
+        if used and settings.weight:
+            text = f"Accounts are weighted by {quote(used)}."
+        elif used:
+            text = (
+                f"Accounts are weighted by {quote(used)}, as in the build. --unweighted stops that."
+            )
+        elif built_weight:
+            why = "--unweighted was given" if settings.unweighted else "the data lacks that column"
+            text = (
+                f"The build was weighted by {quote(built_weight)}. These accounts are not: {why}."
+            )
+        else:
+            return
+        self._notes.append(Finding(text=text))
+
+    def _clusters(self) -> Ints | None:
+        if (owners := self._runs[0].owners) is None:
+            return None
+        owners = owners.gather(self._kept[0])
+        if (known := owners.drop_nulls()).n_unique() == len(known):
+            return None
+        clusters: Ints = owners.rank("dense").fill_null(0).to_numpy().astype(np.intp)
+        alone = clusters == 0
+        clusters[alone] = clusters.max() + 1 + np.arange(alone.sum())
+        text = (
+            f"By their ids, {len(clusters):,} rows are of {counted(clusters.max(), 'account')}. "
+            "Tests and intervals allow for that."
+        )
+        self._notes.append(Finding(text=text))
+        return clusters
 
     def _select(self, settings: Monitor) -> None:
         request = self._request
@@ -169,8 +234,8 @@ class _PortfolioReader:
                 if reason == NO_SEGMENT and (lost := int((~scored).sum())):
                     text = f"No segment of {_title(run.model)} fits {counted(lost, 'account')}."
                     self._notes.append(Finding(text=text, critical=True))
-        if settings.weight:
-            self._keep(self._cells(settings.weight).weights() > 0, "left out with no weight")
+        if (weight := self._weights(None)) is not None:
+            self._keep(weight > 0, "left out with no weight")
 
     def _keep(self, kept: Bools, why: str) -> None:
         if not kept.all():

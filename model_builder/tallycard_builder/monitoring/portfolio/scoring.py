@@ -56,6 +56,8 @@ class Run(NamedTuple):
     #: Each row's number in its file.
     rows: Ints
     ids: pl.Series | None
+    #: A hash of each row's id, which is null where it has none. None if the data has no ids.
+    owners: pl.Series | None
     carried: dict[str, pl.Series]
     rows_in_error: Ints
     #: The first few, each with its place.
@@ -103,10 +105,11 @@ class MemoryTable(Table):
 
 def run(model: Model, table: Table, id: str | None, job: Job, keep_ids: bool) -> Run:
     """Score the table. The run keeps the columns of `job.carry`, and the ids if asked."""
-    frames, rows, failed, ids = [], [], [], []
+    frames, rows, failed, ids, owners = [], [], [], [], []
+    from_log = isinstance(table, log.LogTable)
     carried: dict[str, list[pl.Series]] = {name: [] for name in job.carry}
     errors: list[str] = []
-    for part in _scored(model, table, id, job, keep_ids):
+    for part in _scored(model, table, id, job):
         answer = part.scored.frame
         sound = answer.get_column("error").is_null()
         errors += part.errors(table, ERRORS_SHOWN - len(errors))
@@ -115,15 +118,18 @@ def run(model: Model, table: Table, id: str | None, job: Job, keep_ids: bool) ->
         failed.append(part.batch.rows[~sound.to_numpy()])
         for name, parts in carried.items():
             parts.append(as_id(part.batch.frame.get_column(name)).filter(sound))
-        if keep_ids:
-            from_log = isinstance(table, log.LogTable)
+        if keep_ids or id or from_log:
             batch_ids = part.batch.frame.get_column(log.ID) if from_log else answer.get_column("id")
-            ids.append(as_id(batch_ids).cast(pl.String).filter(sound))
+            texts = as_id(batch_ids).cast(pl.String).filter(sound)
+            owners.append(pl.select(pl.when(texts != "").then(texts.hash())).to_series())
+            if keep_ids:
+                ids.append(texts)
     return Run(
         model,
         pl.concat(frames, rechunk=False),
         np.concatenate(rows),
         pl.concat(ids) if ids else None,
+        pl.concat(owners) if owners else None,
         {name: as_id(concat(parts)) for name, parts in carried.items()},
         np.concatenate(failed),
         errors,
@@ -151,15 +157,13 @@ def answers_of(model: Model, old: Answers, scores: Floats) -> Answers:
     )
 
 
-def _scored(
-    model: Model, table: Table, id: str | None, job: Job, keep_ids: bool
-) -> Iterator[ScoredBatch]:
+def _scored(model: Model, table: Table, id: str | None, job: Job) -> Iterator[ScoredBatch]:
     if not isinstance(table, log.LogTable):
         yield from model.score_batches(table, id, job)
         return
     if job.as_of is not None:
         raise SpecError("--as-of is for monthly rows. Each line of a log has its own month.")
-    carry = tuple(dict.fromkeys([*job.carry, log.ID] if keep_ids else job.carry))
+    carry = tuple(dict.fromkeys([*job.carry, log.ID]))
     for batch, as_of in table.for_card(model.card, carry):
         batch_job = job._replace(carry=carry, as_of=as_of)
         yield from model.score_batches(MemoryTable(table, [batch]), log.LINE, batch_job)

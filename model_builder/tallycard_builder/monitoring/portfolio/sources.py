@@ -47,9 +47,13 @@ class Opened(NamedTuple):
     joined: dict[str, str]
     outcomes: Table | None
     outcomes_id: str
+    #: The column with the weights: the one that was named, or else the build's if it is there.
+    weight: str | None
 
 
-def open_sources(models: Sequence[Model], request: Request, stack: ExitStack) -> Opened:
+def open_sources(
+    models: Sequence[Model], request: Request, built_weight: str | None, stack: ExitStack
+) -> Opened:
     settings = request.settings
     # What is known only later is taken from the outcomes, even where the data has it too.
     later = _named(settings.target, settings.decision, settings.override_reason, settings.early)
@@ -61,11 +65,17 @@ def open_sources(models: Sequence[Model], request: Request, stack: ExitStack) ->
         _check_columns(model, table, len(models) > 1)
 
     from_log = isinstance(table, log.LogTable)
+    weight = settings.weight
+    if built_weight and not weight and not settings.unweighted:
+        if outcomes and outcomes.find(built_weight):
+            elsewhere.append(built_weight)
+        if built_weight in elsewhere or (not from_log and table.find(built_weight)):
+            weight = built_weight
     date = settings.date or (log.TIME if from_log else None)
     if date is None and (request.since or request.before or settings.period):
         raise SpecError("--since, --before and --period need --date, the column with the dates.")
     carried, joined = {}, {}
-    for name in named + _named(date):
+    for name in named + _named(date, weight):
         if outcomes and name in elsewhere and (name in later or not table.find(name)):
             joined[name] = outcomes.require(name)
         else:
@@ -81,7 +91,7 @@ def open_sources(models: Sequence[Model], request: Request, stack: ExitStack) ->
         needed = [table.require(name) for model in models for name in needed_columns(model.card)]
         names_once = list(dict.fromkeys([*needed, *carried.values(), *_named(id)]))
         table = MemoryTable(table, table.batches(Wanted(names_once, scoring=True, id=id)))
-    return Opened(table, id, date, carried, joined, outcomes, outcomes_id)
+    return Opened(table, id, date, carried, joined, outcomes, outcomes_id, weight)
 
 
 def _named(*names: str | None) -> list[str]:

@@ -11,8 +11,9 @@ from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 from msgspec.structs import replace
+from scipy.special import expit
 
-from tallycard.arrays import Bools, Floats, Ints
+from tallycard.arrays import Floats, Ints
 from tallycard.card import Bucket, Card, Number, Scale, ScoreBands, Segment, from_units, to_units
 from tallycard.errors import DataError
 from tallycard_builder.monitoring.portfolio.recent import Portfolio
@@ -37,11 +38,8 @@ class CalibrationLine(NamedTuple):
     error: float | None
 
 
-def fit_line(
-    card: Card, score: Floats, bad: Bools, weight: Floats, held: Scale | None
-) -> CalibrationLine:
+def fit_line(card: Card, table: ScoreDistribution, held: Scale | None) -> CalibrationLine:
     """Fit the log-odds as a line in the score. With `held`, the slope is that scale's."""
-    table = score_distribution(score, bad, weight)
     centre = float(np.average(table.scores, weights=table.accounts))
     if held:
         fitted = _fit(table, None, (table.scores - centre) / held.factor)
@@ -50,8 +48,9 @@ def fit_line(
     spread = math.sqrt(np.average((table.scores - centre) ** 2, weights=table.accounts))
     if len(table.scores) < 2:
         raise DataError("Every account has the same score, so no slope can be fitted.")
-    fitted = _fit(table, (table.scores - centre) / spread, None)
-    (intercept, slope), error = fitted.parameters, float(standard_errors(fitted.information)[1])
+    values = (table.scores - centre) / spread
+    fitted = _fit(table, values, None)
+    (intercept, slope), error = fitted.parameters, _slope_error(table, values, fitted)
     if card.sign * slope > _STEEPEST or (card.sign * slope > 0 and error > _STEEPEST):
         raise DataError(
             "The score parts the goods from the bads almost perfectly, so the slope has no bound. "
@@ -93,7 +92,8 @@ def with_scale_kept(
         # Rounding each bin's points moves the mean, and the base points take that back.
         rows = answers.segment == at
         fitted = known & rows if by_segment else known
-        found = fit_line(card, scores[fitted], bad[fitted], weight[fitted], scale).scale
+        table = score_distribution(scores[fitted], bad[fitted], weight[fitted])
+        found = fit_line(card, table, scale).scale
         shift = card.units(scale.offset - found.offset)
         moved = np.rint(scores[rows] * 10**card.decimals + shift) / 10**card.decimals
         segment = segments[at]
@@ -140,6 +140,18 @@ def _fit(table: ScoreDistribution, values: Floats | None, offset: Floats | None)
     terms = [] if values is None else [logistic.Term(codes, values[None, :])]
     start = np.array([math.log(table.goods.sum() / table.bads.sum()), *[0.0] * len(terms)])
     return logistic.fit(terms, response, logistic.no_penalty(len(start)), start)
+
+
+def _slope_error(table: ScoreDistribution, values: Floats, fitted: logistic.Fit) -> float:
+    """The usual error, times the factor by which weights and clusters change the sandwich one."""
+    error = float(standard_errors(fitted.information)[1])
+    if error > _STEEPEST:
+        return error
+    pd = expit(-fitted.parameters[0] - fitted.parameters[1] * values)
+    leverage = values - fitted.information[0, 1] / fitted.information[0, 0]
+    of_good, of_bad = leverage * pd, leverage * (pd - 1)
+    independent = (table.goods @ of_good**2 + table.bads @ of_bad**2) / table.effective_size_ratio
+    return error * math.sqrt(table.variance(of_good, of_bad) / independent)
 
 
 def _scale(offset: float, factor: float) -> Scale:

@@ -11,6 +11,7 @@ from tallycard.artifact import store
 from tallycard.card import Card, Number, Scale, Segment
 from tallycard.errors import DataError, SpecError, counted, quote
 from tallycard.model import Model
+from tallycard_builder.monitoring.portfolio import origin
 from tallycard_builder.monitoring.portfolio.groups import (
     AccountGroups,
     by_bucket,
@@ -82,6 +83,8 @@ class Record(Metrics, frozen=True, kw_only=True):
     sha256: str
     #: The effective number of accounts that were fitted.
     effective: float
+    #: The standard error of the build's Gini in each sample, which `monitor` still needs.
+    gini_errors: dict[str, float]
     fits: list[Refit]
     changes: list[str]
     total: Effect
@@ -114,7 +117,7 @@ def recalibrated(
             if few := too_few_outcomes(summary, settings.min_bads):
                 raise DataError(f"{few[0].upper()}{few[1:]}.")
             held = card.scale if choices.intercept_only else None
-            line = fit_line(card, old.score[rows], bad[rows], portfolio.weight[rows], held)
+            line = fit_line(card, portfolio.distribution(old.score, bad, rows), held)
         except DataError as error:
             raise DataError(f"The odds cannot be refitted on {whose}. {error}") from None
         fits.append(_refit(card.scale, line, summary.name if choices.by_segment else None))
@@ -148,6 +151,7 @@ def recalibrated(
         data=data,
         sha256=hashlib.sha256(b"".join(array.tobytes() for array in used)).hexdigest(),
         effective=total.before.effective,
+        gini_errors=origin.gini_errors(version),
         fits=fits,
         changes=[*_changes(card, new, choices.move_cutoff), moves],
         total=total,

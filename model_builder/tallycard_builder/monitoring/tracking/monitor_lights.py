@@ -1,9 +1,9 @@
 """Monitoring's traffic lights, each with the rule that set it. Grey means that it cannot say."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
-from scipy.special import ndtri
+from scipy.special import ndtr
 
 from tallycard.artifact.checks import MIX, SCORE
 from tallycard_builder.monitoring.portfolio.groups import ALL
@@ -15,19 +15,21 @@ from tallycard_builder.monitoring.tracking.monitor_results import (
     worst,
 )
 from tallycard_builder.spec.monitor_section import Monitor
-from tallycard_builder.validation.lights import colour_up_to, psi_colour
+from tallycard_builder.validation.lights import Z_BOUND, colour_up_to, psi_colour, psi_text
 from tallycard_builder.validation.metrics import Colour, Light
 
 BAD_RATE, ERRORS = "Bad rate against expected", "Rows in error"
-#: Several lights are read at once, each quarter, so each allows chance one time in a hundred.
-_CHANCE = 0.01
+#: How often chance alone may turn a light amber, and red. Several are read at once, each quarter.
+_AMBER_CHANCE, _RED_CHANCE = 0.025, 0.005
+_WORST_FIRST: tuple[Colour, ...] = ("red", "amber", "green", "grey")
+_MOST_BADS = 0.8
+_TOO_FEW = ", too few outcomes to tell"
 
 
 def verdict(lights: Sequence[Light]) -> Colour:
     """The worst colour. A green light for rows in error does not show that the card works."""
     seen = {light.colour for light in lights if light.name != ERRORS or light.colour != "green"}
-    order: tuple[Colour, ...] = ("red", "amber", "green")
-    return next((colour for colour in order if colour in seen), "grey")
+    return min(seen, key=_WORST_FIRST.index, default="grey")
 
 
 def stability(
@@ -35,17 +37,19 @@ def stability(
 ) -> Iterator[Light]:
     mixes = [shift for shift in shifts if shift.characteristic == MIX]
     scores: list[CharacteristicShift | None] = [s for s in shifts if s.characteristic == SCORE]
-    highest = worst([shift for shift in shifts if shift.is_characteristic])
+    characteristics = [shift for shift in shifts if shift.is_characteristic]
+    moved = [s for s in characteristics if _shift_colour(s, settings) in ("amber", "red")]
+    highest = worst(moved or characteristics)
     rule = "PSI against development: green under {:g}, amber to {:g}".format(*settings.psi)
     for name, found in (
         *(("Mix of segments", mix) for mix in mixes),
         *(("Score stability", score) for score in scores or [None]),
         ("Characteristic stability", highest),
     ):
-        colour = psi_colour(found.psi if found else None, settings.psi)
+        colour = _shift_colour(found, settings)
         value = "too few accounts" if found and found.status == "too few" else "no reference"
         if found and found.psi is not None:
-            value = f"PSI {found.psi:.3f}"
+            value = psi_text(found.psi, colour)
             if found.is_characteristic:
                 value = f"highest {value}, {found.title}"
         if found and found.characteristic == SCORE and found.segment:
@@ -53,14 +57,14 @@ def stability(
         yield Light(name=name, sample=sample, colour=colour, value=value, rule=rule)
 
 
+def _shift_colour(shift: CharacteristicShift | None, settings: Monitor) -> Colour:
+    return psi_colour(shift.psi, settings.psi, shift.chance) if shift else "grey"
+
+
 def gini(
-    ranking: GiniComparison | None,
-    total: Summary,
-    built_on: float | None,
-    gap: str,
-    settings: Monitor,
+    ranking: GiniComparison | None, build_errors: Mapping[str, float], gap: str, settings: Monitor
 ) -> Light:
-    """The light for a fall in Gini. `built_on`, the size of development, adds to the noise."""
+    """The light for a fall in Gini. `build_errors` has the standard error of each at the build."""
     colour: Colour = "grey"
     value = gap
     if ranking:
@@ -70,47 +74,45 @@ def gini(
             # Development flatters a card, and a small holdout may be lucky.
             sample = min(ranking.at_build, key=ranking.at_build.__getitem__)
             before = ranking.at_build[sample]
-            error = 200 * (recent.auc_error or 0) * _both_samples(total.effective, built_on)
-            fall = before - recent.gini
-            colour = colour_up_to(fall / before if before > 0 else 0, settings.gini_fall)
-            colour = colour if fall > _z(1) * error else "green"
+            if before > 0 and recent.auc_error is not None:
+                fall, error = before - recent.gini, 200 * recent.auc_error
+                noise = max(math.hypot(error, build_errors[sample]), 1e-9)
+                p_value = float(ndtr(-fall / noise))
+                colour = _colour(fall / before, error / before, p_value, settings.gini_fall)
             value = f"{recent.gini:.1f}, from {before:.1f} on {sample}"
+            if colour == "grey" and before > 0:
+                value += _TOO_FEW
     rule = "A fall from the build: green to {:.0%} or within noise, amber to {:.0%}"
     rule = rule.format(*settings.gini_fall)
     return Light(name="Gini", sample=ALL, colour=colour, value=value, rule=rule)
 
 
 def calibration(
-    total: Summary,
-    buckets: Sequence[Summary],
-    fitted_on: float | None,
-    gap: str | None,
-    settings: Monitor,
+    total: Summary, buckets: Sequence[Summary], gap: str | None, settings: Monitor
 ) -> Iterator[Light]:
+    """The lights for the PDs. They are tested as they stand, however few accounts set them."""
     limits = settings.bad_rate_gap
     rule = "green to {:.0%} or within noise, amber to {:.0%}".format(*limits)
-    noise = _both_samples(total.effective, fitted_on)
     colour: Colour = "grey"
     if gap is None:
-        excess = _excess(total, _z(1) * noise)
-        colour = colour_up_to(abs(excess), limits)
-        colour = "amber" if excess < 0 and colour == "red" else colour
+        colour = _higher_rate(total, 1, limits)
+        if -_excess(total) > limits[0] and 1 - (total.jeffreys or 0) < _RED_CHANCE:
+            colour = "amber"
     yield Light(
         name=BAD_RATE,
         sample=ALL,
         colour=colour,
-        value=gap or _against(total),
+        value=gap or _against(total, colour),
         rule=f"The gap, as a share of the expected rate: {rule}. A lower rate is amber at most",
     )
-    tested = [bucket for bucket in buckets if bucket.bads >= settings.min_bads]
+    tested = [bucket for bucket in buckets if bucket.outcomes]
     if gap is None and tested:
-        margin = _z(len(tested)) * noise
-        found = max(tested, key=lambda b: (max(_excess(b, margin), 0), -(b.jeffreys or 0)))
+        colour, found = _worst_bucket(tested, limits)
         yield Light(
             name="Worst bucket",
             sample=ALL,
-            colour=colour_up_to(_excess(found, margin), limits),
-            value=f"{found.name}: {_against(found)}",
+            colour=colour,
+            value=f"{found.name}: {_against(found, colour)}",
             rule=f"Its bad rate above the expected one: {rule}",
         )
 
@@ -137,23 +139,60 @@ def errors(waterfall: PopulationWaterfall, settings: Monitor) -> Light:
     )
 
 
-def _z(tests: int) -> float:
-    """The critical value of a two-sided test, with Bonferroni's correction for `tests` tests."""
-    return float(ndtri(1 - _CHANCE / 2 / tests))
+def _colour(change: float, error: float, p_value: float, limits: tuple[float, float]) -> Colour:
+    """The light of a change for the worse, given its standard error and its one-sided p-value.
+
+    Amber and red need a change past their limit that chance is unlikely to give. Green needs a
+    sample that rules out red, and otherwise the light is grey.
+    """
+    if change > limits[1] and p_value < _RED_CHANCE:
+        return "red"
+    if change > limits[0] and p_value < _AMBER_CHANCE:
+        return "amber"
+    return "green" if change + Z_BOUND * error <= limits[1] else "grey"
 
 
-def _both_samples(recent: float, earlier: float | None) -> float:
-    """The factor from the recent sample's standard error to that of a difference of samples."""
-    return math.sqrt(1 + recent / earlier) if earlier else 1.0
+def _higher_rate(group: Summary, tests: int, limits: tuple[float, float]) -> Colour:
+    """By the Jeffreys test, with Bonferroni's correction for the number of `tests`."""
+    error = _excess_error(group, limits[1])
+    return _colour(_excess(group), error, tests * (group.jeffreys or 0), limits)
 
 
-def _excess(group: Summary, errors: float) -> float:
-    """Actual less expected, as a share of expected. It is 0 within `errors` standard errors."""
-    expected = min(max(group.expected_bad_rate or 0, 1e-12), 1)
-    gap = (group.bad_rate or 0) - expected
-    noise = errors * math.sqrt(expected * (1 - expected) / group.effective)
-    return gap / expected if abs(gap) > noise else 0.0
+def _worst_bucket(
+    buckets: Sequence[Summary], limits: tuple[float, float]
+) -> tuple[Colour, Summary]:
+    """The safest buckets seldom have the bads to rule out red. So green asks less of them: that
+    those with most of the expected bads each rule out twice their expected rate."""
+    by_evidence = sorted(buckets, key=lambda bucket: bucket.jeffreys or 0)
+    lit = [(_higher_rate(bucket, len(buckets), limits), bucket) for bucket in by_evidence]
+    colour, found = min(lit, key=lambda pair: _WORST_FIRST.index(pair[0]))
+    if colour in ("red", "amber"):
+        return colour, found
+    doubled = max(limits[1], 1)
+    bads = [bucket.test_size * _expected(bucket) for bucket in buckets]
+    cleared = sum(
+        expected
+        for expected, bucket in zip(bads, buckets, strict=True)
+        if _excess(bucket) + Z_BOUND * _excess_error(bucket, doubled) <= doubled
+    )
+    return "green" if cleared >= _MOST_BADS * sum(bads) else "grey", by_evidence[0]
 
 
-def _against(group: Summary) -> str:
-    return f"{group.bad_rate or 0:.2%} against {group.expected_bad_rate or 0:.2%}"
+def _excess_error(group: Summary, excess: float) -> float:
+    """The standard error of the group's excess, if this were the true one."""
+    rate = min(_expected(group) * (1 + excess), 1)
+    return math.sqrt(rate * (1 - rate) / group.test_size) / _expected(group)
+
+
+def _expected(group: Summary) -> float:
+    return min(max(group.expected_bad_rate or 0, 1e-12), 1)
+
+
+def _excess(group: Summary) -> float:
+    """Actual less expected, as a share of expected."""
+    return (group.bad_rate or 0) / _expected(group) - 1
+
+
+def _against(group: Summary, colour: Colour) -> str:
+    text = f"{group.bad_rate or 0:.2%} against {group.expected_bad_rate or 0:.2%}"
+    return text + _TOO_FEW if colour == "grey" else text

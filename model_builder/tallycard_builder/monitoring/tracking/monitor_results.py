@@ -78,6 +78,8 @@ class Summary(Metrics, frozen=True, kw_only=True):
     #: The accounts that are good or bad, and their effective number.
     outcomes: int
     effective: float
+    #: The number of independent, unweighted accounts that would test their PD as well.
+    test_size: float
     bads: int
     #: Their mean PD.
     expected_bad_rate: float | None

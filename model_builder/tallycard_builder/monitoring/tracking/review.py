@@ -1,5 +1,6 @@
 """Measure a card on recent accounts, for `tallycard monitor`."""
 
+import math
 from collections.abc import Iterator
 
 from msgspec.structs import asdict, replace
@@ -33,15 +34,18 @@ from tallycard_builder.monitoring.tracking.monitor_results import (
 from tallycard_builder.monitoring.tracking.shifts import development_mean, shifts
 from tallycard_builder.monitoring.tracking.summaries import Summariser, rankings
 from tallycard_builder.spec.monitor_section import Monitor
+from tallycard_builder.validation.lights import psi_colour
 from tallycard_builder.validation.metrics import Finding, Light
 
 _MOST_NAMED = 5
+_USUAL_HOLDOUT = 0.3
 _NO_CUTOFF = "the card has no cutoff"
 
 
 def review(version: store.Version, portfolio: Portfolio, settings: Monitor) -> Monitoring:
     """Measure the card's stability, decisions and performance, and set the lights."""
     card, [answers] = version.card, portfolio.answers
+    settings = replace(settings, weight=portfolio.weighted_by)
     summariser = Summariser(portfolio, answers)
 
     def groups(grouping: AccountGroups | None) -> list[GroupReview]:
@@ -50,7 +54,7 @@ def review(version: store.Version, portfolio: Portfolio, settings: Monitor) -> M
         parts = zip(
             summariser.of(grouping),
             rankings(portfolio, portfolio.outcome, grouping, settings.min_bads),
-            shifts(answers, portfolio.weight, grouping, settings.min_accounts),
+            shifts(portfolio, grouping, settings.min_accounts),
             strict=True,
         )
         return [
@@ -60,7 +64,7 @@ def review(version: store.Version, portfolio: Portfolio, settings: Monitor) -> M
 
     everyone = one_group(len(portfolio.weight))
     [total] = summariser.of(everyone)
-    [stability] = shifts(answers, portfolio.weight, everyone, settings.min_accounts)
+    [stability] = shifts(portfolio, everyone, settings.min_accounts)
     [recent] = rankings(portfolio, portfolio.outcome, everyone, settings.min_bads)
     [early] = rankings(portfolio, portfolio.early, everyone, settings.min_bads)
     ranking = GiniComparison(recent=recent, at_build=version.manifest.gini) if recent else None
@@ -77,9 +81,9 @@ def review(version: store.Version, portfolio: Portfolio, settings: Monitor) -> M
         new = [shift for shift in _moved(latest.shifts, settings) if shift.title not in named]
         findings += _shift_findings(new, f"In {latest.name}, ", settings)
     if portfolio.outcome is not None:
-        built_on, fitted_on = origin.development_accounts(version), origin.fitted_accounts(version)
-        found.append(lights.gini(ranking, total, built_on, gaps.get("ranking", ""), settings))
-        found += lights.calibration(total, buckets, fitted_on, gaps.get("calibration"), settings)
+        errors = _build_errors(version, ranking, total)
+        found.append(lights.gini(ranking, errors, gaps.get("ranking", ""), settings))
+        found += lights.calibration(total, buckets, gaps.get("calibration"), settings)
     if portfolio.real_decision is not None:
         found.append(lights.overrides(total, gaps.get("overrides"), settings))
     if portfolio.waterfall.rows_in_error:
@@ -124,6 +128,20 @@ def too_few_outcomes(total: Summary, min_bads: int) -> str | None:
             held = f"only {counted(count, kind)}" if count else f"no {kind}s"
             return f"{held} among {counted(total.outcomes, 'outcome')}, and {min_bads:,} are needed"
     return None
+
+
+def _build_errors(
+    version: store.Version, ranking: GiniComparison | None, total: Summary
+) -> dict[str, float]:
+    """The standard error of each Gini of the build. Where the version does not record them, they
+    are taken to be the recent one, scaled to the size of development or of a usual holdout."""
+    if ranking is None:
+        return {}
+    built_on = origin.development_accounts(version) or math.inf
+    scaled = 200 * (ranking.recent.auc_error or 0) * math.sqrt(total.effective / built_on)
+    smaller = math.sqrt((1 - _USUAL_HOLDOUT) / _USUAL_HOLDOUT)
+    guessed = dict.fromkeys(ranking.at_build, smaller * scaled) | {"development": scaled}
+    return guessed | origin.gini_errors(version)
 
 
 def _latest(periods: list[GroupReview]) -> GroupReview | None:
@@ -180,7 +198,7 @@ def _moved(shifts: list[CharacteristicShift], settings: Monitor) -> list[Charact
         for shift in shifts
         if shift.psi is not None
         and shift.characteristic != SCORE
-        and level(shift.psi, settings.psi) != "stable"
+        and psi_colour(shift.psi, settings.psi, shift.chance) in ("amber", "red")
     ]
     return sorted(moved, key=lambda shift: -(shift.psi or 0))
 

@@ -11,36 +11,45 @@ from tallycard.artifact.checks import MIX, SCORE
 from tallycard.card import Card, Number, Segment
 from tallycard.scoring.drift import Reference, references
 from tallycard_builder.monitoring.portfolio.groups import AccountGroups
+from tallycard_builder.monitoring.portfolio.recent import Portfolio
 from tallycard_builder.monitoring.portfolio.scoring import Answers
 from tallycard_builder.monitoring.tracking.monitor_results import BinShift, CharacteristicShift
 from tallycard_builder.monitoring.tracking.summaries import ratio
+from tallycard_builder.stats.design_effect import squared_weights
 from tallycard_builder.stats.periods import chance_psi
 from tallycard_builder.stats.weights import effective_size_of_sums
 
 
 def shifts(
-    answers: Answers, weight: Floats, groups: AccountGroups, min_accounts: int
+    portfolio: Portfolio, groups: AccountGroups, min_accounts: int
 ) -> list[list[CharacteristicShift]]:
     """For each group, what the service would report had it scored those accounts alone."""
+    answers, weight, clusters = portfolio.answers[0], portfolio.weight, portfolio.clusters
     card = answers.model.card
     shape = (len(groups.names), len(card.segments))
     cell = groups.codes * shape[1] + answers.segment
     rows = _bin_totals(answers, cell, shape, None)
     weighted = _bin_totals(answers, cell, shape, weight) if np.ptp(weight) else rows
     sums = np.bincount(cell, weight, np.prod(shape)).reshape(shape)
-    squares = np.bincount(cell, weight**2, np.prod(shape)).reshape(shape)
+    # Whether there are enough for a PSI goes by rows, as in the service. Chance goes by accounts.
+    squares = np.array(
+        [
+            np.bincount(cell, squared_weights(weight, owners, cell), np.prod(shape)).reshape(shape)
+            for owners in (None, clusters)
+        ]
+    )
     position = {segment.name or "": at for at, segment in enumerate(card.segments)}
 
     def measure(group: int, reference: Reference) -> CharacteristicShift:
         name, bins = reference.characteristic, len(reference.shares)
         if name == MIX:
             segment, counts, totals = None, rows[SCORE][group].sum(axis=1), sums[group]
-            total, squared = sums[group].sum(), squares[group].sum()
+            total, squared = sums[group].sum(), squares[:, group].sum(axis=1)
         else:
             at = position[reference.segment]
-            segment, total, squared = card.segments[at], sums[group, at], squares[group, at]
+            segment, total, squared = card.segments[at], sums[group, at], squares[:, group, at]
             counts, totals = rows[name][group, at, :bins], weighted[name][group, at, :bins]
-        effective = round(effective_size_of_sums(float(total), float(squared)), 6)
+        effective = [round(effective_size_of_sums(float(total), float(s)), 6) for s in squared]
         return _shift(card, segment, reference, counts, totals, effective, min_accounts)
 
     wanted = list(references(card))
@@ -83,10 +92,12 @@ def _shift(
     reference: Reference,
     counts: Floats,
     totals: Floats,
-    effective: float,
+    sizes: Sequence[float],
     min_accounts: int,
 ) -> CharacteristicShift:
-    """`counts` has each bin's accounts, and `totals` their weight."""
+    """`counts` has each bin's accounts, and `totals` their weight. `sizes` has the effective
+    numbers of rows and of accounts."""
+    effective, independent = sizes
     actual = [ratio(part, totals.sum()) for part in totals]
     expected = [share for share in reference.shares.values() if share is not None]
     psi = stability.psi(expected, [share or 0 for share in actual]) if expected else None
@@ -102,7 +113,7 @@ def _shift(
         segment=reference.segment or None,
         accounts=int(counts.sum()),
         psi=psi if measured else None,
-        chance=chance_psi(effective, built_on, filled) if measured and built_on else None,
+        chance=chance_psi(independent, built_on, filled) if measured and built_on else None,
         status=status,
         points=None if now is None or was is None else now - was,
         bins=[

@@ -17,8 +17,8 @@ from tallycard_builder.monitoring.portfolio.scoring import (
 )
 from tallycard_builder.monitoring.tracking.monitor_results import Summary
 from tallycard_builder.stats.calibration import jeffreys
+from tallycard_builder.stats.design_effect import OutcomeSums, design_effect, squared_weights
 from tallycard_builder.stats.discrimination import Discrimination, discrimination
-from tallycard_builder.stats.score_distribution import score_distribution
 from tallycard_builder.stats.weights import effective_size_of_sums
 
 #: The axes of a group's sums: the card's decision, the real one, the outcome and early
@@ -41,7 +41,7 @@ class Summariser:
         self._state, self._is_weighted = state, bool(np.ptp(portfolio.weight))
         known = portfolio.weight * portfolio.has_outcome
         pd = 0 if answers.pd is None else answers.pd
-        self._terms = [portfolio.weight * answers.score, known * portfolio.weight, known * pd]
+        self._terms = [portfolio.weight * answers.score, known * pd]
 
     def of(self, groups: AccountGroups) -> list[Summary]:
         """One summary for each group. An account whose code is past the last name is in none."""
@@ -55,16 +55,38 @@ class Summariser:
         rows = by_state(None)
         sums = by_state(weight) if self._is_weighted else rows
         terms = np.array([np.bincount(groups.codes, term, count)[:count] for term in self._terms])
+        terms = np.vstack([terms, *self._sizes(groups, rows)])
         all_weight = float(weight.sum())
         return [
             self._summary(name, rows[at], sums[at], terms[:, at].tolist(), all_weight)
             for at, name in enumerate(groups.names)
         ]
 
+    def _sizes(self, groups: AccountGroups, rows: Floats) -> tuple[Floats, Floats]:
+        """Each group's `Summary.effective` and `Summary.test_size`."""
+        book, count = self._book, len(groups.names)
+        if not self._is_weighted and book.clusters is None:
+            outcomes = np.moveaxis(rows, 1 + _OUTCOME, 0)[[NO, YES]].sum(axis=(0, 2, 3, 4))
+            return outcomes, outcomes
+
+        def totals(values: Floats) -> Floats:
+            return np.bincount(groups.codes, values, count)[:count].astype(np.float64)
+
+        weight, bad = book.weight * book.has_outcome, book.bad
+        squares = squared_weights(weight, book.clusters, 2 * groups.codes + bad)
+        sums = OutcomeSums(*(totals(w * side) for w in (weight, squares) for side in (~bad, bad)))
+        known = sums.goods + sums.bads
+        # Each PD counts by its variance, since the design effect is linear in the rate.
+        pd = np.full(len(bad), 0.5) if self._answers.pd is None else self._answers.pd
+        spread = weight * pd * (1 - pd)
+        rate = totals(spread * pd) / np.maximum(totals(spread), 1e-300)
+        together = totals(squared_weights(weight, book.clusters, groups.codes))
+        return effective_size_of_sums(known, together), known / design_effect(sums, rate)
+
     def _summary(
         self, name: str, rows: Floats, sums: Floats, terms: list[float], all_weight: float
     ) -> Summary:
-        scores, squares, pds = terms
+        scores, pds, effective, test_size = terms
         total = float(sums.sum())
         card, real, outcome, early = (_along(sums, axis) for axis in range(4))
         with_cutoff, known = sum(card[:UNDECIDED]), outcome[NO] + outcome[YES]
@@ -72,8 +94,7 @@ class Summariser:
         clear = float(pairs[[APPROVE, DECLINE], : YES + 1].sum())
         compared = self._book.real_decision is not None and with_cutoff > 0
         expected = ratio(pds, known) if self._answers.pd is not None else None
-        effective = effective_size_of_sums(known, squares)
-        scale = ratio(effective, known) or 0.0
+        scale = ratio(test_size, known) or 0.0
         goods, bads = scale * outcome[NO], scale * outcome[YES]
         counts = _along(rows, _OUTCOME)
         return Summary(
@@ -89,6 +110,7 @@ class Summariser:
             override_rate=ratio(float(pairs[DECLINE, YES] + pairs[APPROVE, NO]), clear),
             outcomes=int(counts[NO] + counts[YES]),
             effective=effective,
+            test_size=test_size,
             bads=int(counts[YES]),
             expected_bad_rate=expected,
             bad_rate=ratio(outcome[YES], known),
@@ -101,11 +123,13 @@ def ratio(top: float, bottom: float) -> float | None:
     return float(top / bottom) if bottom > 0 else None
 
 
-def ranking(merit: Floats, bad: Bools, weight: Floats, min_bads: int) -> Discrimination | None:
-    """The score's discrimination, or None with fewer goods or fewer bads than `min_bads`."""
-    if min(bads := int(bad.sum()), len(bad) - bads) < min_bads:
+def ranking(
+    portfolio: Portfolio, merit: Floats, bad: Bools, rows: Ints, min_bads: int
+) -> Discrimination | None:
+    """The discrimination in these rows, or None with fewer goods or fewer bads than `min_bads`."""
+    if min(bads := int(bad[rows].sum()), len(rows) - bads) < min_bads:
         return None
-    return discrimination(score_distribution(merit, bad, weight))
+    return discrimination(portfolio.distribution(merit, bad, rows))
 
 
 def rankings(
@@ -118,7 +142,7 @@ def rankings(
     merit = portfolio.answers[0].merit
     bad = np.zeros(len(merit), np.bool_) if outcome is None else outcome == YES
     for rows in np.split(known[np.argsort(codes, kind="stable")], ends[:-1]):
-        yield ranking(merit[rows], bad[rows], portfolio.weight[rows], min_bads)
+        yield ranking(portfolio, merit, bad, rows, min_bads)
 
 
 def _along(sums: Floats, axis: int) -> list[float]:

@@ -52,12 +52,12 @@ def champion_challenger(
         name=sample.name,
         card=_performance(card, sample, threshold),
         tree=_performance(tree, sample, threshold),
-        lead=paired_delong(-tree, -card, sample.bad, sample.weight),
+        lead=paired_delong(-tree, -card, sample.bad, sample.weight, sample.clusters),
     )
 
 
 def _performance(pds: Floats, sample: Sample, threshold: float) -> Performance:
-    table = score_distribution(-pds, sample.bad, sample.weight)
+    table = score_distribution(-pds, sample.bad, sample.weight, sample.clusters)
     at = confusion(table, np.array([-threshold]))
     lift = None
     if table.has_both:

@@ -132,8 +132,9 @@ def challenger(
 
 def _growing_sample(sample: Sample, settings: ChallengerSpec) -> tuple[Sample, Ints]:
     """At most about `max_rows`, with each row's fold. The rarer outcome is thinned last, and the
-    weights make up for what goes. A row that is there as a good and as a bad has one fold."""
-    distinct, which = np.unique(sample.rows, return_inverse=True)
+    weights make up for what goes. All the rows of an account have one fold."""
+    owners = sample.rows if sample.clusters is None else sample.clusters
+    distinct, which = np.unique(owners, return_inverse=True)
     # RandomState is the one generator whose stream numpy never changes.
     order = np.random.RandomState(1).permutation(len(distinct))[which]
     sizes = np.bincount(sample.bad, minlength=2)
@@ -141,7 +142,13 @@ def _growing_sample(sample: Sample, settings: ChallengerSpec) -> tuple[Sample, I
     chance = np.minimum(room / sizes.clip(1), 1)[sample.bad.astype(np.intp)]
     taken = order < chance * len(distinct)
     weight = (sample.weight / chance)[taken]
-    thinned = replace(sample, rows=sample.rows[taken], bad=sample.bad[taken], weight=weight)
+    thinned = replace(
+        sample,
+        rows=sample.rows[taken],
+        bad=sample.bad[taken],
+        weight=weight,
+        clusters=None if sample.clusters is None else sample.clusters[taken],
+    )
     return thinned, order[taken] % settings.folds
 
 

@@ -16,9 +16,10 @@ from tallycard.parsing.text import fold
 from tallycard_builder.data.columns import Column
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.spec import FairnessSpec
+from tallycard_builder.stats.design_effect import OutcomeSums, design_effect, squared_weights
 from tallycard_builder.stats.discrimination import Z95, discrimination
 from tallycard_builder.stats.score_distribution import score_distribution
-from tallycard_builder.stats.weights import effective_size
+from tallycard_builder.stats.weights import effective_size_of_sums
 from tallycard_builder.validation.fairness.protected_groups import ProtectedGroups, grouping
 
 T = TypeVar("T")
@@ -74,12 +75,21 @@ class FairnessMetrics(Frozen, frozen=True, kw_only=True):
 class _Scored:
     bad: Bools
     weight: Floats
+    clusters: Ints | None
     score: Floats
     pd: Floats | None
     decided: Bools
     approved: Bools
     #: Each characteristic's points less their mean in the account's segment, or else 0.
     points: dict[str, Floats]
+
+    def owners(self, rows: Ints) -> Ints | None:
+        return None if self.clusters is None else self.clusters[rows]
+
+    def effective(self, rows: Ints) -> float:
+        """The effective number of accounts in these rows."""
+        squares = squared_weights(self.weight[rows], self.owners(rows))
+        return effective_size_of_sums(float(self.weight[rows].sum()), float(squares.sum()))
 
 
 def fairness(
@@ -93,7 +103,7 @@ def fairness(
     bands = _by_column(settings.bands, protected, "bands")
     references = _by_column(settings.reference, protected, "reference")
     kept = answer.get_column("score").is_not_null().to_numpy()
-    scored = _scored(card, sample.bad[kept], sample.weight[kept], answer.filter(kept))
+    scored = _scored(card, sample, kept, answer.filter(kept))
     metrics = []
     for column in protected:
         groups = grouping(column, bands.get(column.name), references.get(column.name))
@@ -113,7 +123,10 @@ def _by_column(given: Mapping[str, T], protected: Sequence[Column], key: str) ->
     return {names[fold(name)]: value for name, value in given.items()}
 
 
-def _scored(card: Card, bad: Bools, weight: Floats, answer: pl.DataFrame) -> _Scored:
+def _scored(card: Card, sample: Sample, kept: Bools, answer: pl.DataFrame) -> _Scored:
+    bad, weight = sample.bad[kept], sample.weight[kept]
+    clusters = None if sample.clusters is None else sample.clusters[kept]
+
     def numbers(name: str) -> Floats:
         return answer.get_column(name).cast(pl.Float64).fill_null(0).to_numpy()
 
@@ -128,7 +141,7 @@ def _scored(card: Card, bad: Bools, weight: Floats, answer: pl.DataFrame) -> _Sc
     approved = (decision == "approve").fill_null(False).to_numpy()
     pd = numbers("pd") if card.scale else None
     decided = decision.is_not_null().to_numpy()
-    return _Scored(bad, weight, numbers("score"), pd, decided, approved, points)
+    return _Scored(bad, weight, clusters, numbers("score"), pd, decided, approved, points)
 
 
 def _metrics(
@@ -141,7 +154,7 @@ def _metrics(
 ) -> FairnessMetrics:
     members = {int(code): np.flatnonzero(groups.codes == code) for code in np.unique(groups.codes)}
     weights = {code: scored.weight[rows] for code, rows in members.items()}
-    large = [c for c, w in weights.items() if round(effective_size(w), 6) >= settings.min_group]
+    large = [c for c, at in members.items() if round(scored.effective(at), 6) >= settings.min_group]
     reference = groups.reference
     if reference is None:
         known = [code for code in large if code < len(groups.names) - 1]
@@ -178,15 +191,16 @@ def _measures(card: Card, scored: _Scored, rows: Ints, reference: Ints) -> Measu
     def mean(values: Floats | Bools, at: Ints = rows) -> float:
         return float(np.average(values[at], weights=scored.weight[at]))
 
-    ranking = discrimination(score_distribution(card.sign * scored.score[rows], bad, weight))
+    merit, owners = card.sign * scored.score[rows], scored.owners(rows)
+    ranking = discrimination(score_distribution(merit, bad, weight, owners))
     decided, other = (at[scored.decided[at]] for at in (rows, reference))
     goods = decided[~scored.bad[decided]]
     rate, usual = (mean(scored.approved, at) if len(at) else None for at in (decided, other))
     interval = None
     if rate and usual and rows is not reference:
         # Katz's interval, on the logarithm of the ratio.
-        sides = ((rate, scored.weight[decided]), (usual, scored.weight[other]))
-        error = math.sqrt(sum(max(1 - p, 0) / (p * effective_size(w)) for p, w in sides))
+        sides = ((rate, decided), (usual, other))
+        error = math.sqrt(sum(max(1 - p, 0) / (p * scored.effective(at)) for p, at in sides))
         interval = (rate / usual * math.exp(-Z95 * error), rate / usual * math.exp(Z95 * error))
     gap = mean(scored.score) - mean(scored.score, reference)
     parts = {name: mean(earned) - mean(earned, reference) for name, earned in scored.points.items()}
@@ -200,17 +214,24 @@ def _measures(card: Card, scored: _Scored, rows: Ints, reference: Ints) -> Measu
         auc_interval=ranking.auc_interval if ranking else None,
         bad_rate=mean(scored.bad),
         mean_pd=None if scored.pd is None else mean(scored.pd),
-        calibration_p=None if scored.pd is None else _calibration_p(bad, scored.pd[rows], weight),
+        calibration_p=None
+        if scored.pd is None
+        else _calibration_p(bad, scored.pd[rows], weight, owners),
         gap=gap,
         parts=dict(sorted(parts.items(), key=lambda part: -abs(part[1]))),
         segment_mix=gap - sum(parts.values()) if card.is_segmented else None,
     )
 
 
-def _calibration_p(bad: Bools, pd: Floats, weight: Floats) -> float | None:
+def _calibration_p(bad: Bools, pd: Floats, weight: Floats, clusters: Ints | None) -> float | None:
     """None where too few bads or goods are expected for the normal law to hold."""
-    expected = float(np.average(pd, weights=weight))
-    if min(expected, 1 - expected) * effective_size(weight) < 5:
+    spread = weight * pd * (1 - pd)
+    if not spread.any():
         return None
-    variance = weight**2 @ (pd * (1 - pd))
-    return float(2 * ndtr(-abs(weight @ (bad - pd)) / math.sqrt(variance))) if variance else None
+    squares = squared_weights(weight, clusters, bad.view(np.uint8))
+    parts = [values[side] for values in (weight, squares) for side in (~bad, bad)]
+    sums = OutcomeSums(*(part.sum(keepdims=True) for part in parts))
+    [effect] = design_effect(sums, np.array([np.average(pd, weights=spread)]))
+    if min(weight @ pd, weight @ (1 - pd)) / effect < 5:
+        return None
+    return float(2 * ndtr(-abs(weight @ (bad - pd)) / math.sqrt(effect * spread.sum())))
