@@ -1,4 +1,4 @@
-"""Load a finished scorecard and score accounts with it.
+"""Load a finished scorecard, score accounts with it, and put its versions live.
 
 The names in `__all__` are the public API. Every module under this package is internal.
 """
@@ -10,6 +10,7 @@ from tallycard.errors import AccountError, ArtifactError, DataError, SpecError, 
 
 if TYPE_CHECKING:
     from tallycard.model import Model, load
+    from tallycard.promotion import promote, rollback
 
 # onnxruntime reads this once, when it is imported. Tallycard makes no outgoing connection.
 os.environ["ORT_DISABLE_TELEMETRY"] = "1"
@@ -23,6 +24,8 @@ __all__ = [
     "SpecError",
     "TallycardError",
     "load",
+    "promote",
+    "rollback",
 ]
 
 
@@ -32,4 +35,8 @@ def __getattr__(name: str) -> object:
         from tallycard import model
 
         return getattr(model, name)
+    if name in ("promote", "rollback"):
+        from tallycard import promotion
+
+        return getattr(promotion, name)
     raise AttributeError(f"module 'tallycard' has no attribute {name!r}")

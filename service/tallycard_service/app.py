@@ -1,7 +1,5 @@
 """The application: one gate for keys, request ids, errors and metrics, in front of every route."""
 
-import hashlib
-import hmac
 from time import monotonic
 from typing import Any
 
@@ -34,7 +32,6 @@ class App(Litestar):
 
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._digests = [_digest(key) for key in service.keys]
         self._open_paths = _OPEN_PATHS | ({"/metrics"} if service.settings.open_metrics else set())
         super().__init__(
             route_handlers=[*_HANDLERS, openapi.handler(_HANDLERS, self._open_paths)],
@@ -54,8 +51,7 @@ class App(Litestar):
         context = RequestContext(scope, receive, send, service.deadlines)
         route = None
         try:
-            if self._digests and path not in self._open_paths:
-                self._check_key(context)
+            self._admit(context, path)
             # Routing would cost more than scoring, so a known score path goes straight to the
             # function that its Litestar handler calls.
             if scope["method"] == "POST" and (target := service.by_path.get(path)):
@@ -74,14 +70,13 @@ class App(Litestar):
         finally:
             self._count(context, route or scope.get("path_template") or "other")
 
-    def _check_key(self, context: RequestContext) -> None:
-        scheme, _, key = context.headers.get(b"authorization", b"").partition(b" ")
-        # Digests have one length, and every key is compared, so the time taken tells nothing.
-        given = _digest(key.strip())
-        matches = [hmac.compare_digest(given, digest) for digest in self._digests]
-        if not (any(matches) and scheme.lower() == b"bearer"):
-            detail = "Send an API key, as the header Authorization: Bearer KEY."
-            raise HTTPProblem(401, detail, headers=[(b"www-authenticate", b"Bearer")])
+    def _admit(self, context: RequestContext, path: str) -> None:
+        """Check the key, and tell the logs who is calling."""
+        trace_id, keys = logs.trace_id(context.headers.get(b"traceparent")), self._service.keys
+        logs.caller.set(logs.Caller(None, trace_id) if trace_id else logs.UNKNOWN_CALLER)
+        if keys and path not in self._open_paths:
+            name = keys.check(context.headers.get(b"authorization", b""))
+            logs.caller.set(logs.Caller(name, trace_id))
 
     def _count(self, context: RequestContext, route: str) -> None:
         method = context.scope["method"] if context.scope["method"] in _METHODS else "other"
@@ -96,10 +91,6 @@ class App(Litestar):
                 status=status,
                 seconds=round(seconds, 6),
             )
-
-
-def _digest(key: bytes) -> bytes:
-    return hashlib.sha256(key).digest()
 
 
 def _reraise(_: Request[Any, Any, Any], error: Exception) -> Response[Any]:

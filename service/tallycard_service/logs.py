@@ -3,10 +3,35 @@
 import datetime as dt
 import json
 import logging
+import re
 import traceback
-from typing import Any
+from contextvars import ContextVar
+from typing import Any, NamedTuple
 
 _logger = logging.getLogger("tallycard")
+#: W3C Trace Context. Ids of zeros and version ff are invalid, and a later version may add parts.
+_TRACEPARENT = re.compile(
+    rb"(?!ff)(?:00(?=.{53}$)|(?!00)[0-9a-f]{2})-(?!0{32})([0-9a-f]{32})"
+    rb"-(?!0{16})[0-9a-f]{16}-[0-9a-f]{2}(?:-|$)"
+)
+
+
+class Caller(NamedTuple):
+    """Who sent a request: the name of its API key, and the id of its trace."""
+
+    key_name: str | None = None
+    trace_id: str | None = None
+
+
+UNKNOWN_CALLER = Caller()
+#: The caller of the request in hand. Each line of both logs carries what is known of it.
+caller = ContextVar("caller", default=UNKNOWN_CALLER)
+
+
+def trace_id(traceparent: bytes | None) -> str | None:
+    """The trace id in a `traceparent` header. One that is not valid is ignored."""
+    found = traceparent and _TRACEPARENT.match(traceparent)
+    return found[1].decode() if found else None
 
 
 class JsonFormatter(logging.Formatter):
@@ -18,6 +43,7 @@ class JsonFormatter(logging.Formatter):
             "message": record.getMessage().strip(),
             "pid": record.process,
             **getattr(record, "details", {}),
+            **{key: value for key, value in caller.get()._asdict().items() if value},
         }
         if record.exc_info and (error := record.exc_info[1]):
             line |= where(error)

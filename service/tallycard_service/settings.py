@@ -2,6 +2,7 @@
 
 import ipaddress
 import os
+import re
 from collections.abc import Mapping
 from dataclasses import KW_ONLY, dataclass, field, fields
 from pathlib import Path
@@ -13,6 +14,8 @@ from tallycard.errors import SpecError, nearest
 from tallycard.parsing.text import decode_settings
 
 _SHORTEST_KEY = 8
+#: A name is a comment, since any other line of a key file is a key from end to end.
+_KEY_NAME = re.compile(r"#\s*name\s*[:=]\s*(\S.*)", re.IGNORECASE)
 _MAY_BE_ZERO = ("port", "drain_seconds")
 
 
@@ -32,6 +35,8 @@ class Settings:
         The number of processes.
     engine
         Score with the bin table, or with the ONNX graph.
+    require_promotion
+        Serve only the versions that were promoted, and never one just for being the newest.
     decision_log
         A folder in which each scored account leaves a line.
     decision_log_sync
@@ -39,7 +44,8 @@ class Settings:
     decision_log_file_bytes
         The size at which the log starts a new file.
     api_keys_file
-        A file with one key a line. TALLYCARD_API_KEYS holds further keys, between commas.
+        A file with one key a line, which a line "# name: NAME" above it names. A change needs no
+        restart. TALLYCARD_API_KEYS holds further keys, between commas.
     allow_anonymous
         Serve beyond loopback with no keys.
     open_metrics
@@ -84,6 +90,7 @@ class Settings:
     port: int = 8000
     workers: int = 1
     engine: Literal["table", "onnx"] = "table"
+    require_promotion: bool = False
     decision_log: Path | None = None
     decision_log_sync: bool = False
     decision_log_file_bytes: int = 128 * 2**20
@@ -122,16 +129,13 @@ class Settings:
 
     def all_keys(self) -> tuple[bytes, ...]:
         """The API keys, which a service beyond loopback must have."""
-        keys = list(self.api_keys)
-        if path := self.api_keys_file:
-            try:
-                lines = [line.strip() for line in decode_settings(path.read_bytes()).splitlines()]
-            except (OSError, UnicodeError) as error:
-                cause = getattr(error, "strerror", "it is not UTF-8")
-                raise SpecError(f"The keys in {path} cannot be read: {cause}.") from None
-            if not (listed := [line for line in lines if line and not line.startswith("#")]):
-                raise SpecError(f"{path} holds no key.")
-            keys += listed
+        return tuple(self.named_keys())
+
+    def named_keys(self) -> dict[bytes, str | None]:
+        """Each API key, with its name if the key file gives it one."""
+        keys: dict[str, str | None] = dict.fromkeys(self.api_keys)
+        if self.api_keys_file:
+            keys |= _read_keys(self.api_keys_file)
         if any(len(key) < _SHORTEST_KEY or not key.isascii() for key in keys):
             raise SpecError(f"Each API key must have at least {_SHORTEST_KEY} ASCII characters.")
         if not (keys or self.allow_anonymous or _is_loopback(self.host)):
@@ -139,7 +143,26 @@ class Settings:
                 f"On {self.host}, anyone who can reach this machine could score accounts. Set "
                 "TALLYCARD_API_KEYS or --api-keys-file, or else pass --allow-anonymous."
             )
-        return tuple(key.encode() for key in keys)
+        return {key.encode(): name for key, name in keys.items()}
+
+
+def _read_keys(path: Path) -> dict[str, str | None]:
+    try:
+        text = decode_settings(path.read_bytes())
+    except (OSError, UnicodeError) as error:
+        cause = getattr(error, "strerror", "it is not UTF-8")
+        raise SpecError(f"The keys in {path} cannot be read: {cause}.") from None
+    keys: dict[str, str | None] = {}
+    name = None
+    for line in map(str.strip, text.splitlines()):
+        if line and not line.startswith("#"):
+            keys[line] = name
+        # A name reaches only the next line, so it cannot pass from a revoked key to another.
+        named = _KEY_NAME.fullmatch(line)
+        name = named[1] if named else None
+    if not keys:
+        raise SpecError(f"{path} holds no key.")
+    return keys
 
 
 def from_environment(given: Mapping[str, Any]) -> Settings:

@@ -8,7 +8,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from operator import attrgetter
 from pathlib import Path
-from typing import Any, BinaryIO, Generic, NamedTuple, TypeAlias, TypeVar
+from typing import Any, BinaryIO, Generic, Literal, NamedTuple, TypeAlias, TypeVar
 
 import msgspec
 
@@ -70,6 +70,14 @@ class LogLine(msgspec.Struct, Generic[_Time, _Answer], gc=False, omit_defaults=T
     #: Of a behavioural card, as in a request.
     history: list[dict[str, Any]] | None = None
     as_of: str | int | None = None
+    #: Where the service read the version from.
+    folder: str | None = None
+    #: The name of the caller's API key, and the trace id of its `traceparent` header.
+    key_name: str | None = None
+    trace_id: str | None = None
+    #: For an account that was assigned by its id: its side, and the version that was on trial.
+    role: Literal["champion", "challenger"] | None = None
+    challenger: int | None = None
 
 
 InputsLine: TypeAlias = LogLine[str, AnswerId]

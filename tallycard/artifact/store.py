@@ -8,8 +8,9 @@ import shutil
 import tomllib
 import uuid
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, TypeVar
+from typing import Annotated, Literal, TypeAlias, TypeVar
 
 import msgspec
 
@@ -25,8 +26,11 @@ SPEC = "spec.toml"
 REPORT = "report.html"
 FIGURES = "report.json"
 SERVING = "serving.toml"
+#: An empty file, named with the highest number that the model has had, which outlives its version.
+_LAST_NUMBER = ".last-version-"
 
 _Stored = TypeVar("_Stored")
+_VersionNumber: TypeAlias = Annotated[int, msgspec.Meta(ge=1)]
 
 
 class Fingerprint(Frozen, frozen=True, kw_only=True):
@@ -50,13 +54,26 @@ class Manifest(Frozen, frozen=True, kw_only=True):
 
 
 class Serving(Frozen, frozen=True, kw_only=True):
-    """`serving.toml`. With no `live`, the newest version that is not the shadow is live."""
+    """`serving.toml`. With no `live`, the newest version that has no other role is live.
 
-    live: Annotated[int, msgspec.Meta(ge=1)] | None = None
-    shadow: Annotated[int, msgspec.Meta(ge=1)] | None = None
+    A shadow or a challenger that does not exist yet is pending, and takes its role on arrival.
+    """
+
+    live: _VersionNumber | Literal["none"] | None = None
+    shadow: _VersionNumber | None = None
+    challenger: _VersionNumber | None = None
+    #: The share of accounts that the challenger answers.
+    share: Annotated[float, msgspec.Meta(gt=0, le=1)] | None = None
+
+    def __post_init__(self) -> None:
+        if (self.challenger is None) != (self.share is None):
+            raise ValueError("challenger and share must be given together")
 
     def live_among(self, numbers: Iterable[int]) -> int | None:
-        return self.live or max((n for n in numbers if n != self.shadow), default=None)
+        """The pinned version or, with no pin, the newest of `numbers` that has no other role."""
+        if self.live is not None:
+            return None if self.live == "none" else self.live
+        return max((n for n in numbers if n not in (self.shadow, self.challenger)), default=None)
 
 
 class Version(Frozen, frozen=True, kw_only=True):
@@ -89,34 +106,49 @@ def version_numbers(model_folder: Path) -> list[int]:
 
 
 def is_version(folder: Path) -> bool:
-    return (folder / MANIFEST).exists() or (folder / CARD).exists()
+    # Unlike `Path.exists`, this does not raise for a folder that cannot be entered.
+    return any(os.path.lexists(folder / name) for name in (MANIFEST, CARD))
 
 
-def read_serving_config(model_folder: Path) -> Serving:
-    """Read a model folder's `serving.toml`, or give the defaults if it has none.
-
-    Raises `ArtifactError` if the folder has no version, or the file names one that is absent.
-    """
-    numbers = version_numbers(model_folder)
-    if not numbers:
+def require_versions(model_folder: Path) -> list[int]:
+    """A model's version numbers. Raises `ArtifactError` if it has none."""
+    if not (numbers := version_numbers(model_folder)):
         cause = "holds no model version" if model_folder.exists() else "does not exist"
         raise ArtifactError(
             f"{model_folder} {cause}. Name a folder that `tallycard build --out` wrote."
         )
+    return numbers
+
+
+def parse_serving_config(model_folder: Path) -> Serving:
+    """What a model folder's `serving.toml` says, or the defaults if it has none."""
     path = model_folder / SERVING
-    if not path.exists():
+    if not os.path.lexists(path):
         return Serving()
     try:
-        config = msgspec.convert(tomllib.loads(decode_settings(_read(path))), Serving)
+        text = decode_settings(_read(path))
+        # A full disk or a broken copy leaves an empty file, which must not undo a rollback.
+        if not text.strip():
+            raise ValueError("it is empty. Promote a version, or delete it to serve the newest")
+        return msgspec.convert(tomllib.loads(text), Serving)
     except (ValueError, msgspec.ValidationError) as error:
         raise ArtifactError(f"{path}: {error}.") from None
-    for role, number in (("live", config.live), ("shadow", config.shadow)):
-        if number is not None and number not in numbers:
-            raise ArtifactError(f"{path}: {role} is version {number}, which does not exist.")
-    if config.live_among(numbers) is None:
+
+
+def read_serving_config(model_folder: Path) -> Serving:
+    """Read `serving.toml`, and check it against the versions.
+
+    Raises `ArtifactError` if the folder has no version, or the one to be live is absent.
+    """
+    numbers = require_versions(model_folder)
+    config, path = parse_serving_config(model_folder), model_folder / SERVING
+    live = config.live_among(numbers)
+    if live is None and config.live is None:
         raise ArtifactError(
-            f"{path}: the shadow is the only version, which leaves none to be live."
+            f"{path}: every version is a shadow or a challenger, which leaves none to be live."
         )
+    if live is not None and live not in numbers:
+        raise ArtifactError(f"{path}: live is version {live}, which does not exist.")
     return config
 
 
@@ -135,7 +167,7 @@ def read(path: Path) -> Version:
     numbered = _is_number(path.name) and path.is_dir() and not version_numbers(path)
     folder = path
     if not (is_version(path) or numbered):
-        folder = path / str(read_serving_config(path).live_among(version_numbers(path)))
+        folder = _live_folder(path)
     manifest = _decode(folder / MANIFEST, _read(folder / MANIFEST), Manifest)
     card = _decode(folder / CARD, _read_verified(folder, CARD, manifest), Card)
     if fault := next(checks.faults(card), None):
@@ -147,10 +179,25 @@ def read(path: Path) -> Version:
     )
 
 
+def _live_folder(model_folder: Path) -> Path:
+    numbers = require_versions(model_folder)
+    if (live := read_serving_config(model_folder).live_among(numbers)) is None:
+        raise ArtifactError(
+            f"{model_folder} has no live version. Promote one with `tallycard promote`, or name "
+            f"a version's folder, such as {model_folder / str(numbers[-1])}."
+        )
+    return model_folder / str(live)
+
+
+def read_document(version: Version, name: str) -> bytes:
+    """A file of a version, such as its report. Raises `ArtifactError` unless it is as built."""
+    return _read_verified(version.folder, name, version.manifest)
+
+
 def verify_files(version: Version) -> None:
     """Raise `ArtifactError` unless every file in the manifest matches its checksum."""
     for name in version.manifest.files:
-        _read_verified(version.folder, name, version.manifest)
+        read_document(version, name)
 
 
 def publish(model_folder: Path, files: Mapping[str, bytes], manifest: Manifest) -> Path:
@@ -170,10 +217,31 @@ def publish(model_folder: Path, files: Mapping[str, bytes], manifest: Manifest) 
         shutil.rmtree(draft, ignore_errors=True)
 
 
+def last_number(model_folder: Path) -> int:
+    """The highest number that a version of this model has had, though it may be deleted."""
+    return max([0, *version_numbers(model_folder), *_marked_numbers(model_folder)])
+
+
+def mark_used(model_folder: Path, number: int) -> None:
+    """Keep the numbers up to this one from being given to another card."""
+    with suppress(FileExistsError):
+        (model_folder / f"{_LAST_NUMBER}{number}").touch(exist_ok=False)
+    for marked in _marked_numbers(model_folder):
+        if marked < number:
+            with suppress(OSError):
+                (model_folder / f"{_LAST_NUMBER}{marked}").unlink()
+
+
+def _marked_numbers(model_folder: Path) -> list[int]:
+    names = (path.name.removeprefix(_LAST_NUMBER) for path in model_folder.glob(f"{_LAST_NUMBER}*"))
+    return [int(name) for name in names if _is_number(name)]
+
+
 def _rename_to_next(draft: Path, model_folder: Path) -> Path:
-    number = max(version_numbers(model_folder), default=0)
+    number = last_number(model_folder)
     while True:
         number += 1
+        mark_used(model_folder, number)
         try:
             return draft.rename(model_folder / str(number))
         except OSError as error:

@@ -79,10 +79,15 @@ def test_an_equal_card_adds_no_version_and_serving_toml_chooses(folder):
     assert build(SPEC, accounts(), out=folder, report=False).version == 1
     assert build(SPEC, accounts(seed=2), out=folder, report=False).version == 2
     assert tallycard.load(folder).version == 2
-    for text, live in (("live = 1", 1), ("shadow = 2", 1), ("live = 2\r\nshadow = 1", 2)):
+    for text, live in (
+        ("live = 1", 1),
+        ("shadow = 2", 1),
+        ("live = 1\nshadow = 3", 1),
+        ("live = 2\r\nshadow = 1", 2),
+    ):
         (folder / "serving.toml").write_text(text, encoding="utf-8-sig")
         assert tallycard.load(folder).version == live
-    for text in ("live = 7", "liv = 1", "live = "):
+    for text in ("live = 7", "liv = 1", "live = ", "", "\n", "challenger = 2"):
         (folder / "serving.toml").write_text(text)
         with pytest.raises(tallycard.ArtifactError, match=r"serving\.toml"):
             tallycard.load(folder)
@@ -92,8 +97,17 @@ def test_builds_at_the_same_time_get_their_own_versions(loans, tmp_path):
     card = tallycard.load(loans).card
     with ThreadPoolExecutor(6) as pool:
         paths = list(pool.map(lambda _: cards.publish(card, tmp_path), range(6)))
-    assert sorted(path.name for path in paths) == sorted(p.name for p in tmp_path.iterdir())
+    assert sorted(path.name for path in paths) == sorted(p.name for p in tmp_path.glob("[0-9]"))
     assert store.version_numbers(tmp_path) == [1, 2, 3, 4, 5, 6]
+    assert not list(tmp_path.glob(".draft*"))
+
+
+def test_a_number_is_never_used_twice(loans, tmp_path):
+    card = tallycard.load(loans).card
+    for number in ("1", "2", "3"):
+        version = cards.publish(card, tmp_path)
+        assert version.name == number
+        shutil.rmtree(version)
 
 
 def test_a_failed_write_leaves_nothing(tmp_path, monkeypatch):

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
 import msgspec
-from litestar import get
+from litestar import Response, get
 from litestar.params import QueryParameter
 
 from tallycard import printed
+from tallycard.artifact import store
 from tallycard.artifact.checks import SCORE
 from tallycard.card import (
     Bucket,
@@ -21,13 +22,22 @@ from tallycard.card import (
     Scale,
 )
 from tallycard.derive.months import Month
+from tallycard.errors import ArtifactError
 from tallycard.scoring.drift import Drift, drift
 from tallycard_service.http.problems import HTTPProblem
 from tallycard_service.routes.base import ServiceArg, TargetArg, model_paths, responses
 from tallycard_service.runtime.metrics_store import SOURCES, Source
+from tallycard_service.runtime.registry import ServedModel
 
 _EXAMPLE_ID = "A-1001"
 _EXAMPLE_START = 12 * 2024
+#: A report is a file from the models' volume, so it may run no script and load nothing.
+_REPORT_HEADERS = {
+    "content-security-policy": (
+        "sandbox; default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+    ),
+    "x-content-type-options": "nosniff",
+}
 _SOURCE = QueryParameter(
     name="source",
     description="By default, online and bulk accounts together.",
@@ -36,12 +46,20 @@ _SOURCE = QueryParameter(
 
 
 class ModelSummary(msgspec.Struct):
-    """`version` is the live one."""
+    """`version` is the live one. The `challenger` answers `share` of the accounts.
+
+    `pending` lists a shadow or a challenger that has not arrived. `reports` lists the versions
+    that have a report.
+    """
 
     name: str
     version: int
     shadow: int | None
     versions: list[int]
+    challenger: int | None
+    share: float | None
+    pending: list[int]
+    reports: list[int]
 
 
 class ModelList(msgspec.Struct):
@@ -176,11 +194,21 @@ def _plain(value: float | str | None) -> float | str | None:
 @get("/v1/models")
 async def _list(service: ServiceArg) -> ModelList:
     """The models and their versions."""
-    models = [
-        ModelSummary(name, served.live, served.shadow, sorted(served.versions))
-        for name, served in service.models.items()
-    ]
-    return ModelList(models)
+    return ModelList([_summary(name, served) for name, served in service.models.items()])
+
+
+def _summary(name: str, served: ServedModel) -> ModelSummary:
+    roles, numbers = served.roles, sorted(served.versions)
+    return ModelSummary(
+        name=name,
+        version=roles.live,
+        shadow=roles.shadow,
+        versions=numbers,
+        challenger=roles.challenger,
+        share=roles.share,
+        pending=list(roles.pending),
+        reports=[n for n in numbers if store.REPORT in served.versions[n].stored.manifest.files],
+    )
 
 
 @get(model_paths("/v1"))
@@ -213,6 +241,18 @@ async def _details(service: ServiceArg, target: TargetArg) -> ModelDetails:
         buckets=list(card.buckets),
         example=example(card),
     )
+
+
+@get(model_paths("/v1", "/report"), media_type="text/html", sync_to_thread=True)
+def _report(target: TargetArg) -> Response[bytes]:
+    """A version's development report."""
+    stored = target.loaded.stored
+    try:
+        page = store.read_document(stored, store.REPORT)
+    except ArtifactError:
+        detail = f"Version {stored.number} has no report, or it was changed after the build."
+        raise HTTPProblem(404, detail) from None
+    return Response(page, media_type="text/html", headers=_REPORT_HEADERS)
 
 
 def _table(card: Card) -> list[TableCharacteristic]:
@@ -257,4 +297,4 @@ async def _stability(
     )
 
 
-HANDLERS = [_list, _details, _stability]
+HANDLERS = [_list, _details, _report, _stability]

@@ -77,8 +77,10 @@ def _generated(*handlers: HTTPRouteHandler) -> bytes:
 
 
 def _completed(document: Json, service: Service, open_paths: Collection[str]) -> Json:
-    model = service.target(next(iter(service.models))).model
-    examples, bodies = {"model": model.name, "version": str(model.version)}, _bodies(model.card)
+    examples, bodies = {"model": "model", "version": "1"}, _bodies(None)
+    if service.models:
+        model = service.target(next(iter(service.models))).model
+        examples, bodies = {"model": model.name, "version": str(model.version)}, _bodies(model.card)
     problem = {MEDIA_TYPE.decode(): {"schema": {"$ref": _REFERENCE.format(name="ProblemDetails")}}}
     for path, item in document["paths"].items():
         [operation] = item.values()
@@ -111,13 +113,14 @@ def _completed(document: Json, service: Service, open_paths: Collection[str]) ->
     return document | {"security": [{"key": []}] if service.keys else []}
 
 
-def _bodies(card: Card) -> dict[str, Json]:
+def _bodies(card: Card | None) -> dict[str, Json]:
     """Each request body's content, by the last part of its route's path."""
 
     def json(schema: Json, example: object) -> Json:
         return {"application/json": {"schema": schema, "example": example}}
 
-    rows = models.example_rows(card)
+    rows = models.example_rows(card) if card else [{}]
+    account = models.example(card) if card else {"features": {}}
     tensors = [
         {
             "name": name,
@@ -128,7 +131,7 @@ def _bodies(card: Card) -> dict[str, Json]:
         for name, value in rows[0].items()
     ]
     return {
-        "score": json({"$ref": _REFERENCE.format(name="ScoreRequest")}, models.example(card)),
+        "score": json({"$ref": _REFERENCE.format(name="ScoreRequest")}, account),
         "bulk": {media_type: {} for media_type in bulk.MEDIA_TYPES} | json({"type": "array"}, rows),
         "infer": json({"$ref": _REFERENCE.format(name="InferRequest")}, {"inputs": tensors})
         | {"application/octet-stream": {}},

@@ -33,8 +33,8 @@ async def _live() -> dict[str, Any]:
 @get("/health/ready", responses=responses(503))
 async def _ready(service: ServiceArg) -> dict[str, Any]:
     """Whether it takes traffic."""
-    if not service.ready:
-        raise HTTPProblem(503, "The service is stopping.", headers=RETRY_AFTER)
+    if cause := service.why_not_ready():
+        raise HTTPProblem(503, cause, headers=RETRY_AFTER)
     return {"status": "ok"}
 
 
@@ -42,8 +42,11 @@ async def _ready(service: ServiceArg) -> dict[str, Any]:
 async def _metrics(service: ServiceArg) -> Response[bytes]:
     """Prometheus metrics."""
     faults = [model for model, _ in service.registry.faults]
+    if service.keys.fault:
+        faults.append("")
+    totals, missing = await service.totals(), service.registry.missing
     collector = metrics.MetricsCollector(
-        service.models, await service.totals(), faults, service.settings.psi_min_accounts
+        service.models, totals, faults, missing, service.settings.psi_min_accounts
     )
     return Response(await asyncio.to_thread(collector.text), media_type=metrics.MEDIA_TYPE)
 

@@ -56,19 +56,23 @@ async def answer(service: Service, context: RequestContext, target: Target) -> N
 async def _respond(
     service: Service, context: RequestContext, target: Target, body: bytes, large: bool
 ) -> None:
-    model, tally = target.model, target.tally
+    tally = target.tally
     try:
         if large:
             request = await asyncio.to_thread(_decode_validated, body, context, target)
         else:
             request = _decode_fast(body) or _decode_validated(body, context, target)
+        assigned, challenger = target.assign(request.id)
+        model, tally = assigned.model, assigned.tally
         if service.log is None and not large:
             result = _score(model, request, tally.note)
         else:
             result, counted = await _score_uncounted(model, request, large)
             if service.log is not None:
                 given = (request.features, request.history, request.as_of)
-                await service.record(decision_log.line(model, context.id, *given, result))
+                await service.record(
+                    decision_log.line(model, context.id, *given, result, challenger)
+                )
             tally.note(counted)
     except AccountError as error:
         tally.note_error()

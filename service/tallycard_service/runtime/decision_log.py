@@ -11,8 +11,9 @@ import time
 import uuid
 from collections.abc import Iterator
 from contextlib import closing, suppress
+from functools import lru_cache
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import msgspec
 import numpy as np
@@ -26,9 +27,14 @@ from tallycard.scoring.counters import unscored_reasons
 from tallycard.scoring.result import Result
 from tallycard.scoring.tables import ScoredBatch
 from tallycard.tables.columns import to_categories, to_numbers
+from tallycard_service import logs
 
 _DRAFT = ".part"
 _LINES_AT_ONCE = 10_000
+#: Without O_BINARY, Windows would write two bytes for each newline, and sizes would be wrong.
+_NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND | getattr(os, "O_BINARY", 0)
+#: A failed log must take this much before it counts as mended, so a nearly full disk does not.
+_PROBE_BYTES = 2**16
 
 
 def line(
@@ -38,10 +44,22 @@ def line(
     history: list[dict[str, Any]] | None,
     as_of: str | int | None,
     answer: Result,
+    challenger: int | None = None,
 ) -> bytes:
-    """The line of one account on the score route."""
+    """The line of one account on the score route. `challenger` is given where the account was
+    assigned, by its id, either to that version or to the live one."""
+    role: Literal["champion", "challenger"] | None = None
+    if challenger is not None:
+        role = "challenger" if model.version == challenger else "champion"
     head = (FORMAT, dt.datetime.now(dt.UTC), request_id, model.name, model.version, model.checksum)
-    return msgspec.json.encode(LogLine(*head, "online", inputs, answer, history, as_of)) + b"\n"
+    tail = (_folder(model.path), *logs.caller.get(), role, challenger)
+    logged = LogLine(*head, "online", inputs, answer, history, as_of, *tail)
+    return msgspec.json.encode(logged) + b"\n"
+
+
+@lru_cache(maxsize=256)
+def _folder(path: Path) -> str:
+    return str(path.absolute()).encode(errors="replace").decode()
 
 
 def lines(
@@ -70,6 +88,8 @@ def lines(
     now = msgspec.to_builtins(dt.datetime.now(dt.UTC))
     values = (FORMAT, now, request_id, model.name, model.version, model.checksum, source)
     head = dict(zip(LogLine.__struct_fields__, values, strict=False))
+    tail = {"folder": _folder(model.path), **logs.caller.get()._asdict()}
+    frame = frame.with_columns(pl.lit(value).alias(key) for key, value in tail.items() if value)
     for part in frame.filter(scored["status"] != "error").iter_slices(_LINES_AT_ONCE):
         whole = part.select(*(pl.lit(value).alias(key) for key, value in head.items()), pl.all())
         yield whole.write_ndjson().encode()
@@ -140,6 +160,13 @@ class LogFiles:
             raise
         self._size += written
 
+    def try_append(self, size: int) -> None:
+        """Raise `OSError` unless this many bytes could be appended now. It leaves none."""
+        self.append(b" " * size)
+        self._size -= size
+        if self._open is not None:
+            os.ftruncate(self._open, self._size)
+
     def unsynced(self) -> tuple[list[int], Path | None]:
         """What `sync` must put on disk. It closes these descriptors, so they are its own."""
         files = [*self._left, *([] if self._open is None else [os.dup(self._open)])]
@@ -158,7 +185,7 @@ class LogFiles:
         self._folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         stamp = dt.datetime.now(dt.UTC).strftime("%Y%m%dT%H%M%S.%fZ")
         path = self._folder / f"decisions-{stamp}-{uuid.uuid4().hex[:8]}{self._suffix}"
-        file = os.open(path, os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND, 0o600)
+        file = os.open(path, _NEW_FILE, 0o600)
         if self._open is not None:
             self._left.append(self._open)
         self._open, self._size, self._new_names = file, 0, True
@@ -221,6 +248,12 @@ class DecisionLog:
                     self._lost = reached
                     raise
                 self._synced, self._synced_at = reached, time.monotonic()
+
+    async def probe(self) -> None:
+        """Raise `OSError` unless lines can be written and synced."""
+        self._files.try_append(_PROBE_BYTES)
+        self._appended += 1
+        await self.sync()
 
     @property
     def is_due(self) -> bool:

@@ -34,18 +34,19 @@ _VERSION = ["model", "version"]
 
 @dataclass
 class MetricsCollector(Collector):
-    """One scrape. `faults` names a model once for loaded thing that is wrong with it on disk."""
+    """One scrape. `faults` names a model once for each thing that is wrong with it on disk."""
 
     models: Mapping[str, ServedModel]
     totals: InstanceTotals
     faults: list[str]
+    missing: set[str]
     min_accounts: int
 
     def text(self) -> bytes:
         return generate_latest(self)
 
     def collect(self) -> Iterator[Metric]:
-        # A version that is neither live nor shadow has series only once it has been used.
+        # A version that has no role has series only once it has been used.
         shown = [
             loaded.model
             for served in self.models.values()
@@ -136,7 +137,22 @@ class MetricsCollector(Collector):
         unlogged = Counter(
             "tallycard_decision_log_failures", "Failed writes.", events[LOG_FAILURES]
         )
-        return info, reloads, faults, unlogged
+        missing = Gauge(
+            "tallycard_model_missing",
+            "1 for a model whose folder went while it was served.",
+            labels=["model"],
+        )
+        for name in sorted({*self.models, *self.missing}):
+            missing.add_metric([name], int(name in self.missing))
+        shares = Gauge(
+            "tallycard_challenger_share_ratio",
+            "The share of accounts that a challenger is to answer.",
+            labels=_VERSION,
+        )
+        for name, served in self.models.items():
+            if served.roles.share:
+                shares.add_metric([name, str(served.roles.challenger)], served.roles.share)
+        return info, reloads, faults, unlogged, missing, shares
 
 
 def reload_event(model: str, result: str) -> str:

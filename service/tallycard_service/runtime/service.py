@@ -1,14 +1,16 @@
 """One worker's state: its models, counts and decision log, and the chores that keep them fresh."""
 
 import asyncio
+import hashlib
 import os
 import shutil
 import signal
 import tempfile
 import threading
+import time
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import asynccontextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from types import FrameType
 
@@ -21,6 +23,7 @@ from tallycard_service.http.problems import RETRY_AFTER, HTTPProblem
 from tallycard_service.runtime import metrics
 from tallycard_service.runtime.decision_log import DecisionLog
 from tallycard_service.runtime.job_processes import JobProcesses
+from tallycard_service.runtime.keys import Keys
 from tallycard_service.runtime.metrics_store import (
     InstanceTotals,
     MetricsStore,
@@ -31,6 +34,9 @@ from tallycard_service.runtime.registry import LoadedVersion, Registry, ServedMo
 from tallycard_service.settings import Settings
 
 SAVED_MODELS = "models.json"
+#: A worker whose decision log is failing keeps touching this file, so that the others know.
+_LOG_FAILING = "log-failing"
+_LOG_FAILING_SECONDS = 2.0
 _RELOAD_SECONDS = 1.0
 _CHORE_SECONDS = 0.25
 
@@ -44,6 +50,22 @@ class Target:
     tally: Tally
     #: The version that also scores this traffic. A request for a pinned version has none.
     shadow: "Target | None" = None
+    #: The version that answers `share` of the accounts on the score route.
+    challenger: "Target | None" = None
+    share: float = 0.0
+
+    def assign(self, id: str | int | None) -> "tuple[Target, int | None]":
+        """Who answers an account and, if its id decided that, the challenger's number.
+
+        The hash starts from the challenger's checksum. Each trial then draws its own accounts, and
+        a larger share keeps those that it had.
+        """
+        if self.challenger is None or id is None or not (text := str(id).strip()):
+            return self, None
+        model = self.challenger.model
+        digest = hashlib.sha256(f"{model.checksum}:{text}".encode()).digest()
+        is_drawn = int.from_bytes(digest[:8], "big") < self.share * 2**64
+        return self.challenger if is_drawn else self, model.version
 
 
 class Service:
@@ -52,17 +74,17 @@ class Service:
     def __init__(self, settings: Settings, shared: Path | None = None) -> None:
         """`shared` is the instance's own folder, through which its workers meet."""
         self.settings, self._shared = settings, shared
-        self.keys = settings.all_keys()
+        self.keys = Keys(settings)
         self.deadlines = Deadlines(settings.read_timeout)
         self.counts = MetricsStore(settings.psi_window, shared if settings.workers > 1 else None)
         self.log = _open_log(settings)
-        self.registry = Registry(settings.dir, settings.engine)
+        self.registry = Registry(settings.dir, settings.engine, settings.require_promotion)
         if shared and (shared / SAVED_MODELS).exists():
             self.registry.restore((shared / SAVED_MODELS).read_bytes())
             self.registry.refresh(quiet=True)
         else:
             self.registry.start()
-        self.ready = True
+        self._stopping = False
         self.bulk_jobs = 0
         self.jobs = JobProcesses(settings.max_job_memory)
         #: Decoded, a large score request can take thirty times its size, so they take turns.
@@ -70,6 +92,17 @@ class Service:
         self._sharing = asyncio.Lock()
         self._log_failing = False
         self._swap_models()
+
+    @property
+    def ready(self) -> bool:
+        return self.why_not_ready() is None
+
+    def why_not_ready(self) -> str | None:
+        if self._stopping:
+            return "The service is stopping."
+        if self._log_failing or self._is_any_log_failing():
+            return "The decision log cannot be written."
+        return None
 
     def target(self, model: str, version: str | None = None) -> Target:
         """A model's version, by default the live one. Raises a 404 if there is none."""
@@ -80,6 +113,8 @@ class Service:
 
     def served(self, model: str) -> ServedModel:
         if (served := self.models.get(model)) is None:
+            if model in self.registry.waiting:
+                raise HTTPProblem(404, f"Model {quote(model)} has no live version. Promote one.")
             hint = nearest(model[:200], self.models)
             raise HTTPProblem(404, f"There is no model {quote(model)}.{hint}")
         return served
@@ -94,12 +129,13 @@ class Service:
                 await self.log.sync()
         except OSError as error:
             raise self.log_failure(error.strerror or str(error)) from None
-        self._log_failing = False
+        self._log_mended()
 
     def log_failure(self, cause: str) -> HTTPProblem:
         self.counts.events[metrics.LOG_FAILURES] += 1
         if not self._log_failing:
             logs.error("The decision log cannot be written", cause=cause)
+            self._tell_of_log_failure()
         self._log_failing = True
         detail = "The decision log cannot be written, so no decision is given."
         return HTTPProblem(503, detail, headers=RETRY_AFTER)
@@ -124,6 +160,8 @@ class Service:
             asyncio.create_task(_every(seconds, chore))
             for seconds, chore in (
                 (_RELOAD_SECONDS, self._reload),
+                (_RELOAD_SECONDS, self._reload_keys),
+                (_CHORE_SECONDS, self._probe_log),
                 (_CHORE_SECONDS, self._share_counts),
                 (_CHORE_SECONDS, self._sync_log),
                 (_CHORE_SECONDS, self._sweep),
@@ -148,10 +186,14 @@ class Service:
         for name, served in self.models.items():
             for number, loaded in served.versions.items():
                 self._targets[name, str(number)] = self._target(loaded, "online")
-            shadow = None
-            if served.shadow:
-                shadow = self._target(served.versions[served.shadow], "shadow")
-            self._targets[name, None] = self._target(served.versions[served.live], "online", shadow)
+            roles = served.roles
+            live = self._targets[name, str(roles.live)]
+            if roles.shadow:
+                live = replace(live, shadow=self._target(served.versions[roles.shadow], "shadow"))
+            if roles.challenger and roles.share:
+                challenger = self._targets[name, str(roles.challenger)]
+                live = replace(live, challenger=challenger, share=roles.share)
+            self._targets[name, None] = live
         #: The score route's targets by their whole paths, which need no routing.
         self.by_path = {
             f"/v1/models/{name}{f'/versions/{version}' if version else ''}/score": target
@@ -159,10 +201,8 @@ class Service:
         }
         self._count_reloads()
 
-    def _target(
-        self, loaded: LoadedVersion, source: Source, shadow: Target | None = None
-    ) -> Target:
-        return Target(loaded, loaded.model, self.counts.tally(loaded.model, source), shadow)
+    def _target(self, loaded: LoadedVersion, source: Source) -> Target:
+        return Target(loaded, loaded.model, self.counts.tally(loaded.model, source))
 
     def _count_reloads(self) -> None:
         for (model, result), count in self.registry.reloads.items():
@@ -175,6 +215,9 @@ class Service:
             self._swap_models()
             if self._shared and self.settings.workers > 1:
                 await asyncio.to_thread(self.save_models, self._shared)
+
+    async def _reload_keys(self) -> None:
+        await asyncio.to_thread(self.keys.refresh)
 
     def save_models(self, shared: Path) -> None:
         replace_file(shared / SAVED_MODELS, self.registry.saved())
@@ -193,6 +236,36 @@ class Service:
             except OSError as error:
                 self.log_failure(error.strerror or str(error))
 
+    async def _probe_log(self) -> None:
+        """An instance that is not ready gets no request that could show that its log has mended."""
+        if self.log and self._log_failing:
+            try:
+                await self.log.probe()
+            except OSError:
+                self._tell_of_log_failure()
+            else:
+                self._log_mended()
+
+    def _log_mended(self) -> None:
+        if self._log_failing:
+            logs.info("The decision log can be written again")
+            self._log_failing = False
+
+    def _tell_of_log_failure(self) -> None:
+        if self._shared and self.settings.workers > 1:
+            with suppress(OSError):
+                (self._shared / _LOG_FAILING).touch()
+
+    def _is_any_log_failing(self) -> bool:
+        if self._shared is None or self.settings.workers == 1:
+            return False
+        try:
+            return (
+                time.time() - (self._shared / _LOG_FAILING).stat().st_mtime < _LOG_FAILING_SECONDS
+            )
+        except OSError:
+            return False
+
     async def _sweep(self) -> None:
         self.deadlines.sweep()
 
@@ -202,7 +275,7 @@ class Service:
         if callable(stop) and threading.current_thread() is threading.main_thread():
 
             def stopping(number: int, frame: FrameType | None) -> None:
-                self.ready = False
+                self._stopping = True
                 stop(number, frame)
 
             signal.signal(signal.SIGTERM, stopping)
