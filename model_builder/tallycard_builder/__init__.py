@@ -24,6 +24,7 @@ def build(
     *,
     out: str | os.PathLike[str] | None = None,
     report: bool = True,
+    hold: bool = False,
 ) -> "Built":
     """Build a scorecard. The result scores like a loaded model.
 
@@ -39,6 +40,8 @@ def build(
         A model's folder, in which the card is published as a new version.
     report
         Whether a published version gets `report.html` and `report.json`.
+    hold
+        Pin the live version first, so that the new one waits for `tallycard.promote`.
 
     Raises
     ------
@@ -54,4 +57,4 @@ def build(
     """
     from tallycard_builder.pipeline.built import build_from
 
-    return build_from(spec, data, out, report)
+    return build_from(spec, data, out, report, hold)

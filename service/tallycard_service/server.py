@@ -105,6 +105,8 @@ def _greeting(service: Service, port: int) -> str:
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(settings.host, settings.host)
     scheme = "https" if settings.tls_cert else "http"
     address = f"{scheme}://[{host}]:{port}" if ":" in host else f"{scheme}://{host}:{port}"
+    if not service.models:
+        return f"Listening on {address}. No version is live until `tallycard promote` names one.\n"
     served = ", ".join(f"{name} (version {entry.live})" for name, entry in service.models.items())
     name = next(iter(service.models))
     key = ' -H "Authorization: Bearer $KEY"' if service.keys else ""

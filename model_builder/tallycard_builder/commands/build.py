@@ -3,6 +3,8 @@
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
+from msgspec.structs import replace
+
 from tallycard import printed
 from tallycard.artifact import store
 from tallycard.commands.output import print_table, printable, progress
@@ -41,6 +43,8 @@ def build(
     rejected: list[str] | None = None,
     compare_selection: bool = False,
     no_report: bool = False,
+    hold: bool = False,
+    dry_run: bool = False,
     data: DataFlags = NO_DATA_FLAGS,
     reading: ReadFlags = NO_FLAGS,
 ) -> None:
@@ -76,7 +80,12 @@ def build(
         Add forward, backward and stepwise selection to the report, side by side.
     no_report
         Skip report.html and report.json.
+    hold
+        Pin the live version, so that the new one waits for `tallycard promote`.
+    dry_run
+        Print the card and what would change, and write nothing.
     """
+    from tallycard_builder.commands import release
     from tallycard_builder.pipeline.built import run
     from tallycard_builder.publish import versions
 
@@ -92,12 +101,19 @@ def build(
         "policy": dict(zip(CUTOFF_KEYS, ways, strict=True)),
     }
     spec, path = spec_and_data(source, data, reading, more, out)
-    versions.check_destination(out)
+    versions.check_destination(out, hold)
     built = run(spec, path, not no_report, progress)
-    last = versions.newest_version(out)
+    last, live = versions.newest_version(out), versions.live_version(out)
+    if dry_run:
+        version = versions.unpublished(built.card)
+        name, next_number = store.identity(out / "1")[0], store.last_number(out) + 1
+        _print_result(built, replace(version, model=name, number=next_number), last, dry_run)
+        release.warn_of_callers(version, live, is_answering=False)
+        return
     progress("Publishing.\n")
-    built.publish(out)
-    _print_result(built, last, out)
+    version = store.read(built.publish(out, hold=hold))
+    _print_result(built, version, last, dry_run)
+    release.print_role(version, live, out)
 
 
 def _cutoff(text: str | None) -> int | float | str | None:
@@ -119,11 +135,13 @@ def _print_selection_methods(table: "SegmentMetrics") -> None:
     print(flush=True)
 
 
-def _print_result(built: "Built", last: store.Version | None, out: Path) -> None:
-    from tallycard_builder.publish.changes import gini_changes, published
+def _print_result(
+    built: "Built", version: store.Version, last: store.Version | None, dry_run: bool
+) -> None:
+    from tallycard_builder.publish.changes import gini_changes, published, withheld
 
-    results, stored = built.results, store.read(built.path)
-    print_card(stored)
+    results = built.results
+    print_card(version)
     print()
     rows = []
     for sample in results.samples:
@@ -147,5 +165,5 @@ def _print_result(built: "Built", last: store.Version | None, out: Path) -> None
         more.append("the data is not the same")
     if results.findings:
         print()
-    lines = published(stored, last, out, more)
+    lines = withheld(version, last, more) if dry_run else published(version, last, more)
     print("\n".join(map(printable, lines)), flush=True)

@@ -41,6 +41,7 @@ def import_(
     special: Texts = None,
     base_points: Signed = None,
     own_reasons: bool = False,
+    hold: bool = False,
     reading: ReadFlags = NO_FLAGS,
 ) -> None:
     """Publish a card that was built elsewhere, or edited. A flag overrides what the file says.
@@ -83,7 +84,10 @@ def import_(
         For a table that has none, such as optbinning's intercept_.
     own_reasons
         Import PMML whose reason codes differ from bin to bin, with one code a characteristic.
+    hold
+        Pin the live version, so that the new one waits for `tallycard promote`.
     """
+    from tallycard_builder.commands import release
     from tallycard_builder.exchange import formats
     from tallycard_builder.exchange.parsed import assembly, baselines
     from tallycard_builder.exchange.parsed.reference import with_reference
@@ -91,7 +95,7 @@ def import_(
 
     if (baseline or join) and reference is None:
         raise SpecError(f"--{'join' if join else 'baseline'} needs the accounts of --reference.")
-    versions.check_destination(out)
+    versions.check_destination(out, hold)
     # The flags for reading are for the reference where there is one, and else for the card.
     options = reading.options()
     card_options = ReadOptions() if reference else options
@@ -107,14 +111,15 @@ def import_(
     if reference is not None:
         card, found = with_reference(card, reference, join, options, baseline)
         notes += found
-    last = versions.newest_version(out)
-    version = versions.publish(versions.freeze(card), out)
+    last, live = versions.newest_version(out), versions.live_version(out)
+    version = versions.publish(versions.freeze(card), out, hold=hold)
     print_card(version)
     print(flush=True)
     notes += _limitation_notes(version)
     for note in sorted(notes, key=lambda note: isinstance(note, WarningNote)):
         progress(f"WARNING: {note}" if isinstance(note, WarningNote) else f"Note: {note}")
-    print("\n".join(map(printable, published(version, last, out))), flush=True)
+    print("\n".join(map(printable, published(version, last))), flush=True)
+    release.print_role(version, live, out)
 
 
 def _special_codes(flags: Sequence[str] | None) -> dict[str, list[str]]:

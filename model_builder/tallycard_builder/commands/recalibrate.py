@@ -1,6 +1,5 @@
 """`tallycard recalibrate`."""
 
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Literal
 
@@ -25,6 +24,7 @@ def recalibrate(
     intercept_only: bool = False,
     by_segment: bool = False,
     move_cutoff: bool = False,
+    hold: bool = False,
     dry_run: bool = False,
     accounts: AccountFlags = NO_ACCOUNT_FLAGS,
     reading: ReadFlags = NO_FLAGS,
@@ -48,17 +48,19 @@ def recalibrate(
         Refit each segment on its own. It needs --keep scale.
     move_cutoff
         Let the cutoff keep its PD, which changes decisions. By default it keeps its accounts.
+    hold
+        Pin the live version, so that the new one waits for `tallycard promote`.
     dry_run
         Say what would change, and publish nothing.
     """
-    from tallycard_builder.commands import monitor_output
+    from tallycard_builder.commands import monitor_output, release
     from tallycard_builder.monitoring.portfolio.recent import read_portfolio
     from tallycard_builder.monitoring.recalibrate import recalibration
     from tallycard_builder.publish import versions
 
     version = store.read(model)
     folder = out or _model_folder(version)
-    versions.check_destination(folder)
+    versions.check_destination(folder, hold)
     choices = recalibration.Choices(
         keep=keep, intercept_only=intercept_only, by_segment=by_segment, move_cutoff=move_cutoff
     )
@@ -67,14 +69,20 @@ def recalibrate(
     portfolio = read_portfolio([version], asked, bins=True)
     card, record = recalibration.recalibrated(version, portfolio, choices, asked.settings)
     frozen = _frozen(version, card)
+    numbers, live, new = store.version_numbers(folder), versions.live_version(folder), None
     if card == version.card:
         ending = ["The card is as these outcomes would have it, so no version was added."]
     elif dry_run:
         ending = ["This was a dry run, so nothing was published."]
     else:
-        ending = list(_publish(version, frozen, record, folder))
+        new = _publish(version, frozen, record, folder, hold)
+        ending = [f"Published {new.folder}. Its record is {new.folder / store.REPORT}."]
+        if new.number in numbers:
+            ending = [f"The card equals {new.folder}, so no version was added."]
     monitor_output.print_recalibration(record)
     monitor_output.print_lines(ending)
+    if new:
+        release.print_role(new, live, folder)
     return SOME_ROWS_IN_ERROR if record.data.rows_in_error else 0
 
 
@@ -103,8 +111,8 @@ def _frozen(source: store.Version, card: Card) -> store.Version:
 
 
 def _publish(
-    source: store.Version, frozen: store.Version, record: "Record", folder: Path
-) -> Iterator[str]:
+    source: store.Version, frozen: store.Version, record: "Record", folder: Path, hold: bool
+) -> store.Version:
     from tallycard_builder.monitoring.portfolio import origin
     from tallycard_builder.publish import versions
     from tallycard_builder.report import monitor_charts
@@ -121,14 +129,4 @@ def _publish(
             files[origin.DEVELOPMENT_SPEC] = spec.read_bytes()
         return files
 
-    numbers = store.version_numbers(folder)
-    serving = store.read_serving_config(folder) if numbers else store.Serving()
-    new = versions.publish(frozen, folder, documents)
-    if new.number in numbers:
-        yield f"The card equals {new.folder}, so no version was added."
-        return
-    yield f"Published {new.folder}. Its record is {new.folder / store.REPORT}."
-    if serving.live:
-        yield f"Version {serving.live} stays live, as {folder / store.SERVING} says."
-    else:
-        yield f"It is now the live version of {folder}."
+    return versions.publish(frozen, folder, documents, hold=hold)

@@ -63,17 +63,20 @@ class Built(Model):
         """
         return self.results.findings
 
-    def publish(self, model_folder: str | os.PathLike[str]) -> Path:
+    def publish(self, model_folder: str | os.PathLike[str], *, hold: bool = False) -> Path:
         """Add a version to a model's folder, and give the path of that version.
 
-        If the newest version holds this very card, none is added. Raises `ArtifactError` if the
-        folder cannot be written.
+        It goes live unless another is pinned. With `hold`, the live one is pinned first, and this
+        one waits for `tallycard.promote`. If the newest version has this very card, none is added.
+        Raises `ArtifactError` if the folder cannot be written.
         """
         folder, population = Path(model_folder), self._scorecard.accounts.population
         columns = [population.typed(field.name) for field in self.card.fields]
         spellings = {c.name: c.spellings for c in columns if isinstance(c, TextColumn)}
         frozen = versions.with_graph(self._unpublished, spellings)
-        super().__init__(versions.publish(frozen, folder, partial(self._documents, folder)))
+        super().__init__(
+            versions.publish(frozen, folder, partial(self._documents, folder), hold=hold)
+        )
         return self.path
 
     def _documents(self, folder: Path) -> dict[str, bytes]:
@@ -95,6 +98,7 @@ def build_from(
     data: Dataset | str | os.PathLike[str],
     out: str | os.PathLike[str] | None,
     report: bool,
+    hold: bool = False,
 ) -> Built:
     source = Path(spec) if isinstance(spec, str | os.PathLike) else None
     document = spec_file.read(Path(spec)) if isinstance(spec, str | os.PathLike) else spec
@@ -109,7 +113,7 @@ def build_from(
         if finding.is_blocking:
             warnings.warn(f"[{finding.code}] {finding.text}", FindingWarning, stacklevel=3)
     if out is not None:
-        built.publish(out)
+        built.publish(out, hold=hold)
     return built
 
 

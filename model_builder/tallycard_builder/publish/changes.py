@@ -1,9 +1,6 @@
 """What differs between two cards, in words."""
 
-import os
-import shlex
 from collections.abc import Iterator, Mapping, Sequence
-from pathlib import Path
 
 from tallycard import labels, printed
 from tallycard.artifact import store
@@ -67,20 +64,36 @@ def _of_table(before: Segment, after: Segment) -> Iterator[str]:
 
 
 def published(
-    version: store.Version, last: store.Version | None, out: Path, more: Sequence[str] = ()
+    version: store.Version, last: store.Version | None, more: Sequence[str] = ()
 ) -> Iterator[str]:
     """The closing lines of a command that publishes. `more` adds to the list of changes."""
     if last and last.number == version.number:
         yield f"The card is unchanged: it equals {version.folder}, so no version was added."
     else:
         yield f"Published {version.folder}."
-        if last:
-            found = [*changes(last.card, version.card)] or ["development figures, but no points"]
-            yield f"Changed from version {last.number}:"
-            yield from (f"  {change}" for change in (*found, *more))
+        yield from _changed(version, last, more)
     if (version.folder / store.REPORT).exists():
         yield f"The report is {version.folder / store.REPORT}."
-    yield f"Next: tallycard serve {shlex.quote(os.fspath(out))}"
+
+
+def withheld(
+    version: store.Version, last: store.Version | None, more: Sequence[str] = ()
+) -> Iterator[str]:
+    """The closing lines of a dry run."""
+    if last and last.checksum == version.checksum:
+        yield f"The card is unchanged: it equals {last.folder}."
+    else:
+        yield from _changed(version, last, more)
+    yield "This was a dry run, so nothing was published."
+
+
+def _changed(
+    version: store.Version, last: store.Version | None, more: Sequence[str]
+) -> Iterator[str]:
+    if last:
+        found = [*changes(last.card, version.card)] or ["development figures, but no points"]
+        yield f"Changed from version {last.number}:"
+        yield from (f"  {change}" for change in (*found, *more))
 
 
 def gini_changes(old: Mapping[str, float], new: Mapping[str, float]) -> Iterator[str]:

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
-from tallycard import __version__
+from tallycard import __version__, promotion
 from tallycard.artifact import checks, store
 from tallycard.card import Card, encode
 from tallycard.errors import ArtifactError
@@ -56,23 +56,37 @@ def freeze(
 
 
 def publish(
-    frozen: store.Version, folder: Path, documents: Callable[[], Mapping[str, bytes]] = dict
+    frozen: store.Version,
+    folder: Path,
+    documents: Callable[[], Mapping[str, bytes]] = dict,
+    *,
+    hold: bool = False,
+    who: str | None = None,
+    why: str | None = None,
 ) -> store.Version:
-    """Add a version to a model folder, unless its newest has this very card."""
-    check_destination(folder)
+    """Add a version to a model folder, unless its newest has this very card.
+
+    With `hold`, what is live is pinned first, and the model's history records `who` and `why`.
+    """
+    check_destination(folder, hold)
     newest = newest_version(folder)
     if newest and newest.checksum == frozen.checksum:
         return newest
     files = {store.CARD: encode(frozen.card), store.GRAPH: frozen.graph, **documents()}
     sums = {name: store.sha256(content) for name, content in files.items()}
-    return store.read(store.publish(folder, files, replace(frozen.manifest, files=sums)))
+    manifest = replace(frozen.manifest, files=sums)
+    if hold:
+        return store.read(promotion.publish_held(folder, files, manifest, who, why))
+    return store.read(store.publish(folder, files, manifest))
 
 
-def check_destination(folder: Path) -> None:
+def check_destination(folder: Path, hold: bool = False) -> None:
     if store.is_version(folder):
         raise ArtifactError(f"{folder} is a version. Give --out the model's folder, above it.")
     if folder.exists() and not folder.is_dir():
         raise ArtifactError(f"{folder} is a file. Give --out a folder for the model.")
+    if hold:
+        store.parse_serving_config(folder)
 
 
 def newest_version(folder: Path) -> store.Version | None:
@@ -80,6 +94,15 @@ def newest_version(folder: Path) -> store.Version | None:
     numbers = store.version_numbers(folder)
     try:
         return store.read(folder / str(numbers[-1])) if numbers else None
+    except ArtifactError:
+        return None
+
+
+def live_version(folder: Path) -> store.Version | None:
+    """The version whose callers a new one would inherit. None if none is live and readable."""
+    try:
+        number = promotion.live_number(folder, store.parse_serving_config(folder))
+        return None if number is None else store.read(folder / str(number))
     except ArtifactError:
         return None
 

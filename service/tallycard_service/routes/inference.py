@@ -57,8 +57,8 @@ async def _require_ready(connection: ASGIConnection[Any, Any, Any, Any], _: obje
     service = connection.app.state.service
     if connection.path_params:
         service.target(**connection.path_params)
-    if not service.ready:
-        raise HTTPProblem(400, "The service is stopping.")
+    if cause := service.why_not_ready():
+        raise HTTPProblem(400, cause)
 
 
 @get("/v2")

@@ -1,5 +1,6 @@
 """What is served: the models, their cards and their stability."""
 
+import asyncio
 from collections.abc import Iterator
 from typing import Annotated, Any, Literal
 
@@ -243,12 +244,12 @@ async def _details(service: ServiceArg, target: TargetArg) -> ModelDetails:
     )
 
 
-@get(model_paths("/v1", "/report"), media_type="text/html", sync_to_thread=True)
-def _report(target: TargetArg) -> Response[bytes]:
+@get(model_paths("/v1", "/report"), media_type="text/html")
+async def _report(target: TargetArg) -> Response[bytes]:
     """A version's development report."""
     stored = target.loaded.stored
     try:
-        page = store.read_document(stored, store.REPORT)
+        page = await asyncio.to_thread(store.read_document, stored, store.REPORT)
     except ArtifactError:
         detail = f"Version {stored.number} has no report, or it was changed after the build."
         raise HTTPProblem(404, detail) from None

@@ -30,6 +30,7 @@ class JobSpec(msgspec.Struct, kw_only=True, tag=True):
     request_id: str
     decision_log: Path | None
     log_file_bytes: int
+    caller: logs.Caller = msgspec.field(default_factory=logs.caller.get)
 
 
 class JobResult(msgspec.Struct, kw_only=True):
@@ -73,6 +74,7 @@ def outcome(job: Callable[[], JobResult]) -> JobResult:
 @contextmanager
 def log_writer(spec: JobSpec) -> Iterator[LogWriter | None]:
     """A writer to the job's own files in the decision log, if there is a log."""
+    logs.caller.set(spec.caller)  # A job's own process has not seen the request.
     if spec.decision_log is None:
         yield None
         return

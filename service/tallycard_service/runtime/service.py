@@ -93,10 +93,6 @@ class Service:
         self._log_failing = False
         self._swap_models()
 
-    @property
-    def ready(self) -> bool:
-        return self.why_not_ready() is None
-
     def why_not_ready(self) -> str | None:
         if self._stopping:
             return "The service is stopping."

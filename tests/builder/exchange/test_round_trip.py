@@ -69,7 +69,7 @@ def test_files_that_an_earlier_release_exported_still_import(cli, tmp_path):
         ran = cli("import", FIXTURES / "exported" / f"card.{to}", "--out", tmp_path)
         assert ran.status == 0
         assert "dropped" not in ran.err
-    assert [path.name for path in tmp_path.iterdir()] == ["1"]
+    assert [path.name for path in tmp_path.iterdir() if path.is_dir()] == ["1"]
 
 
 @pytest.mark.parametrize("to", FORMATS)

@@ -161,7 +161,7 @@ def test_outcomes_that_cannot_give_odds_publish_nothing(
 ):
     frame = answers(own_loans, recent(2000)).with_columns(**change)
     assert told in refused("recalibrate", own_loans, saved(frame), *flags)
-    assert [each.name for each in own_loans.iterdir()] == ["1"]
+    assert [path.name for path in own_loans.iterdir() if path.is_dir()] == ["1"]
 
 
 def test_each_segment_can_have_its_own_odds_on_the_common_scale(
