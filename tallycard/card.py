@@ -1,15 +1,18 @@
 """The format of `scorecard.json`: all that scoring needs, and each bin's development counts.
 
 A key that a later format adds has a default, so that an older card always decodes. A key that
-this release does not know is refused, since ignoring it could change a score.
+this release does not know is refused, since ignoring it could change a score. Format 2 adds
+`Bin.reason` and `Scale.pd_floor`, and a card that uses neither is written as format 1.
 """
 
 import math
 from typing import Literal, TypeAlias
 
 import msgspec
+from msgspec.structs import replace
 
-FORMAT = 1
+#: The newest format that this release reads.
+FORMAT = 2
 MAX_REASONS = 4
 
 Number: TypeAlias = int | float
@@ -136,6 +139,13 @@ class Codes(Frozen, frozen=True, kw_only=True):
     high: float
 
 
+class Reason(Frozen, frozen=True, kw_only=True):
+    """The adverse action code and text given when a characteristic costs an account points."""
+
+    code: str
+    text: str
+
+
 class Bin(Frozen, frozen=True, kw_only=True):
     """One row of a points table: a bin's label, its points and its development statistics."""
 
@@ -148,18 +158,13 @@ class Bin(Frozen, frozen=True, kw_only=True):
     bads: Number | None = None
     woe: float | None = None
     share: float | None = None
+    #: Given in place of the characteristic's reason.
+    reason: Reason | None = None
 
     @property
     def bad_rate(self) -> float | None:
         total = (self.goods or 0) + (self.bads or 0)
         return (self.bads or 0) / total if total else None
-
-
-class Reason(Frozen, frozen=True, kw_only=True):
-    """The adverse action code and text given when a characteristic costs an account points."""
-
-    code: str
-    text: str
 
 
 class Characteristic(Frozen, frozen=True, kw_only=True):
@@ -177,6 +182,7 @@ class Characteristic(Frozen, frozen=True, kw_only=True):
     special: tuple[Codes, ...] = ()
     groups: tuple[tuple[str, ...], ...] = ()
     bins: tuple[Bin, ...]
+    #: For each bin that has none of its own.
     reason: Reason
     #: Reasons measure an account's points against this. It has one more decimal place than they.
     baseline: Number
@@ -195,6 +201,11 @@ class Characteristic(Frozen, frozen=True, kw_only=True):
     @property
     def missing_bin(self) -> int:
         return self.kinds.index("missing")
+
+    @property
+    def reasons(self) -> tuple[Reason, ...]:
+        """The reason of each bin, in order."""
+        return tuple(bin.reason or self.reason for bin in self.bins)
 
 
 class ScoreBands(Frozen, frozen=True, kw_only=True):
@@ -226,12 +237,15 @@ class Scale(Frozen, frozen=True, kw_only=True):
 
     offset: float
     factor: float
+    #: No account gets a lower PD than this. Its score is not affected.
+    pd_floor: float | None = None
 
     def pd(self, score: float) -> float:
         log_odds = (score - self.offset) / self.factor
-        return 1 / (1 + math.exp(min(log_odds, 700)))
+        return max(1 / (1 + math.exp(min(log_odds, 700))), self.pd_floor or 0.0)
 
     def score(self, pd: float) -> float:
+        """The score that stands for this PD, before any floor."""
         return self.offset + self.factor * math.log((1 - pd) / pd)
 
 
@@ -300,6 +314,18 @@ class Card(Frozen, frozen=True, kw_only=True):
 
     def points(self, units: int) -> Number:
         return from_units(units, self.decimals)
+
+
+def oldest_format(card: Card) -> int:
+    """The oldest format that has every key which the card uses."""
+    bins = (bin for segment in card.segments for c in segment.characteristics for bin in c.bins)
+    has_floor = card.scale is not None and card.scale.pd_floor is not None
+    return 2 if has_floor or any(bin.reason for bin in bins) else 1
+
+
+def in_oldest_format(card: Card) -> Card:
+    """The card, marked so that every release which knows its keys can open it."""
+    return replace(card, format=oldest_format(card))
 
 
 def to_units(points: Number, decimals: int) -> int:

@@ -9,7 +9,9 @@ from itertools import pairwise
 from tallycard.card import Codes
 
 MISSING = "missing"
+#: The last bin of text is `UNSEEN` if development had no account in it, and else `OTHER`.
 UNSEEN = "unseen"
+OTHER = "any other"
 _MAX_GROUP_LABEL = 100
 
 
@@ -40,7 +42,8 @@ def special(codes: Codes) -> str:
 
 def category(text: str) -> str:
     """A category, in quotes if it could be taken for several, or for a reserved bin."""
-    plain = text.isprintable() and not set(text) & set(',"') and text not in (MISSING, UNSEEN)
+    reserved = text in (MISSING, UNSEEN, OTHER)
+    plain = text.isprintable() and not set(text) & set(',"') and not reserved
     return text if plain else json.dumps(text, ensure_ascii=False)
 
 

@@ -14,7 +14,7 @@ from tallycard.errors import AccountError, ArtifactError, SpecError, quote
 from tallycard.scoring import probes
 from tallycard.scoring.account import AccountScorer
 from tallycard.scoring.account_router import AccountRouter
-from tallycard.scoring.answers import REASON_COLUMNS, Job
+from tallycard.scoring.answers import REASON_COLUMNS, REASON_TEXT_COLUMNS, Job
 from tallycard.scoring.column_router import ColumnRouter
 from tallycard.scoring.columns import ColumnScorer
 from tallycard.scoring.counters import Counters, feeding_fields
@@ -84,6 +84,7 @@ class Model:
         id: str | None = None,
         points: bool = False,
         as_of: MonthLike | None = None,
+        reason_texts: bool = False,
     ) -> pl.DataFrame:
         """Score a polars or pandas frame, and return a polars frame with one row an account.
 
@@ -91,11 +92,12 @@ class Model:
         - `id`: the column that identifies an account. By default the card's, or one named `id`.
         - `points`: add a `points_<characteristic>` column for each characteristic.
         - `as_of`: for monthly rows, the month to score as of. By default each account's latest.
+        - `reason_texts`: add `reason_text_1` to `reason_text_4`, the text of each reason.
 
         Accounts keep their order. One with a bad value gets the status `error`, and the rest are
         scored. Raises `DataError` if a needed column is absent or `as_of` does not apply.
         """
-        job = Job(points=points, as_of=as_of)
+        job = Job(points=points, as_of=as_of, reason_texts=reason_texts)
         batches = self.score_batches(FrameTable(frame, "The frame"), id, job)
         return pl.concat([batch.scored.frame for batch in batches], rechunk=False)
 
@@ -132,7 +134,7 @@ def check_engines(stored: store.Version, *, per_account: bool) -> int:
     card = replace(card, fields=graph_fields(card), derived=(), panel=None, not_scored=())
     table, graph = (Model(replace(stored, card=card), engine) for engine in ("table", "onnx"))
     frame = probes.accounts(card)
-    by_table = table.score_table(frame, points=True)
+    by_table = table.score_table(frame, points=True, reason_texts=True)
     answers = {"the ONNX graph": graph.score_table(frame, points=True).to_dicts()}
     if per_account:
         answers["a single request"] = [_row(table, account) for account in frame.to_dicts()]
@@ -154,9 +156,11 @@ def _row(model: Model, account: dict[str, Any]) -> dict[str, object]:
     except AccountError:
         return {"status": "error"}
     codes = [reason.code for reason in result.reasons]
+    texts = [reason.text for reason in result.reasons]
     named = ("status", "segment", "not_scored", "score", "pd", "bucket", "decision")
     return {
         **{name: getattr(result, name) for name in named},
         **dict.fromkeys(REASON_COLUMNS) | dict(zip(REASON_COLUMNS, codes, strict=False)),
+        **dict(zip(REASON_TEXT_COLUMNS, texts, strict=False)),
         **{f"points_{name}": points for name, points in result.points.items()},
     }

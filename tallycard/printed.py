@@ -53,9 +53,11 @@ def rows(card: Card, characteristic: Characteristic, whole: bool = True) -> list
     unseen: dict[str, list[str]] = {}
     for index, (bin, kind) in enumerate(zip(bins, characteristic.kinds, strict=True)):
         label = labels.whole_group(groups[index]) if whole and kind == "group" else bin.label
+        if kind == "other":
+            label = labels.OTHER
         shown = "refused" if bin.unseen and card.unseen == "refuse" else points(card, bin.points)
         if bin.unseen:
-            unseen.setdefault(shown, []).append("any other" if kind == "other" else label)
+            unseen.setdefault(shown, []).append(label)
         else:
             seen.append(PrintedRow(label, shown, bin.share, bin.bad_rate, bin.woe))
     return seen + [PrintedRow(f"unseen: {', '.join(v)}", shown) for shown, v in unseen.items()]
@@ -69,6 +71,8 @@ def rules(card: Card, segment: Segment | None = None) -> list[str]:
             f"{abs(scale.factor) * math.log(2):.4g} points double the odds, and a score of "
             f"{scale.score(1 / 51):.{card.decimals}f} stands for odds of 50 to 1."
         )
+        if scale.pd_floor is not None:
+            lines.append(f"No account gets a PD under {labels.number(scale.pd_floor)}.")
     if segment or not card.is_segmented:
         lines.append(decision(card, segment or card.segments[0]))
     if card.is_segmented:

@@ -33,6 +33,7 @@ def score(
     id: str | None = None,
     points: bool = False,
     as_of: object = None,
+    reason_texts: bool = False,
 ) -> "DataFrame":
     """Score a Spark DataFrame lazily, and return one with the columns of `Model.score_table`.
 
@@ -41,6 +42,7 @@ def score(
     - `id`: the column that identifies an account. By default the card's, or one named `id`.
     - `points`: add a `points_<characteristic>` column for each characteristic.
     - `as_of`: for monthly rows, the month to score as of. By default each account's latest.
+    - `reason_texts`: add `reason_text_1` to `reason_text_4`, the text of each reason.
 
     Raises `DataError` if a needed column is absent or has a type that the card cannot read.
     """
@@ -63,7 +65,9 @@ def score(
     spellings = {name: plain[column] for name, column in found.items()}
     from tallycard_builder.exchange import sql  # Loaded late: a serving install has no sqlglot.
 
-    steps, names = sql.spark_steps(card, spellings, id, as_of, points=points)
+    steps, names = sql.spark_steps(
+        card, spellings, id, as_of, points=points, reason_texts=reason_texts
+    )
     frame = dataframe.toDF(*plain.values()).alias("t")
     for step in steps:
         frame = (frame.where(step.where) if step.where else frame).selectExpr(

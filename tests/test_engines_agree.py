@@ -51,11 +51,13 @@ def server(request, folder):
 
 def as_row(answer):
     codes = [reason["code"] for reason in answer["reasons"]] + [None] * 4
+    texts = [reason["text"] for reason in answer["reasons"]] + [None] * 4
     warnings = [f"{each['characteristic']}: {each['kind']}" for each in answer["warnings"]]
     return {
         **{name: answer[name] for name in ("status", "score", "pd", "bucket", "decision")},
         **{name: answer.get(name) for name in ("segment", "not_scored")},
         **{f"reason_{at + 1}": codes[at] for at in range(4)},
+        **{f"reason_text_{at + 1}": texts[at] for at in range(4)},
         **{f"points_{name}": points for name, points in answer["points"].items()},
         "warnings": "; ".join(warnings) or None,
     }
@@ -85,7 +87,7 @@ def as_csv(frame):
 @pytest.mark.parametrize("seed", [*FLAT, *SEGMENTED])
 def test_the_score_is_the_sum_of_the_printed_points(folder, seed):
     card, accounts, frame = case(seed)
-    table = tallycard.load(folder / f"m{seed}").score_table(frame, points=True)
+    table = tallycard.load(folder / f"m{seed}").score_table(frame, points=True, reason_texts=True)
     for account, row in zip(accounts, table.to_dicts(), strict=True):
         wanted = cards.by_hand(card, account)
         assert {name: row[name] for name in wanted} == wanted, account
@@ -94,13 +96,14 @@ def test_the_score_is_the_sum_of_the_printed_points(folder, seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_requests_and_bulk_agree_with_the_table(folder, server, seed):
     _, accounts, frame = case(seed)
-    table = tallycard.load(folder / f"m{seed}").score_table(frame, points=True)
+    table = tallycard.load(folder / f"m{seed}").score_table(frame, points=True, reason_texts=True)
     for account, row in zip(accounts, table.to_dicts(), strict=True):
         answer = server.post(f"/v1/models/m{seed}/score", content=body(account))
         assert answer.status_code == (422 if row["status"] == "error" else 200)
         if answer.status_code == 200:
             assert as_row(answer.json()).items() <= row.items(), account
     answer = server.bulk(as_csv(frame), model=f"m{seed}", points="true")
+    table = table.drop(f"reason_text_{at + 1}" for at in range(4))
     assert read_back(answer.content, table).equals(table)
 
 
@@ -131,11 +134,11 @@ def test_requests_and_bulk_are_counted_alike(server):
 def test_files_agree_with_the_table(folder, seed, engine, cli, tmp_path):
     _, _, frame = case(seed)
     model = folder / f"m{seed}"
-    table = tallycard.load(model).score_table(frame, points=True)
+    table = tallycard.load(model).score_table(frame, points=True, reason_texts=True)
     (tmp_path / "in.csv").write_bytes(as_csv(frame))
     frame.write_parquet(tmp_path / "in.parquet")
     for name in ("in.csv", "in.parquet"):
-        ran = cli("score", model, tmp_path / name, "--points", "--engine", engine)
+        ran = cli("score", model, tmp_path / name, "--points", "--reason-texts", "--engine", engine)
         assert ran.status == ("error" in table["status"])
         assert read_back(ran.out.encode(), table).equals(table)
 

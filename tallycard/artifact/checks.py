@@ -4,7 +4,16 @@ import math
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 
-from tallycard.card import Card, Characteristic, Field, Number, Segment, from_units, to_units
+from tallycard.card import (
+    Card,
+    Characteristic,
+    Field,
+    Number,
+    Segment,
+    from_units,
+    oldest_format,
+    to_units,
+)
 from tallycard.derive import faults as expressions
 from tallycard.errors import quote
 from tallycard.parsing.numbers import is_number
@@ -15,6 +24,8 @@ from tallycard.parsing.values import category_key
 SCORE, MIX = "_score", "_segment"
 #: Sums stay exact in float64, and reason keys fit in int64, while totals stay under this.
 _MAX_UNITS = 2**48
+#: The low ten bits of a reason key tell a characteristic's code from all the others.
+_MAX_CODES = 1023
 
 
 def faults(card: Card) -> Iterator[str]:
@@ -24,6 +35,10 @@ def faults(card: Card) -> Iterator[str]:
     scale = card.scale
     if scale and (not _finite([scale.offset, scale.factor]) or scale.factor * card.sign <= 0):
         yield "the scale runs against higher_is"
+    if scale and scale.pd_floor is not None and not 0 < scale.pd_floor < 1:
+        yield "pd_floor must be between 0 and 1"
+    if card.format < oldest_format(card):
+        yield f"it is marked as format {card.format}, and has keys of format {oldest_format(card)}"
     if not _distinct(fold(field.name) for field in (*card.fields, *card.derived)):
         yield "two fields have the same name"
     for field in card.columns.values():
@@ -60,6 +75,8 @@ def _segment_faults(card: Card, segment: Segment) -> Iterator[str]:
     for name, characteristic in zip(names, segment.characteristics, strict=True):
         for fault in _characteristic_faults(card, characteristic, columns.get(name)):
             yield f"characteristic {quote(name)}: {fault}"
+    if sum(len({r.code for r in c.reasons}) for c in segment.characteristics) > _MAX_CODES:
+        yield f"the characteristics of a points table may have {_MAX_CODES:,} reason codes in all"
     limits = [limit for limit in (segment.refer_from, segment.cutoff) if limit is not None]
     if not _rounded([segment.base_points, *limits], card.decimals):
         yield f"the base points and the cutoffs must have at most {card.decimals} decimal places"
@@ -118,6 +135,9 @@ def _characteristic_faults(
         yield "its bins' shares must add up to 1"
     if not characteristic.reason.code:
         yield "its reason has no code"
+    for bin in bins:
+        if bin.reason and not bin.reason.code:
+            yield f"the reason of its bin {quote(bin.label)} has no code"
 
 
 def _bucket_faults(card: Card) -> Iterator[str]:

@@ -32,6 +32,7 @@ def score(
     out: Path | None = None,
     id: str | None = None,
     points: bool = False,
+    reason_texts: bool = False,
     as_of: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
     join: Path | None = None,
     engine: Engine = "table",
@@ -52,6 +53,8 @@ def score(
         The column that identifies an account. By default the card's own, or one named id.
     points
         Add each characteristic's points.
+    reason_texts
+        Add the text of each reason.
     as_of
         For monthly rows, the month as of which to score. By default each account's latest.
     join
@@ -65,9 +68,10 @@ def score(
     loaded = load(model, engine=engine)
     counts = loaded.counters.zeros()
     errors: list[str] = []
+    job = Job(points=points, counted=True, as_of=as_of, reason_texts=reason_texts)
 
     def frames(table: Table) -> Iterator[pl.DataFrame]:
-        for batch in loaded.score_batches(table, id, Job(points=points, counted=True, as_of=as_of)):
+        for batch in loaded.score_batches(table, id, job):
             counts[:] += batch.scored.counts
             errors.extend(batch.errors(table, _ERRORS_SHOWN - len(errors)))
             yield batch.scored.frame

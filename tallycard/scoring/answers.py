@@ -14,6 +14,7 @@ from tallycard.scoring.result import AccountWarning
 from tallycard.tables.columns import blank
 
 REASON_COLUMNS = [f"reason_{n + 1}" for n in range(MAX_REASONS)]
+REASON_TEXT_COLUMNS = [f"reason_text_{n + 1}" for n in range(MAX_REASONS)]
 
 #: A warning, and the rows that get it.
 Warned: TypeAlias = tuple[AccountWarning, Bools]
@@ -36,6 +37,8 @@ class Job(NamedTuple):
     bins: bool = False
     #: Further columns of the table to read, for the caller.
     carry: tuple[str, ...] = ()
+    #: Add the text of each reason, after all the other columns.
+    reason_texts: bool = False
 
 
 class ScoredBlock(NamedTuple):
@@ -65,6 +68,7 @@ def schema(card: Card, job: Job) -> pl.Schema:
             *((name, pl.String) for name in texts),
             *((f"points_{name}", points) for name in names if job.points),
             *((f"bin_{name}", pl.Int32) for name in names if job.bins),
+            *((name, pl.String) for name in REASON_TEXT_COLUMNS if job.reason_texts),
         ]
     )
 

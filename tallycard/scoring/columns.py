@@ -14,7 +14,7 @@ from tallycard.derive.columns import Texts
 from tallycard.derive.inputs import read_values
 from tallycard.errors import quote
 from tallycard.scoring import answers
-from tallycard.scoring.answers import REASON_COLUMNS, Job, ScoredBlock, Warned
+from tallycard.scoring.answers import REASON_COLUMNS, REASON_TEXT_COLUMNS, Job, ScoredBlock, Warned
 from tallycard.scoring.counters import Key
 from tallycard.scoring.grades import ScoreGrade
 from tallycard.scoring.graph import Graph
@@ -58,6 +58,8 @@ class _BlockResult(NamedTuple):
     grade_of: Ints
     #: For each place in the list of reasons, every row's code there.
     ranks: Sequence[Ints]
+    #: The rows whose reasons are measured against the best points.
+    fallen_back: Ints
     warnings: Sequence[Warned]
     #: The rows with no error, or None if that is all of them.
     valid: Bools | None
@@ -76,7 +78,8 @@ class ColumnScorer:
         self._units_and_keys: Ints = np.column_stack([self._units, keys])
         fallback = plan.fallback_reasons
         self._fallback_keys: Ints = np.array(fallback.keys, fallback.dtype)
-        self._codes = pl.Series([None, *reversed(plan.reasons.codes)], dtype=pl.String)
+        self._codes = pl.Series([None, *plan.reasons.ranked_codes], dtype=pl.String)
+        self._texts = pl.Series([None, *(r.text for r in plan.reasons.reasons)], dtype=pl.String)
 
     def score(self, block: ColumnBlock, job: Job) -> ScoredBlock:
         plan, rows = self._plan, block.size
@@ -96,10 +99,12 @@ class ColumnScorer:
         distinct, grade_of = _distinct(totals)
         grades = [plan.grades.of(units) for units in distinct]
         refused = np.array([grade.decision in ("refer", "decline") for grade in grades], np.bool_)
-        ranks = self._rank(keys, binned, refused.take(grade_of))
+        ranks, fallen_back = self._rank(keys, binned, refused.take(grade_of))
         warnings = [*(warned for column in binned for warned in column.warnings), *block.warned]
         warnings = [(w, hit if valid is None else hit & valid) for w, hit in warnings]
-        found = _BlockResult(binned, points, totals, grades, grade_of, ranks, warnings, valid)
+        found = _BlockResult(
+            binned, points, totals, grades, grade_of, ranks, fallen_back, warnings, valid
+        )
         counts = self._count(found) if job.counted else plan.counters.zeros()
         names_row = answers.has_error(block.faults, rows)
         return ScoredBlock(self._answer(found, errors, job), counts, names_row)
@@ -137,6 +142,8 @@ class ColumnScorer:
             local = np.array(positions, np.int32)
             for name, column in zip(plan.names, found.binned, strict=True):
                 parts[f"bin_{name}"] = pl.Series(column.gather(local))
+        if job.reason_texts:
+            parts.update(zip(REASON_TEXT_COLUMNS, self._reason_texts(found), strict=True))
         nothing = blank(rows)
         status = pl.Series(["scored"]).new_from_index(0, rows)
         if found.valid is not None:
@@ -149,6 +156,17 @@ class ColumnScorer:
         notes = {"not_scored": nothing, "warnings": warnings, "error": errors}
         return pl.DataFrame({"status": status, **outputs, **notes, **parts})
 
+    def _reason_texts(self, found: _BlockResult) -> list[pl.Series]:
+        plan, rows = self._plan, found.fallen_back
+        bins = [column.gather(np.arange(len(plan.units))) for column in found.binned]
+        leaders = plan.reasons.leading_bins(found.ranks, bins)
+        fallbacks = plan.fallback_reasons.leading_bins(
+            [rank[rows] for rank in found.ranks], [column[rows] for column in bins]
+        )
+        for leader, fallback in zip(leaders, fallbacks, strict=True):
+            leader[rows] = fallback
+        return [self._texts.gather(leader + 1) for leader in leaders]
+
     def _count(self, found: _BlockResult) -> Ints:
         """What the block adds to each of the drift counters."""
         plan, counts = self._plan, self._plan.counters.zeros()
@@ -159,9 +177,9 @@ class ColumnScorer:
         grade_of = found.grade_of[kept]
         for grade, count in zip(found.grades, np.bincount(grade_of), strict=False):
             counts[grade.counted] += count
-        by_rank = [plan.reason_counters[code] for code in reversed(plan.reasons.codes)]
+        by_rank = [plan.reason_counters[code] for code in plan.reasons.ranked_codes]
         for rank in found.ranks:
-            counts[by_rank] += np.bincount(rank[kept], minlength=len(by_rank) + 1)[1:]
+            np.add.at(counts, by_rank, np.bincount(rank[kept], minlength=len(by_rank) + 1)[1:])
         for warning, hit in found.warnings:
             counts[plan.warning_counter(warning)] += np.count_nonzero(hit)
         counts[plan.counters.position[Key("status", "error")]] = len(found.grade_of) - len(grade_of)
@@ -192,7 +210,7 @@ class ColumnScorer:
 
     def _rank(
         self, keys: Sequence[Ints], binned: Sequence[_BinnedColumn], refused: Bools
-    ) -> list[Ints]:
+    ) -> tuple[list[Ints], Ints]:
         ranks = self._plan.reasons.of_columns(keys)
         if len(no_reason := np.flatnonzero(refused & (ranks[0] == 0))):
             subset = [column._replace(slots=column.slots[no_reason]) for column in binned]
@@ -200,7 +218,7 @@ class ColumnScorer:
             fallbacks = self._plan.fallback_reasons.of_columns(keys)
             for rank, fallback in zip(ranks, fallbacks, strict=True):
                 rank[no_reason] = fallback
-        return [rank.astype(np.uint32) for rank in ranks]
+        return [rank.astype(np.uint32) for rank in ranks], no_reason
 
     def _as_points(self, units: Ints) -> pl.Series:
         decimals = self._plan.card.decimals

@@ -120,7 +120,7 @@ def _keys(card: Card) -> Iterator[Key]:
     yield from (Key("bucket", bucket.name) for bucket in card.buckets)
     for segment in card.segments:
         for characteristic in segment.characteristics:
-            yield Key("reason", characteristic.reason.code)
+            yield from (Key("reason", reason.code) for reason in characteristic.reasons)
             for bin, kind in zip(characteristic.bins, characteristic.kinds, strict=True):
                 if bin.unseen:
                     yield Key("warning", UNSEEN_KINDS[kind], characteristic.name)

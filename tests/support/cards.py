@@ -3,6 +3,7 @@
 import math
 import re
 from decimal import Decimal
+from random import Random
 
 from msgspec.structs import replace
 
@@ -80,6 +81,10 @@ def _flat_card(random):
     def points(places=decimals):
         return format.from_units(random.randint(-30 * 10**places, 30 * 10**places), places)
 
+    # Two cards in three use the keys of format 2, which are drawn apart from all the rest.
+    worded = Random(repr(random.getstate()))
+    by_bin = worded.random() < 2 / 3
+    scale = Scale(offset=487.1, factor=28.85 * sign, pd_floor=0.3 if by_bin else None)
     fields, characteristics = [], []
     for name in random.sample(NAMES, random.randint(1, 7)):
         field, shape, printed = (_text if random.random() < 0.35 else _number)(random, name)
@@ -88,6 +93,8 @@ def _flat_card(random):
             for at, label in enumerate(printed)
         ]
         reason = Reason(code=random.choice([name, name, "shared"]), text=f"About {name}")
+        if by_bin and worded.random() < 0.7:
+            bins = [replace(bin, reason=_bin_reason(worded, name, bin)) for bin in bins]
         baseline = random.choice([points(decimals + 1), bins[0].points, -40 * sign])
         fields.append(field)
         characteristics.append(
@@ -98,16 +105,23 @@ def _flat_card(random):
     if cutoff and random.random() < 0.5:
         segment = replace(segment, refer_from=cutoff - 15 * sign)
     limits = {"A": 500 + 10 * sign, "B": 500 - 10 * sign, "C": None}
-    return Card(
+    card = Card(
         format=format.FORMAT,
         decimals=decimals,
         higher_is="better" if sign > 0 else "worse",
         unseen=random.choice(["neutral", "worst", "refuse"]),
-        scale=random.choice([None, Scale(offset=487.1, factor=28.85 * sign)]),
+        scale=random.choice([None, scale]),
         fields=tuple(fields),
         segments=(segment,),
         buckets=tuple(Bucket(name=name, worst_score=limit) for name, limit in limits.items()),
     )
+    return format.in_oldest_format(card)
+
+
+def _bin_reason(random, name, bin):
+    """None, or a text of its own under a code that other bins and characteristics may give."""
+    code = random.choice([None, None, name, name, f"{name} too", "shared", "no 'data'"])
+    return code and Reason(code=code, text=f'{name} is <{bin.label}>, it\'s "said"')
 
 
 def _number(random, name):
@@ -194,7 +208,13 @@ def by_hand(card, account):
         return {"status": "not_scored", "not_scored": "no_segment", "score": None}
     bins = [(each, printed_bin(each, account[each.name])) for each in segment.characteristics]
     if card.unseen == "refuse" and any(bin.unseen for _, bin in bins):
-        return {"status": "error", "score": None, "reason_1": None, "decision": None}
+        return {
+            "status": "error",
+            "score": None,
+            "reason_1": None,
+            "reason_text_1": None,
+            "decision": None,
+        }
     score = segment.base_points + sum(Decimal(str(bin.points)) for _, bin in bins)
     decision = None
     if segment.cutoff is not None:
@@ -203,19 +223,23 @@ def by_hand(card, account):
         decision = "approve" if passed else "refer" if referred else "decline"
 
     def reasons(baseline):
-        lost = {}
+        lost, texts = {}, {}
         for each, bin in bins:
             shortfall = sign * (Decimal(str(baseline(each))) - Decimal(str(bin.points)))
-            lost[each.reason.code] = lost.get(each.reason.code, 0) + shortfall
-        return [code for code in sorted(lost, key=lambda code: -lost[code]) if lost[code] > 0]
+            reason = bin.reason or each.reason
+            lost[reason.code] = lost.get(reason.code, 0) + shortfall
+            texts.setdefault(reason.code, []).append((shortfall, reason.text))
+        ranked = [code for code in sorted(lost, key=lambda code: -lost[code]) if lost[code] > 0]
+        return [(code, max(texts[code], key=lambda pair: pair[0])[1]) for code in ranked]
 
     def best(each):
         allowed = [b.points for b in each.bins if not (b.unseen and card.unseen == "refuse")]
         return max(allowed) if sign > 0 else min(allowed)
 
-    codes = reasons(lambda each: each.baseline)
-    if not codes and decision in ("refer", "decline"):
-        codes = reasons(best)
+    given = reasons(lambda each: each.baseline)
+    if not given and decision in ("refer", "decline"):
+        given = reasons(best)
+    given = [*given, *[(None, None)] * 4][:4]
     fitting = (
         b for b in card.buckets if b.worst_score is None or sign * score >= sign * b.worst_score
     )
@@ -225,6 +249,7 @@ def by_hand(card, account):
         "score": float(score),
         "bucket": next(fitting).name,
         "decision": decision,
-        **{f"reason_{at + 1}": code for at, code in enumerate([*codes, *[None] * 4][:4])},
+        **{f"reason_{at}": code for at, (code, _) in enumerate(given, 1)},
+        **{f"reason_text_{at}": text for at, (_, text) in enumerate(given, 1)},
         **{f"points_{each.name}": bin.points for each, bin in bins},
     }

@@ -28,7 +28,7 @@ AWKWARD = [
 
 
 def scores(folder, frame):
-    return tallycard.load(folder).score_table(frame, points=True)
+    return tallycard.load(folder).score_table(frame, points=True, reason_texts=True)
 
 
 def case(seed, **kinds):

@@ -64,9 +64,9 @@ class EngineSuite:
             random = Random(f"{engine.name} {kind} {seed}")
             card = replace(cards.random_card(random, **KINDS[kind]), id="id")
             frame = behaviour.as_frame(card, cards.random_accounts(random, card, 150))
-            agrees(
-                card, frame if card.panel else frame.insert_column(0, pl.Series("id", range(150)))
-            )
+            if not card.panel:
+                frame = frame.insert_column(0, pl.Series("id", range(150)))
+            agrees(card, frame, reason_texts=True)
 
     @pytest.mark.parametrize("type", ["number", "text"])
     def test_operators_give_what_they_are_defined_to(self, engine, type):

@@ -52,6 +52,7 @@ def test_monthly_rows_are_scored_as_of_a_month(engine, tmp_path):
     frame = behaviour.as_frame(card, cards.random_accounts(random, card, 200))
     model, frame = model_of(card, tmp_path), frame.rename({"id": "the.key`"})
     options = {"id": "the.key`", "points": True, "as_of": dt.date(2009, 10, 31)}
+    options["reason_texts"] = True
     scored = tallycard.spark.score(model, engine.read(frame), **options)
     table = model.score_table(frame, **options)
     check(rows(scored), table)

@@ -31,6 +31,7 @@ def export(
     table: str | None = None,
     id: str | None = None,
     as_of: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
+    reason_texts: bool = False,
     out: Path | None = None,
 ) -> None:
     """Write a card as a table, a workbook, SQL or PMML.
@@ -49,6 +50,8 @@ def export(
         For SQL: the column that identifies an account. By default the card's own.
     as_of
         For SQL on monthly rows: the month to score as of. By default each account's latest.
+    reason_texts
+        For SQL: add the text of each reason.
     out
         The file to write. By default, standard output.
     """
@@ -58,7 +61,13 @@ def export(
         raise SpecError("Name the format with --to csv, xlsx, sql or pmml.")
     if named not in (None, to):
         raise SpecError(f"{out} is a name for {named}, and --to is {to}. Change one of them.")
-    of_sql = {"--dialect": dialect, "--table": table, "--id": id, "--as-of": as_of}
+    of_sql = {
+        "--dialect": dialect,
+        "--table": table,
+        "--id": id,
+        "--as-of": as_of,
+        "--reason-texts": reason_texts or None,
+    }
     if to != "sql" and (given := [flag for flag, value in of_sql.items() if value is not None]):
         raise SpecError(f"{given[0]} is only for --to sql.")
     if to == "xlsx" and out is None and sys.stdout.isatty():
@@ -67,7 +76,14 @@ def export(
     if to == "sql":
         from tallycard_builder.exchange.sql import to_sql
 
-        query = to_sql(version.card, dialect or "duckdb", table or "accounts", id=id, as_of=as_of)
+        query = to_sql(
+            version.card,
+            dialect or "duckdb",
+            table or "accounts",
+            id=id,
+            as_of=as_of,
+            reason_texts=reason_texts,
+        )
         content, notes = query.text.encode(), list(query.notes)
         if not dialect:
             notes.append("The query is for DuckDB. --dialect names another database.")

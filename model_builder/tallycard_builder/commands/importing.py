@@ -83,7 +83,7 @@ def import_(
     base_points
         For a table that has none, such as optbinning's intercept_.
     own_reasons
-        Import PMML whose reason codes differ from bin to bin, with one code a characteristic.
+        For PMML: give each characteristic one reason code, and drop those of its bins.
     hold
         Pin the live version, so that the new one waits for `tallycard promote`.
     """

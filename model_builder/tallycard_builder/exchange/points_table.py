@@ -49,7 +49,10 @@ def lines(card: Card, segment: Segment) -> Iterator[PointsRow]:
     name = segment.name or ""
     yield PointsRow(name, BASE, "", segment.base_points)
     for characteristic in segment.characteristics:
-        for cell, bin in zip(bin_text.written(characteristic), characteristic.bins, strict=True):
+        cells = bin_text.written(characteristic)
+        for cell, bin, reason in zip(
+            cells, characteristic.bins, characteristic.reasons, strict=True
+        ):
             refused = bin.unseen and card.unseen == "refuse"
             yield PointsRow(
                 name,
@@ -57,8 +60,8 @@ def lines(card: Card, segment: Segment) -> Iterator[PointsRow]:
                 cell,
                 None if refused else bin.points,
                 bin.unseen and not refused,
-                characteristic.reason.code,
-                characteristic.reason.text,
+                reason.code,
+                reason.text,
                 characteristic.baseline,
                 bin.share,
                 bin.bad_rate,
@@ -138,13 +141,20 @@ def buckets_in(rows: Iterable[TextRow]) -> Iterator[Setting]:
 
 def _characteristic(name: str, is_number: bool, rows: Sequence[TextRow]) -> ParsedCharacteristic:
     baselines = [(row, row.number("baseline")) for row in rows if row.text("baseline")]
-    code, text = (
-        _agreed(name, column, [(row, row.text(column)) for row in rows if row.text(column)])
-        for column in ("reason", "reason_text")
-    )
     bins = [_bin(row, is_number) for row in rows]
+    # A text on the row of missing values or of a special code is for that row alone. So is a
+    # code, unless that row comes first, where a characteristic's one code is usually written.
+    ordinary = [bin for bin in bins if bin.values.spans or bin.values.categories]
+    code = _only_value(bin.reason for bin in (bins[0], *ordinary))
+    text = _only_value(bin.reason_text for bin in ordinary)
     baseline = _agreed(name, "baseline", baselines)
     return ParsedCharacteristic(name, is_number, bins, code, text, baseline)
+
+
+def _only_value(values: Iterable[str | None]) -> str | None:
+    """What blank cells take: the value on which all the filled ones agree."""
+    given = {tidy(value): value for value in values if value}
+    return next(iter(given.values())) if len(given) == 1 else None
 
 
 def _bin(row: TextRow, is_number: bool) -> ParsedBin:
@@ -156,7 +166,8 @@ def _bin(row: TextRow, is_number: bool) -> ParsedBin:
     if unseen is None:
         raise DataError(f'{row.place}, column "unseen": write yes, or leave it blank.')
     points = None if fold(row.text("points")) == REFUSED else row.number("points")
-    return ParsedBin(row.place, values, points, unseen == "yes")
+    code, text = row.text("reason") or None, row.text("reason_text") or None
+    return ParsedBin(row.place, values, points, unseen == "yes", code, text)
 
 
 def _agreed(name: str, column: str, given: Sequence[tuple[TextRow, _Value]]) -> _Value | None:

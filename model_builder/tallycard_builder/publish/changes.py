@@ -29,10 +29,22 @@ def changes(old: Card, new: Card) -> Iterator[str]:
         old_sql, new_sql = (by_name.get(name, "never") for by_name in rules)
         if old_sql != new_sql:
             yield f"not scored as {quote(name)}: from {old_sql} to {new_sql}"
-    if (old.scale, old.decimals) != (new.scale, new.decimals):
+    if _scale(old) != _scale(new):
         yield "the scale"
+    yield from _change("PD floor", *(card.scale and card.scale.pd_floor for card in (old, new)))
     if _buckets(old) != _buckets(new):
         yield "the buckets"
+
+
+def _scale(card: Card) -> tuple[object, ...]:
+    return card.decimals, card.scale and (card.scale.offset, card.scale.factor)
+
+
+def _reasons_differ(before: Characteristic, after: Characteristic) -> bool:
+    """Where the bins differ too, only a new code counts: default texts follow the bins."""
+    if _bins(before) == _bins(after):
+        return before.reasons != after.reasons
+    return {reason.code for reason in before.reasons} != {reason.code for reason in after.reasons}
 
 
 def _segments(card: Card) -> str:
@@ -52,7 +64,7 @@ def _of_table(before: Segment, after: Segment) -> Iterator[str]:
             yield f"{quote(name)}: from {_bins(was[name])} to {_bins(now[name])}"
         elif [b.points for b in was[name].bins] != [b.points for b in now[name].bins]:
             repointed.append(name)
-        if was[name].reason != now[name].reason:
+        if _reasons_differ(was[name], now[name]):
             yield f"{quote(name)}: a new reason"
     if repointed:
         yield f"new points, in the same bins, for {listing(repointed, 20)}"

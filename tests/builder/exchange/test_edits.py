@@ -134,7 +134,7 @@ def test_bins_that_make_no_table_are_refused(edited, refused, tmp_path, bins, me
     [
         ({"characteristic": "housing", "bin": "rents", "points": 1}, 'both hold "rents"'),
         ({"characteristic": "housing", "bin": "RENTS", "points": 99}, "no heed to case"),
-        ({"characteristic": "housing", "bin": "a", "points": 1, "reason": "R"}, "differ in their"),
+        ({"characteristic": "housing", "bin": "a", "points": 1, "baseline": 7}, "differ in their"),
         ({"characteristic": "Base points", "points": 1}, "given twice"),
         ({"setting": "cutof", "value": 1}, 'Did you mean "cutoff"'),
         ({"setting": "cutoff", "value": 1}, "given twice"),
@@ -153,6 +153,22 @@ def test_an_edited_definition_is_refused(edited, refused, tmp_path):
 
     model = cards.publish(case(1, derived=True)[0], tmp_path / "old")
     assert 'not_scored "dormant" was edited' in refused(*edited(change, model))
+
+
+def test_a_blank_reason_takes_the_characteristics_but_a_missing_value_never_its_text(cli, tmp_path):
+    (tmp_path / "card.csv").write_text(
+        "characteristic,bin,points,reason,reason_text\n"
+        "debt,x < 1,30,,\ndebt,1 <= x < 2,20,R1,Your debts are high\ndebt,x >= 2,10,,\n"
+        "debt,missing,0,,\ndebt,special -9,0,R9,No record was found\n"
+    )
+    assert cli("import", tmp_path / "card.csv", "--out", tmp_path / "model").status == 0
+    model = tallycard.load(tmp_path / "model")
+    reasons = [model.score({"debt": debt}).reasons[0] for debt in (5, None, -9)]
+    assert [(reason.code, reason.text) for reason in reasons] == [
+        ("R1", "Your debts are high"),
+        ("R1", "The value of debt was not provided"),
+        ("R9", "No record was found"),
+    ]
 
 
 def test_settings_and_reasons_are_taken(cli, edited, tmp_path):

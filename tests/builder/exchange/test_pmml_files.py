@@ -68,8 +68,11 @@ def test_reason_codes_and_baselines_are_taken(cli, arguments, tmp_path):
     assert (model.card.higher_is, reason.code, reason.points_lost) == ("worse", "R-age", 1.75)
 
 
-def test_codes_that_differ_by_attribute_can_be_given_up(scored):
-    assert scored(OWN_CODES, [20, 30], "--own-reasons") == [101, 102]
+@pytest.mark.parametrize(("flags", "code"), [([], "old"), (["--own-reasons"], "R-age")])
+def test_codes_that_differ_by_attribute_are_taken_or_given_up(scored, tmp_path, flags, code):
+    assert scored(OWN_CODES, [20, 30], *flags) == [101, 102]
+    table = tallycard.load(tmp_path / "model").score_table(pl.DataFrame({"age": [20, 30]}))
+    assert table["reason_1"].to_list() == ["R-age", code]
 
 
 TWO_FIELDS = characteristic("both", (1, compound("and", YOUNG, simple("home", "equal", "a"))))
@@ -86,7 +89,6 @@ RESCALED = '<Targets><Target field="target" rescaleFactor="2"/></Targets>'
         ),
         (document(scorecard(TWO_FIELDS)), 'tests the fields "age", "home" together'),
         (document(scorecard(AGE, AGE)), "as an earlier one does"),
-        (OWN_CODES, "--own-reasons"),
         (document(scorecard(AGE, further=DERIVED)), '<DerivedField> "age"'),
         (document(scorecard(AGE, further=RESCALED)), "by rescaleFactor"),
         (document(scorecard(AGE, further="<Novelty/>")), "<Novelty> is not supported"),

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from msgspec.structs import replace
 
+from tallycard import labels
 from tallycard.artifact import checks
 from tallycard.card import (
     FORMAT,
@@ -19,6 +20,7 @@ from tallycard.card import (
     Scale,
     Segment,
     UnseenRule,
+    in_oldest_format,
 )
 from tallycard.errors import DataError, listing, quote
 from tallycard.parsing.text import fold, tidy
@@ -30,6 +32,11 @@ from tallycard_builder.exchange.parsed.parsed_card import (
     ParsedCard,
     ParsedCharacteristic,
     ParsedSegment,
+)
+from tallycard_builder.scorecard.reason_texts import (
+    default_texts,
+    takes_whole_text,
+    with_bin_reasons,
 )
 
 MOST_DECIMALS = 9
@@ -81,7 +88,7 @@ def assemble(parsed: ParsedCard, missing: Sequence[str] = (), worst: bool = Fals
         _segment(card, segment, segment_layouts, settings, defined, worst)
         for segment, segment_layouts in zip(segments, layouts, strict=True)
     )
-    card = replace(card, segments=built, buckets=tuple(_buckets(card, settings)))
+    card = in_oldest_format(replace(card, segments=built, buckets=tuple(_buckets(card, settings))))
     if fault := next(checks.faults(card), None):
         raise DataError(f"{parsed.source} does not give a sound card: {fault}.")
     card, unset, notes = development.restored(card, parsed.settings)
@@ -176,11 +183,12 @@ def _unseen_rule(
 
 def _scale(parsed: ParsedCard, settings: CardSettings) -> Scale | None:
     offset, factor = settings.number("offset"), settings.number("factor")
+    floor = settings.number("pd_floor")
     if offset is None or factor is None:
-        if offset is not factor:
+        if offset is not factor or floor is not None:
             raise DataError(f"{parsed.source}: a scale needs both an offset and a factor.")
         return None
-    return Scale(offset=offset, factor=factor)
+    return Scale(offset=offset, factor=factor, pd_floor=floor)
 
 
 def _segment(
@@ -216,19 +224,28 @@ def _characteristic(
         points = worst_points if row.points is None or (worst and row.unseen) else row.points
         unseen = row.points is None or (marks_unseen and row.unseen)
         bins.append(Bin(label=label, points=_rounded(card, points), unseen=unseen))
-    return Characteristic(
+    if layout.cuts is None and not bins[-1].unseen:
+        bins[-1] = replace(bins[-1], label=labels.OTHER)
+    characteristic = Characteristic(
         name=source.name,
         cuts=layout.cuts,
         closed=layout.closed,
         special=layout.special,
         groups=layout.groups,
         bins=tuple(bins),
-        reason=Reason(
-            code=source.reason or source.name,
-            text=source.reason_text or f"The value of {source.name} counted against the score",
-        ),
+        reason=Reason(code=source.reason or source.name, text=source.reason_text or ""),
         baseline=baselines.rounded(card, source.baseline or 0),
     )
+    return with_bin_reasons(characteristic, list(_reasons(card, characteristic, layout)))
+
+
+def _reasons(card: Card, characteristic: Characteristic, layout: Layout) -> Iterator[Reason]:
+    """What each bin's row gives, or else the characteristic, or else the default."""
+    whole, defaults = characteristic.reason, default_texts(card, characteristic, None)
+    rows = zip(layout.bins, takes_whole_text(characteristic), defaults, strict=True)
+    for row, is_ordinary, default in rows:
+        text = row.reason_text or (whole.text if is_ordinary else "")
+        yield Reason(code=row.reason or whole.code, text=text or default)
 
 
 def _buckets(card: Card, settings: CardSettings) -> Iterator[Bucket]:

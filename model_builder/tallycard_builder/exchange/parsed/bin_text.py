@@ -12,7 +12,7 @@ from tallycard.parsing import numbers
 from tallycard.parsing.text import fold
 from tallycard_builder.exchange.parsed.parsed_card import BinValues, Span
 
-ANY_NUMBER, ANY_OTHER = "any number", "any other"
+ANY_NUMBER = "any number"
 
 _END = r"([^\s<>=]+)"
 _BETWEEN = re.compile(rf"(?:{_END} ?(<=?) ?)?x(?: ?(<=?) ?{_END})?")
@@ -21,7 +21,7 @@ _BRACKETS = re.compile(r"([\[(]) ?([^,\s]+) ?, ?([^,\s]+) ?([\])])")
 _CODES = re.compile(r"(?:special |x ?= ?)?(\S+)(?: to (\S+))?")
 _MEMBER = re.compile(r'\s*(?:("(?:[^"\\]|\\.)*")\s*|([^,"]*))(?:,|\Z)', re.DOTALL)
 _SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "∞": "inf"})
-_RESERVED = (labels.MISSING, labels.UNSEEN, ANY_OTHER, ANY_NUMBER, "true", "false")
+_RESERVED = (labels.MISSING, labels.UNSEEN, labels.OTHER, ANY_NUMBER, "true", "false")
 
 
 def written(characteristic: Characteristic) -> list[str]:
@@ -30,7 +30,7 @@ def written(characteristic: Characteristic) -> list[str]:
         intervals = labels.intervals(characteristic.cuts, characteristic.closed)
         return [*intervals, *map(labels.special, characteristic.special), labels.MISSING]
     groups = [", ".join(map(_category, group)) for group in characteristic.groups]
-    return [*groups, labels.MISSING, ANY_OTHER]
+    return [*groups, labels.MISSING, labels.OTHER]
 
 
 def _category(text: str) -> str:
@@ -131,7 +131,7 @@ def _group(cell: str) -> BinValues:
         at, word = found.end(), fold(found[2] or "")
         if word == labels.MISSING:
             parts.append(BinValues(missing=True))
-        elif word in (ANY_OTHER, labels.UNSEEN):
+        elif word in (labels.OTHER, labels.UNSEEN):
             parts.append(BinValues(other=True))
         elif word or found[1]:
             parts.append(BinValues(categories=(quoted if found[1] else found[2].strip(),)))

@@ -12,7 +12,17 @@ from tallycard.parsing.text import fold
 from tallycard_builder.exchange.parsed import definitions, development
 from tallycard_builder.exchange.parsed.parsed_card import Setting
 
-_OF_CARD = ("higher_is", "unseen", "decimals", "offset", "factor", "id", "date_order", "panel")
+_OF_CARD = (
+    "higher_is",
+    "unseen",
+    "decimals",
+    "offset",
+    "factor",
+    "pd_floor",
+    "id",
+    "date_order",
+    "panel",
+)
 _OF_SEGMENT = ("cutoff", "refer_from")
 _NAMED = ("bucket", "action", "field", "derived", "not_scored", "segment")
 _KEYS = (*_OF_CARD, *_OF_SEGMENT, *_NAMED, development.KEY)
@@ -22,7 +32,7 @@ _CHOICES = {
     "date_order": get_args(DateOrder),
     "decimals": tuple("0123456789"),
 }
-NUMBERS = ("offset", "factor", "cutoff", "refer_from", "bucket")
+NUMBERS = ("offset", "factor", "pd_floor", "cutoff", "refer_from", "bucket")
 
 
 def of_card(card: Card) -> Iterator[Setting]:
@@ -36,6 +46,8 @@ def of_card(card: Card) -> Iterator[Setting]:
     yield Setting("higher_is", card.higher_is)
     yield Setting("offset", _printed(card.scale.offset if card.scale else None))
     yield Setting("factor", _printed(card.scale.factor if card.scale else None))
+    if card.scale and card.scale.pd_floor is not None:
+        yield Setting("pd_floor", _printed(card.scale.pd_floor))
     yield Setting("unseen", card.unseen)
     yield Setting("decimals", str(card.decimals))
     for key, value in (("id", card.id), ("date_order", card.date_order)):

@@ -41,6 +41,9 @@ class ParsedBin(NamedTuple):
     #: None where such a value gets no score.
     points: float | None
     unseen: bool = False
+    #: Where these are None, the characteristic's apply.
+    reason: str | None = None
+    reason_text: str | None = None
 
 
 class Setting(NamedTuple):

@@ -28,8 +28,14 @@ class Attribute(NamedTuple):
     place: str
     predicate: Predicate
     points: float
-    reason: str | None
     unseen: bool
+    reason: str | None
+    reason_text: str | None
+
+    def as_bin(self, values: BinValues) -> ParsedBin:
+        return ParsedBin(
+            self.place, values, self.points, self.unseen, self.reason, self.reason_text
+        )
 
 
 def _disjoint_bins(
@@ -52,8 +58,7 @@ def _disjoint_bins(
     def to_bin(won: int | None, values: BinValues) -> ParsedBin:
         if won is None:
             return ParsedBin(place, values, None)
-        attribute = attributes[won]
-        return ParsedBin(attribute.place, values, attribute.points, attribute.unseen)
+        return attributes[won].as_bin(values)
 
     leaves = [leaf for attribute in attributes for leaf in attribute.predicate.leaves()]
     named = [value for leaf in leaves for value in leaf.values]
@@ -89,11 +94,11 @@ def _inside(piece: Span) -> Fraction:
 
 def read(
     element: Element, place: str, input_of: Callable[[str], Input], known: dict[str, Field]
-) -> tuple[ParsedCharacteristic, list[str]]:
-    """Return the characteristic, and the reason codes that its attributes give."""
+) -> ParsedCharacteristic:
+    """Return the characteristic, with the reason that each attribute gives."""
     _refuse_formulas(element, place)
     given = [
-        _attribute(node, f"{place}, attribute {at}", input_of, element.get("reasonCode"))
+        _attribute(node, f"{place}, attribute {at}", input_of, element)
         for at, node in enumerate(content(element), 1)
     ]
     names = list(dict.fromkeys(leaf.field for node in given for leaf in node.predicate.leaves()))
@@ -106,8 +111,24 @@ def read(
     parsed = ParsedCharacteristic(names[0], source.field.type == "number")
     if not (source.is_plain and _as_exported(element, given, parsed, known.get(names[0]))):
         parsed.bins = list(_disjoint_bins(given, source, place))
-    parsed.reason_text = next((e.get("value") for e in extensions(element, "reason_text")), None)
-    return parsed, list(dict.fromkeys(node.reason or "" for node in given))
+    codes = {attribute.reason for attribute in given}
+    parsed.reason = codes.pop() if len(codes) == 1 else element.get("reasonCode")
+    parsed.reason_text = _reason_text(element, [])
+    return parsed
+
+
+def _reason_text(characteristic: Element, marks: Sequence[Element]) -> str | None:
+    """The text that an export wrote in a bin's extensions, or else in its characteristic's."""
+    texts = [reason.get("value") for mark in marks for reason in mark.findall("Reason")]
+    texts += [mark.get("value") for mark in extensions(characteristic, "reason_text")]
+    return next(iter(texts), None)
+
+
+def _refused_bin(characteristic: Element, mark: Element, is_number: bool) -> ParsedBin:
+    codes = [reason.get("code") for reason in mark.findall("Reason")]
+    code = next(iter(codes), characteristic.get("reasonCode"))
+    values = bin_text.read(mark.get("value", ""), is_number)
+    return ParsedBin("", values, None, False, code, _reason_text(characteristic, [mark]))
 
 
 def _refuse_formulas(element: Element, place: str) -> None:
@@ -126,7 +147,7 @@ def _refuse_formulas(element: Element, place: str) -> None:
 
 
 def _attribute(
-    element: Element, place: str, input_of: Callable[[str], Input], reason: str | None
+    element: Element, place: str, input_of: Callable[[str], Input], characteristic: Element
 ) -> Attribute:
     tests = [part for part in content(element) if part.tag != "ComplexPartialScore"]
     if element.tag != "Attribute":
@@ -138,8 +159,9 @@ def _attribute(
         place,
         predicates.parse(tests[0], lambda name: input_of(name).field, place),
         number(points, f"{place}: partialScore", finite=True),
-        element.get("reasonCode", reason),
         bool(extensions(element, "unseen")),
+        element.get("reasonCode", characteristic.get("reasonCode")),
+        _reason_text(characteristic, extensions(element)),
     )
 
 
@@ -153,12 +175,11 @@ def _as_exported(
         return False
     with suppress(TallycardError):
         parsed.bins = [
-            ParsedBin(node.place, bin_text.read(mark, parsed.is_number), node.points, node.unseen)
+            node.as_bin(bin_text.read(mark, parsed.is_number))
             for mark, node in zip(marks, given, strict=True)
         ]
         parsed.bins += [
-            ParsedBin("", bin_text.read(mark.get("value", ""), parsed.is_number), None)
-            for mark in extensions(element, "refused")
+            _refused_bin(element, mark, parsed.is_number) for mark in extensions(element, "refused")
         ]
         layout = lay_out(parsed, field)
         shape = Characteristic(

@@ -127,38 +127,29 @@ class _PmmlReader:
             if node.tag != "Characteristic":
                 raise DataError(f"{place}: the element <{node.tag}> is not supported.")
             input_of = partial(self._input, [*outer, card], where)
-            parsed, codes = bin_reader.read(node, where, input_of, self._known)
+            parsed = bin_reader.read(node, where, input_of, self._known)
             if parsed.name in (other.name for other in table.characteristics):
                 raise DataError(
                     f"{where} reads {quote(parsed.name)}, as an earlier one does. A card has one "
                     "characteristic for each field."
                 )
             if card.get("useReasonCodes", "true") in ("true", "1"):
-                self._give_reason(parsed, codes, node, card, where)
+                self._give_reason(parsed, node, card, where)
+            else:
+                parsed.reason, parsed.bins = None, [b._replace(reason=None) for b in parsed.bins]
             table.characteristics.append(parsed)
         return table
 
     def _give_reason(
-        self,
-        parsed: ParsedCharacteristic,
-        codes: list[str],
-        node: Element,
-        card: Element,
-        place: str,
+        self, parsed: ParsedCharacteristic, node: Element, card: Element, place: str
     ) -> None:
         if (text := node.get("baselineScore", card.get("baselineScore"))) is not None:
             parsed.baseline = number(text, f"{place}: baselineScore", finite=True)
         if self._is_ours and parsed.baseline is not None:
             # An export moves each baseline a little, to break ties.
             parsed.baseline = round(parsed.baseline, self._decimals() + 1)
-        parsed.reason = codes[0] if len(codes) == 1 else node.get("reasonCode")
-        outputs = [one.get("feature") for one in self._root.iter("OutputField")]
-        if len(codes) > 1 and not self._own_reasons and ("reasonCode" in outputs or not outputs):
-            raise DataError(
-                f"{place} has the reason codes {listing(codes)} on its attributes, and a card has "
-                "one for each characteristic. --own-reasons imports the points without them."
-            )
-        if len(codes) > 1:
+        if self._own_reasons and len({bin.reason for bin in parsed.bins if bin.reason}) > 1:
+            parsed.bins = [bin._replace(reason=None) for bin in parsed.bins]
             self._notes.append(
                 f"The attributes of {quote(parsed.name)} have reason codes of their own, which are "
                 f"not imported. Its code is {quote(parsed.reason or parsed.name)}."

@@ -5,9 +5,10 @@ from decimal import Decimal
 from xml.etree.ElementTree import Element
 
 from tallycard import __version__
-from tallycard.card import Card, Characteristic, Field, Number, Segment
+from tallycard.card import Card, Characteristic, Field, Number, Reason, Segment
 from tallycard.errors import DataError, listing, quote
 from tallycard.scoring.answers import REASON_COLUMNS
+from tallycard.scoring.reasons import code_sources
 from tallycard_builder.exchange.parsed import bin_text, card_settings, definitions
 from tallycard_builder.exchange.pmml.attributes import matches, simple
 from tallycard_builder.exchange.pmml.derived_fields import (
@@ -85,6 +86,30 @@ def notes(card: Card) -> Iterator[str]:
             "PMML has one baseline for each characteristic. An account that is not approved, and "
             "yet falls short of no baseline, gets no reason there."
         )
+    if codes := [code for segment in card.segments for code in _loosely_tied(segment)]:
+        yield (
+            f"Several characteristics give {listing(dict.fromkeys(codes))}, from only some of "
+            "their bins. Where such a code ties with another, an engine may swap the two."
+        )
+
+
+def _loosely_tied(segment: Segment) -> Iterator[str]:
+    """The codes whose ties `_baseline` cannot settle, since it moves whole characteristics."""
+    moved = _moved(segment)
+    for code, sources in code_sources(segment).items():
+        if any(source.position in moved for source in sources[1:]):
+            yield code
+
+
+def _moved(segment: Segment) -> list[int]:
+    """The positions of the characteristics that can be the first to give one of their codes."""
+    positions = set()
+    for sources in code_sources(segment).values():
+        for source in sources:
+            positions.add(source.position)
+            if source.always:
+                break
+    return sorted(positions)
 
 
 def _may_lack_reasons(card: Card, segment: Segment) -> bool:
@@ -153,8 +178,7 @@ def _baseline(card: Card, segment: Segment, characteristic: Characteristic) -> f
     Engines subtract in binary and break ties in their own ways. With this they all rank reasons
     as the card does: ties in card order, and no reason for a shortfall of 0.
     """
-    leaders = {c.reason.code: c.name for c in reversed(segment.characteristics)}
-    order = [c.name for c in segment.characteristics if leaders[c.reason.code] == c.name]
+    order = [segment.characteristics[position].name for position in _moved(segment)]
     rank = order.index(characteristic.name) + 1 if characteristic.name in order else 0
     step = Decimal(10) ** -(card.decimals + 2 + len(str(len(order))))
     return float(Decimal(repr(characteristic.baseline)) - card.sign * rank * step)
@@ -163,24 +187,31 @@ def _baseline(card: Card, segment: Segment, characteristic: Characteristic) -> f
 def _characteristic(card: Card, segment: Segment, characteristic: Characteristic) -> Element:
     refused = [bin.unseen and card.unseen == "refuse" for bin in characteristic.bins]
     written = bin_text.written(characteristic)
-    attributes = (
-        element(
-            "Attribute",
-            extension("unseen" if characteristic.bins[bin].unseen else "bin", written[bin]),
-            predicate,
-            partialScore=characteristic.bins[bin].points,
+    attributes = []
+    for at, predicate in matches(characteristic, card.columns[characteristic.name], refused):
+        bin = characteristic.bins[at]
+        mark = _mark("unseen" if bin.unseen else "bin", written[at], bin.reason)
+        code = bin.reason.code if bin.reason else None
+        attributes.append(
+            element("Attribute", mark, predicate, partialScore=bin.points, reasonCode=code)
         )
-        for bin, predicate in matches(characteristic, card.columns[characteristic.name], refused)
-    )
+    bins = zip(written, characteristic.bins, refused, strict=True)
     return element(
         "Characteristic",
         extension("reason_text", characteristic.reason.text),
-        *(extension("refused", cell) for cell, out in zip(written, refused, strict=True) if out),
+        *(_mark("refused", cell, bin.reason) for cell, bin, is_refused in bins if is_refused),
         *attributes,
         name=characteristic.name,
         reasonCode=characteristic.reason.code,
         baselineScore=_baseline(card, segment, characteristic),
     )
+
+
+def _mark(name: str, cell: str, reason: Reason | None) -> Element:
+    """The extension from which an import reads a bin's label, and the bin's own reason."""
+    if reason is None:
+        return extension(name, cell)
+    return extension(name, cell, element("Reason", code=reason.code, value=reason.text))
 
 
 def _output_names(card: Card) -> dict[str, str]:
@@ -215,7 +246,9 @@ def _outputs(card: Card, segment: Segment) -> Iterator[Element]:
     yield output("score", feature="predictedValue")
     if card.scale:
         log_odds = apply("/", apply("-", score, card.scale.offset), card.scale.factor)
-        yield output("pd", apply("/", 1, apply("+", 1, apply("exp", apply("min", log_odds, 700)))))
+        pd = apply("/", 1, apply("+", 1, apply("exp", apply("min", log_odds, 700))))
+        floor = card.scale.pd_floor
+        yield output("pd", pd if floor is None else apply("max", pd, floor))
     if card.buckets:
         limits = [(bucket.name, bucket.worst_score) for bucket in card.buckets]
         yield output("bucket", graded(limits, card.buckets[-1].name))

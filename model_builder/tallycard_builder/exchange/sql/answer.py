@@ -4,29 +4,26 @@ Points are integers, in units of their last decimal place, until the final step.
 """
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import partial
+from collections.abc import Callable, Iterator, Sequence
 from typing import TypeVar
 
 from sqlglot import exp
 
 from tallycard.card import (
-    MAX_REASONS,
     Bucket,
     Card,
     Characteristic,
     Field,
     Number,
     Segment,
-    to_units,
 )
 from tallycard.errors import quote
 from tallycard.parsing.values import category_key
-from tallycard.scoring.answers import REASON_COLUMNS
+from tallycard.scoring.answers import REASON_COLUMNS, REASON_TEXT_COLUMNS
 from tallycard.scoring.counters import OUT_OF_RANGE, UNSEEN_KINDS, feeding_fields
 from tallycard.scoring.plan import near, refusal
-from tallycard.scoring.reasons import best_points
 from tallycard.scoring.result import AccountWarning
+from tallycard_builder.exchange.sql.reasons import ReasonSteps
 from tallycard_builder.exchange.sql.routing import AccountSteps
 from tallycard_builder.exchange.sql.text_matching import is_filled
 from tallycard_builder.exchange.sql.writer import Branch, Sql, SqlWriter, case, chain, whole
@@ -35,7 +32,6 @@ _SEPARATOR = "; "
 #: The warnings in one expression, which Spark cannot split between methods.
 _RUN = 7
 _Result = TypeVar("_Result")
-BySegment = Callable[[Callable[[Segment], Sql | None]], Sql]
 
 
 class AnswerSteps:
@@ -50,7 +46,7 @@ class AnswerSteps:
         #: Null unless the account is scored.
         self._total = w.fenced(self._by_segment(self._sum, always=True), "total")
 
-    def columns(self, *, points: bool) -> dict[str, Sql]:
+    def columns(self, *, points: bool, reason_texts: bool) -> dict[str, Sql]:
         w, card, accounts = self._w, self._card, self._accounts
         is_scored = w.sql(":a IS NOT NULL", self._total)
         statuses = [(is_scored, "scored"), (w.sql(":a < 0", accounts.route), "not_scored")]
@@ -62,7 +58,9 @@ class AnswerSteps:
             if segment.name is not None
         ]
         decision = w.name(self._by_segment(self._decision), "decision")
-        codes = _reason_codes(w, card, self._units, self._total, decision, self._by_segment)
+        reasons = ReasonSteps(w, card, self._units, decision, self._by_segment, self._of_bin)
+        top_keys = reasons.top_keys(self._total)
+        texts = reasons.texts(top_keys) if reason_texts else []
         point_units = self._units.items() if points else ()
         return {
             **({"id": accounts.id} if accounts.id else {}),
@@ -71,7 +69,7 @@ class AnswerSteps:
             "pd": self._pd(is_scored),
             "bucket": w.first_text(buckets),
             "decision": decision,
-            **dict(zip(REASON_COLUMNS, codes, strict=True)),
+            **dict(zip(REASON_COLUMNS, reasons.codes(top_keys), strict=True)),
             "segment": w.first_text(names),
             "not_scored": w.first_text(unscored),
             "warnings": self._warnings(is_scored),
@@ -80,6 +78,7 @@ class AnswerSteps:
                 f"points_{n}": case([(is_scored, self._as_points(units))])
                 for n, units in point_units
             },
+            **dict(zip(REASON_TEXT_COLUMNS, texts, strict=False)),
         }
 
     def _on(self, route: int) -> Sql:
@@ -96,6 +95,13 @@ class AnswerSteps:
         return self._by_segment(
             lambda segment: next((of(c) for c in segment.characteristics if c.name == name), None)
         )
+
+    def _of_bin(self, characteristic: Characteristic, results: Sequence[Sql]) -> Sql:
+        name = characteristic.name
+        field, value = self._card.columns[name], self._accounts.value(name)
+        written = [result.sql(self._w.dialect.name) for result in results]
+        by_text = dict(zip(written, results, strict=True))
+        return _by_bin(self._w, characteristic, field, value, written, by_text.__getitem__)
 
     def _bin_units(self, characteristic: Characteristic) -> Sql:
         card = self._card
@@ -129,7 +135,10 @@ class AnswerSteps:
         log_odds = w.sql("(:a - :b) / :c", score, w.number(scale.offset), w.number(scale.factor))
         clamped = w.extreme([log_odds, whole(700)], greatest=False)
         clamped = w.extreme([clamped, whole(-700)], greatest=True)
-        return case([(is_scored, w.sql("1 / (1 + EXP(:a))", clamped))])
+        pd = w.sql("1 / (1 + EXP(:a))", clamped)
+        if scale.pd_floor is not None:
+            pd = w.extreme([pd, w.double(scale.pd_floor)], greatest=True)
+        return case([(is_scored, pd)])
 
     def _decision(self, segment: Segment) -> Sql:
         limits = {"approve": segment.cutoff, "refer": segment.refer_from}
@@ -257,70 +266,3 @@ def _is_far(w: SqlWriter, value: Sql, near: tuple[float, float]) -> Sql | None:
     sides = zip((":a < :b", ":a > :b"), near, strict=True)
     tests = [w.sql(side, value, w.number(end)) for side, end in sides if math.isfinite(end)]
     return chain(exp.Or, tests) if tests else None
-
-
-def _reason_codes(
-    w: SqlWriter,
-    card: Card,
-    units: Mapping[str, Sql],
-    total: Sql,
-    decision: Sql,
-    by_segment: BySegment,
-) -> list[Sql]:
-    """Rank reason codes by integer keys, as `scoring.reasons` does.
-
-    A code's key is its shortfall times the number of codes, plus a number that breaks ties and
-    identifies the code. Each reason is then the greatest key below the one before.
-    """
-    segment_codes = [(s.name, code) for s in card.segments for code in _members(s)]
-    count = len(segment_codes)
-    ties = {pair: count - 1 - at for at, pair in enumerate(segment_codes)}
-
-    def target(members: Sequence[Characteristic], of: Callable[[Characteristic], Number]) -> int:
-        """In tenths of a unit, as a baseline is."""
-        return sum(to_units(of(member), card.decimals + 1) for member in members)
-
-    def earned(members: Sequence[Characteristic]) -> Sql:
-        return w.sum([units[member.name] for member in members])
-
-    def lacks_a_reason(segment: Segment) -> Sql:
-        template = ":a * 10 >= :b" if card.sign > 0 else ":a * 10 <= :b"
-        groups = _members(segment).values()
-        enough = [w.sql(template, earned(m), target(m, lambda c: c.baseline)) for m in groups]
-        refused = w.sql(":a <> 'approve'", decision)
-        return case([(chain(exp.And, [refused, *enough]), whole(1))], whole(0))
-
-    decides = any(segment.cutoff is not None for segment in card.segments)
-    no_shortfall = w.name(by_segment(lacks_a_reason), "lacks a reason") if decides else None
-
-    def key(at: int, segment: Segment) -> Sql:
-        if at >= len(groups := [*_members(segment).items()]):
-            return whole(0)
-        code, members = groups[at]
-        usual, last = (
-            whole(card.sign * count * target(members, of) + ties[segment.name, code])
-            for of in (lambda member: member.baseline, partial(best_points, card))
-        )
-        start = case([(w.sql(":a = 1", no_shortfall), last)], usual) if no_shortfall else usual
-        template = ":a - :b * :c" if card.sign > 0 else ":a + :b * :c"
-        return w.sql(template, start, 10 * count, earned(members))
-
-    most = max(len(_members(segment)) for segment in card.segments)
-    keys = [w.name(by_segment(partial(key, at)), "key") for at in range(most)]
-    top = case([(w.sql(":a IS NOT NULL", total), w.extreme(keys, greatest=True))])
-    codes = []
-    for place in range(1, min(most, MAX_REASONS) + 1):
-        top = w.fenced(top, f"reason {place}")
-        branches = ((whole(tie), w.text(code)) for (_, code), tie in ties.items())
-        code = case(branches, of=w.sql(":a % :b", top, count))
-        codes.append(case([(w.sql(":a >= :b", top, count), code)]))
-        under = [w.sql("CASE WHEN :a < :b THEN :a ELSE 0 END", key, top) for key in keys]
-        top = w.extreme(under, greatest=True)
-    return codes + [w.no_text()] * (MAX_REASONS - len(codes))
-
-
-def _members(segment: Segment) -> dict[str, list[Characteristic]]:
-    members: dict[str, list[Characteristic]] = {}
-    for characteristic in segment.characteristics:
-        members.setdefault(characteristic.reason.code, []).append(characteristic)
-    return members

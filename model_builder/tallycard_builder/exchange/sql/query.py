@@ -44,16 +44,18 @@ def to_sql(
     *,
     id: str | None = None,
     as_of: object = None,
+    reason_texts: bool = False,
 ) -> ExportedQuery:
     """Write one query that scores every account of `table`.
 
-    `id` overrides the card's id column. `as_of` is the month to score monthly rows as of. Raises
-    `SpecError` if the dialect is unknown or cannot express the card.
+    `id` overrides the card's id column. `as_of` is the month to score monthly rows as of.
+    `reason_texts` adds the text of each reason. Raises `SpecError` if the dialect is unknown or
+    cannot express the card.
     """
     engine = dialect_named(dialect)
     w = SqlWriter(engine)
     source = SourceTable(id or card.id or ("id" if card.panel else None), as_of)
-    columns = bulk_columns(w, card, source, points=True)
+    columns = bulk_columns(w, card, source, points=True, reason_texts=reason_texts)
     caveats = [*_notes(card, engine), *_shortened(engine, list(columns))]
     return ExportedQuery(f"{_head(card, engine, caveats)}\n{written(w, columns, table)}\n", caveats)
 
@@ -70,10 +72,14 @@ def written(w: SqlWriter, columns: Mapping[str, Sql], table: str) -> str:
     return query.replace(LINE_BREAK, "\n")
 
 
-def bulk_columns(w: SqlWriter, card: Card, source: SourceTable, points: bool) -> dict[str, Sql]:
+def bulk_columns(
+    w: SqlWriter, card: Card, source: SourceTable, points: bool, reason_texts: bool = False
+) -> dict[str, Sql]:
     if source.as_of is not None and not card.panel:
         raise SpecError("A month to score as of is only for a card that reads monthly history.")
-    return AnswerSteps(w, card, AccountSteps(w, card, source)).columns(points=points)
+    return AnswerSteps(w, card, AccountSteps(w, card, source)).columns(
+        points=points, reason_texts=reason_texts
+    )
 
 
 def _table(w: SqlWriter, name: str) -> str:
@@ -152,12 +158,19 @@ def _notes(card: Card, dialect: SqlDialect) -> Iterator[str]:
 
 
 def spark_steps(
-    card: Card, spellings: Mapping[str, str], id: str | None, as_of: object, *, points: bool
+    card: Card,
+    spellings: Mapping[str, str],
+    id: str | None,
+    as_of: object,
+    *,
+    points: bool,
+    reason_texts: bool = False,
 ) -> tuple[list[QueryStep], list[str]]:
     """The steps over a table with the alias `t`, and the names that the last step's columns are
     to have. No column's name passes through Spark's parser."""
     w = SqlWriter(DIALECTS["spark"])
-    columns = {"id": w.no_text()} | bulk_columns(w, card, SourceTable(id, as_of, spellings), points)
+    source = SourceTable(id, as_of, spellings)
+    columns = {"id": w.no_text()} | bulk_columns(w, card, source, points, reason_texts)
     numbered = [(exp.to_identifier(f"c{at}"), sql) for at, sql in enumerate(columns.values())]
     return list(_in_methods(w.laid_out(numbered))), list(columns)
 

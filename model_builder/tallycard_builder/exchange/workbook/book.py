@@ -127,6 +127,7 @@ def _card(sheet: Sheet, card: Card, places: CellAddresses) -> None:
     ][skipped:]
     sheet.head(0, columns)
     row, last = 0, None
+    above: Sequence[Cell] = ()
     for line in chain.from_iterable(points_table.lines(card, s) for s in card.segments):
         row, owner = row + 1, (line.segment, line.characteristic)
         values: Sequence[Cell] = [
@@ -137,16 +138,17 @@ def _card(sheet: Sheet, card: Card, places: CellAddresses) -> None:
         style = "marked" if not line.bin else "line" if owner != last else ""
         cells = dict(zip([c.heading for c in columns], sheet.row(row, values, style), strict=True))
         for at, column in enumerate(columns):
-            if owner == last and column.heading.startswith(("Seg", "Char", "Base", "Reason")):
+            repeats = owner == last and values[at] == above[at]
+            if repeats and column.heading.startswith(("Seg", "Char", "Base", "Reason")):
                 sheet.put(row, at, values[at], f"{column.style} soft")
         places.points[(*owner, line.bin)] = cells["Points"]
         places.bins[(*owner, line.bin)] = cells["Bin"]
-        if owner != last:
-            places.reasons[owner] = cells["Reason"], cells["Reason text"], cells["Baseline"]
+        places.reasons[(*owner, line.bin)] = cells["Reason"], cells["Reason text"]
+        places.baselines.setdefault(owner, cells["Baseline"])
         places.fixed += [(cells["Characteristic"], line.characteristic), (cells["Bin"], line.bin)]
         if line.segment:
             places.fixed.append((cells["Segment"], line.segment))
-        last = owner
+        last, above = owner, values
     letter = "D" if card.is_segmented else "C"
     places.fixed.append((f"COUNTA({sheet.title}!${letter}:${letter})", str(row + 1)))
 

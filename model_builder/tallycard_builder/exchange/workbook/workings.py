@@ -26,8 +26,10 @@ class CellAddresses:
     #: By segment, characteristic and bin.
     points: dict[tuple[str, str, str], str] = field(default_factory=dict)
     bins: dict[tuple[str, str, str], str] = field(default_factory=dict)
-    #: The reason code, its text and the baseline, by segment and characteristic.
-    reasons: dict[tuple[str, str], tuple[str, str, str]] = field(default_factory=dict)
+    #: The reason's code and its text.
+    reasons: dict[tuple[str, str, str], tuple[str, str]] = field(default_factory=dict)
+    #: By segment and characteristic.
+    baselines: dict[tuple[str, str], str] = field(default_factory=dict)
     #: By key and segment.
     settings: dict[tuple[str, str], str] = field(default_factory=dict)
     #: The names and the worst scores.
@@ -79,14 +81,17 @@ class Workings:
 
     def segment(self, segment: Segment, values: Mapping[str, str]) -> SegmentCells:
         """`values` has each characteristic's cell, which is blank for a missing value."""
-        name, bins, points, ranges = segment.name or "", {}, {}, []
+        name, bins, points, losses = segment.name or "", {}, {}, []
         for characteristic in segment.characteristics:
-            holds, labels, given = self._tests(name, characteristic, values[characteristic.name])
+            value = values[characteristic.name]
+            holds, labels, given, *reasons = self._tests(name, characteristic, value)
             found = f"MATCH(1,{holds},0)"
             label = f'IFERROR(INDEX({labels},{found}),"not a number")'
             bins[characteristic.name] = self.formula(label)
             points[characteristic.name] = self.formula(f'IFERROR(INDEX({given},{found}),"none")')
-            ranges.append(given)
+            code, text = (f'IFERROR(INDEX({cells},{found}),"")' for cells in reasons)
+            baseline = self._places.baselines[name, characteristic.name]
+            losses.append((code, text, baseline, points[characteristic.name], given))
         first = self._row
         base = self.formula(self._places.points[name, BASE, ""])
         for cell in points.values():
@@ -94,14 +99,10 @@ class Workings:
         earned = self._sheet.cell_range(first, self._row - 1, 0)
         score = self.formula(f'IF(COUNT({earned})={len(points) + 1},ROUND(SUM({earned}),9),"")')
         outcomes = [score, *map(self.formula, self._outcomes(name, score))]
-        losses = [
-            (*self._places.reasons[name, key], cell, given)
-            for (key, cell), given in zip(points.items(), ranges, strict=True)
-        ]
         return SegmentCells(base, bins, points, outcomes, *self._reasons(losses, outcomes[-1]))
 
     def _tests(self, segment: str, characteristic: Characteristic, value: str) -> list[str]:
-        """Write a row for each bin. Return the ranges of their tests, labels and points."""
+        """Write a row for each bin. Return the ranges of tests, labels, points, codes and texts."""
         first, written = self._row, bin_text.written(characteristic)
         column = self._card.columns[characteristic.name]
         is_text = characteristic.cuts is None
@@ -115,8 +116,9 @@ class Workings:
                 Formula(f'IF({points}="","none",{points})'),
                 test.a,
                 test.b,
+                *(Formula(f'{cell}&""') for cell in self._places.reasons[key]),
             )
-        return [self._sheet.cell_range(first, self._row - 1, at) for at in range(3)]
+        return [self._sheet.cell_range(first, self._row - 1, at) for at in (0, 1, 2, 5, 6)]
 
     def _outcomes(self, segment: str, score: str) -> list[str]:
         """The PD, the bucket and the decision."""
@@ -129,8 +131,11 @@ class Workings:
             names, limits = self._places.buckets
             bucket = f"INDEX({names},1+SUMPRODUCT(ISNUMBER({limits})*({score}{misses}{limits})))"
         grey = f'IF(AND(ISNUMBER({refer}),{score}{reaches}{refer}),"refer","decline")'
+        pd = f"1/(1+EXP(MIN(({score}-{offset})/{factor},700)))"
+        if floor := settings.get(("pd_floor", "")):
+            pd = f"MAX({pd},{floor})"
         return [
-            f'IF(COUNT({offset},{factor})=2,1/(1+EXP(MIN(({score}-{offset})/{factor},700))),"")',
+            f'IF(COUNT({offset},{factor})=2,{pd},"")',
             bucket,
             f'IF(ISNUMBER({cutoff}),IF({score}{reaches}{cutoff},"approve",{grey}),"")',
         ]

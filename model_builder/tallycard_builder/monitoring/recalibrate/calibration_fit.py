@@ -67,6 +67,7 @@ def fit_line(card: Card, table: ScoreDistribution, held: Scale | None) -> Calibr
 
 def with_points_kept(card: Card, found: Scale, move_cutoff: bool) -> Card:
     """The card on the fitted scale. No score changes, so its baselines and bands stay exact."""
+    found = replace(found, pd_floor=card.scale.pd_floor if card.scale else None)
     new = replace(card, scale=found)
     if (old := card.scale) is None or old == found:
         return new

@@ -217,7 +217,13 @@ def _write_outputs(graph: GraphWriter, card: Card, table: _Table) -> None:
             "Exp", graph.node("Div", above, graph.constant(card.scale.factor, np.float64))
         )
         one = graph.constant(1, np.float64)
-        graph.node("Div", one, graph.node("Add", one, odds), output="pd")
+        if card.scale.pd_floor is None:
+            graph.node("Div", one, graph.node("Add", one, odds), output="pd")
+            return
+        # Not Max, which may turn the NaN of an account with no score into the floor.
+        pd = graph.node("Div", one, graph.node("Add", one, odds))
+        floor = graph.constant(card.scale.pd_floor, np.float64)
+        graph.node("Where", graph.node("Less", pd, floor), floor, pd, output="pd")
 
 
 def _other_spellings(field: Field, spellings: Spellings) -> list[str]:
