@@ -37,6 +37,7 @@ _COMMANDS = {
     "versions": ("tallycard.commands.versions", "List a model's versions, roles and history."),
     "serve": ("tallycard_service.command", "Serve models over HTTP."),
     "replay": ("tallycard_service.replay", "Score a decision log again, and report differences."),
+    "decisions": ("tallycard.commands.decisions", "Find an account's past decisions in the log."),
     "traffic": ("tallycard_builder.commands.traffic", "Send demo accounts to a running service."),
 }
 

@@ -2,16 +2,17 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
 
+from tallycard import disputes, promotion
 from tallycard.artifact import decisions, store
 from tallycard.artifact.decisions import AnsweredLine
 from tallycard.commands.output import printable, progress
-from tallycard.errors import AccountError, DataError, counted, listing, quote
+from tallycard.errors import AccountError, ArtifactError, DataError, counted, listing, quote
 from tallycard.model import Model
 
 DIFFERENCES = 1
-_COMPARED = ("status", "not_scored", "segment", "score", "pd", "bucket", "decision")
 
 
 def replay(dir: Path, model: Path, /) -> int:
@@ -55,16 +56,20 @@ def replay(dir: Path, model: Path, /) -> int:
 
 class _Versions:
     def __init__(self, path: Path) -> None:
-        given = Model(store.read(path))
+        # Each line names its version, so it does not matter which is live, or whether any is.
+        newest = None if store.is_version(path) else promotion.live_number(path, store.Serving())
+        given = Model(store.read(path / str(newest) if newest else path))
         self.name = given.name
         self._path, self._fixed = path, given if given.path == path else None
         self._loaded = {given.version: given}
+        self._checksums = {given.checksum}
+        for number in store.version_numbers(path):
+            with suppress(ArtifactError):
+                self._checksums.add(store.read(path / str(number)).checksum)
 
     def covers(self, line: AnsweredLine) -> bool:
         """A model that has been copied under another name is known by its checksum."""
-        return line.model == self.name or any(
-            model.checksum == line.checksum for model in self._loaded.values()
-        )
+        return line.model == self.name or line.checksum in self._checksums
 
     def of(self, line: AnsweredLine) -> Model | str:
         if self._fixed:
@@ -91,15 +96,4 @@ def _differences(line: AnsweredLine, versions: _Versions) -> Iterator[str]:
     except AccountError as error:
         yield f"it cannot be scored now. {error}"
         return
-    then = line.answer
-    pairs = [(name, getattr(then, name), getattr(now, name)) for name in _COMPARED]
-    pairs.append(("reasons", [r.code for r in then.reasons], [r.code for r in now.reasons]))
-    pairs += [
-        (f"points of {name}", then.points.get(name), now.points.get(name))
-        for name in then.points | now.points
-    ]
-    for name, was, current in pairs:
-        # The last digits of an exponential may differ between machines.
-        close = name == "pd" and was and current and abs(was - current) <= 1e-12 * was
-        if was != current and not close:
-            yield f"{name} was {was} and is now {current}"
+    yield from disputes.differences(line.answer, now)

@@ -1,6 +1,6 @@
 """The decision log: the schema of a line, and how to read a folder or a file, gzipped or not.
 
-The service writes these structs, and replay and monitoring read them.
+The service writes these structs, and `replay`, `decisions` and monitoring read them.
 """
 
 import gzip
@@ -120,15 +120,19 @@ def is_log(path: Path) -> bool:
     return False
 
 
-def blocks(path: Path, kind: type[_Kind]) -> Iterator[Block[_Kind]]:
-    """The log's lines, decoded as `kind`. Raises `DataError` for a later release's format."""
+def blocks(path: Path, kind: type[_Kind], containing: bytes = b"") -> Iterator[Block[_Kind]]:
+    """The log's lines, decoded as `kind`. A line that lacks `containing` counts as blank.
+
+    Raises `DataError` for a later release's format.
+    """
     decode = msgspec.json.Decoder(kind).decode
     for name in files(path):
         number = 1
         try:
             with _open(name) as file:
                 for texts in _texts(file):
-                    yield Block(name, number, _block(decode, texts, name, number))
+                    kept = [t if containing in t else b"" for t in texts] if containing else texts
+                    yield Block(name, number, _block(decode, kept, name, number))
                     number += len(texts)
         except _BROKEN_FILE as error:
             yield Block(name, number, [f"the file is damaged from here on ({error})"])
@@ -136,9 +140,11 @@ def blocks(path: Path, kind: type[_Kind]) -> Iterator[Block[_Kind]]:
             raise DataError(f"{name} cannot be read: {error.strerror}.") from None
 
 
-def lines(path: Path, kind: type[_Kind]) -> Iterator[tuple[str, _Kind | str]]:
+def lines(
+    path: Path, kind: type[_Kind], containing: bytes = b""
+) -> Iterator[tuple[str, _Kind | str]]:
     """Each line with its place."""
-    for block in blocks(path, kind):
+    for block in blocks(path, kind, containing):
         for number, line in enumerate(block.lines, block.first):
             if line is not None:
                 yield f"{block.file}, line {number}", line

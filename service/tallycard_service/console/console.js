@@ -2,7 +2,8 @@
 
 import { showDrift } from "./drift.js";
 import { markWrong, readForm, showForm } from "./form.js";
-import { byId, call, element, get, percent, start, table, within } from "./shared.js";
+import { breakable, byId, call, element, get, percent, start, table, within } from "./shared.js";
+import { pathOf, roleOf, showRoles } from "./versions.js";
 
 const REFRESH_MILLISECONDS = 3000;
 const MEDIA_TYPES = {
@@ -20,7 +21,6 @@ let models = [];
 // The version on show. Requests are pinned to it, so an answer always matches the printed card.
 let shown = null;
 
-const pathOf = (name, version) => `v1/models/${encodeURIComponent(name)}/versions/${version}`;
 const option = (value, text = value) => element("option", { value }, text);
 const reporting = (task) => () => task().then(
   () => { byId("fault").textContent = ""; },
@@ -28,16 +28,34 @@ const reporting = (task) => () => task().then(
 
 async function loadModels() {
   ({ models } = await get("v1/models"));
+  if (!models.length) throw new Error("No version is live yet. Promote one with tallycard promote, and reload.");
   byId("model").replaceChildren(...models.map((model) => option(model.name)));
   await chooseModel();
 }
 
+const chosenModel = () => models.find((model) => model.name === byId("model").value);
+
+function showVersions(model, chosen) {
+  byId("version").replaceChildren(...model.versions.map((n) => option(n, `${n} (${roleOf(model, n)})`)));
+  byId("version").value = model.versions.includes(chosen) ? chosen : model.version;
+  showRoles(model);
+}
+
 async function chooseModel() {
-  const model = models.find((each) => each.name === byId("model").value);
-  const role = (n) => (n === model.version ? " (live)" : n === model.shadow ? " (shadow)" : "");
-  byId("version").replaceChildren(...model.versions.map((n) => option(n, `${n}${role(n)}`)));
-  byId("version").value = model.version;
+  showVersions(chosenModel(), null);
   await chooseVersion();
+}
+
+// Roles change while the page is open, as someone promotes or rolls back.
+async function refresh() {
+  const latest = (await get("v1/models")).models;
+  const [before, chosen] = [chosenModel(), Number(byId("version").value)];
+  models = models.map((model) => latest.find(({ name }) => name === model.name) ?? model);
+  if (JSON.stringify(chosenModel()) !== JSON.stringify(before)) {
+    showVersions(chosenModel(), chosen);
+    if (Number(byId("version").value) !== chosen) await chooseVersion();
+  }
+  await refreshDrift();
 }
 
 async function chooseVersion() {
@@ -59,7 +77,7 @@ function showCard(details) {
   const base = details.base_points === null ? "" : `Base points: ${details.base_points}. `;
   byId("rules").textContent = base + details.rules.join(" ");
   const tile = (title, headings, rows, kind = "numbers") =>
-    element("div", { class: kind }, element("h3", {}, title), table(headings, rows));
+    element("div", { class: kind }, element("h3", {}, breakable(title)), table(headings, rows));
   const tiles = details.table.map((each) => tile(within(each.segment, each.characteristic), ["Bin", "Bad rate", "Points"],
     each.bins.map((bin) => [bin.label, bin.unseen ? "not seen" : percent(bin.bad_rate), bin.points])));
   if (details.segments.length) {
@@ -68,7 +86,7 @@ function showCard(details) {
   }
   if (details.derived.length) {
     tiles.push(tile("Derived columns", ["Column", "Definition"],
-      details.derived.map((each) => [each.name, each.definition]), "words"));
+      details.derived.map((each) => [breakable(each.name), each.definition]), "words"));
   }
   if (details.buckets.length) {
     tiles.push(tile("Risk buckets", ["Bucket", "Bad rate", "Worst score"], details.buckets.map((each) =>
@@ -80,7 +98,7 @@ function showCard(details) {
 async function refreshDrift() {
   const asked = shown;
   if (!asked) return;
-  const source = asked.details.role === "shadow" ? "?source=shadow" : "";
+  const source = chosenModel().shadow === asked.details.version ? "?source=shadow" : "";
   const stability = await get(`${asked.path}/stability${source}`);
   if (asked === shown) showDrift(stability);
 }
@@ -109,7 +127,7 @@ const list = (tag, lines, attributes = {}) =>
 
 function answer(result) {
   const pair = (name, value, attributes = {}) =>
-    (value === null ? null : element("div", {}, element("dt", {}, name), element("dd", attributes, value)));
+    (value === null ? null : element("div", {}, element("dt", {}, breakable(name)), element("dd", attributes, value)));
   if (result.not_scored) {
     return [element("dl", { class: "headline" }, pair("Not scored", result.not_scored, { id: "not-scored" }))];
   }
@@ -157,5 +175,5 @@ byId("model").addEventListener("change", reporting(chooseModel));
 byId("version").addEventListener("change", reporting(chooseVersion));
 byId("score-form").addEventListener("submit", scoreAccount);
 byId("bulk-form").addEventListener("submit", scoreFile);
-setInterval(() => shown && !document.hidden && reporting(refreshDrift)(), REFRESH_MILLISECONDS);
+setInterval(() => shown && !document.hidden && reporting(refresh)(), REFRESH_MILLISECONDS);
 start(loadModels);

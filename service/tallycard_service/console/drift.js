@@ -1,6 +1,6 @@
 // Expected against actual shares, as a pair of bars for each bin.
 
-import { byId, element, percent, within } from "./shared.js";
+import { breakable, byId, element, percent, within } from "./shared.js";
 
 const NAMES = new Map([["_score", "Score"], ["_segment", "Mix of segments"]]);
 
@@ -30,7 +30,7 @@ function chart(drift) {
   const verdict = drift.psi === null ? drift.status : `PSI ${drift.psi.toFixed(3)}, ${drift.status}`;
   return element("figure", {},
     element("figcaption", {},
-      element("strong", {}, within(drift.segment, NAMES.get(drift.characteristic) ?? drift.characteristic)),
+      element("strong", {}, breakable(within(drift.segment, NAMES.get(drift.characteristic) ?? drift.characteristic))),
       element("span", { class: drift.psi === null ? "soft" : drift.status }, verdict)),
     rows);
 }

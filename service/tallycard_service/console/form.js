@@ -1,6 +1,6 @@
 // The form for one account: its fields and, for a behavioural card, a row for each month.
 
-import { byId, element, table } from "./shared.js";
+import { breakable, byId, element, table } from "./shared.js";
 
 // `name` is the field as the service names it in an error.
 const input = (name, value, more = {}) =>
@@ -22,7 +22,7 @@ function labelled(details, field, index) {
   const categories = details.table.filter((each) => each.characteristic === field.name)
     .flatMap((each) => each.bins.flatMap((bin) => bin.categories ?? []));
   const choices = [...new Set(categories)].slice(0, 500).map((value) => element("option", { value }, value));
-  return element("label", {}, field.name,
+  return element("label", {}, breakable(field.name),
     input(field.name, details.example.features[field.name], { list: `choices-${index}` }),
     element("datalist", { id: `choices-${index}` }, choices));
 }

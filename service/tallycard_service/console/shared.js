@@ -15,6 +15,10 @@ export function table(headings, rows, attributes = {}) {
     element("thead", {}, row("th")(headings)), element("tbody", {}, rows.map(row("td"))));
 }
 
+// A name such as `months_since_last_late` may wrap after an underscore, and nowhere else.
+export const breakable = (name) =>
+  element("span", {}, name.split(/(?<=[^_]_)/).flatMap((part) => [part, element("wbr", {})]));
+
 export const percent = (share, places = 1) => (share == null ? "" : `${(100 * share).toFixed(places)}%`);
 
 export const within = (segment, name) => (segment ? `${segment}: ${name}` : name);
@@ -29,6 +33,8 @@ export class Refusal extends Error {
 
 // The key is kept in memory alone, so it goes when the page does.
 let key = "";
+
+export const hasKey = () => key !== "";
 
 export async function call(path, options = {}) {
   const headers = { ...options.headers, ...(key && { Authorization: `Bearer ${key}` }) };

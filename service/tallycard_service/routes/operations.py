@@ -11,11 +11,23 @@ from tallycard_service.http.problems import RETRY_AFTER, HTTPProblem
 from tallycard_service.routes.base import ServiceArg, responses
 from tallycard_service.runtime import metrics
 
-_ASSETS = ("console.css", "shared.js", "console.js", "drift.js", "form.js", "docs.js")
+_ASSETS = (
+    "console.css",
+    "shared.js",
+    "console.js",
+    "drift.js",
+    "form.js",
+    "versions.js",
+    "docs.js",
+)
 _STATIC = {"/": "index.html", "/docs": "docs.html", **{f"/console/{n}": n for n in _ASSETS}}
 _STATIC_TYPES = {"html": "text/html", "css": "text/css", "js": "text/javascript"}
 _STATIC_HEADERS = {
-    "content-security-policy": "default-src 'self'; img-src data:; frame-ancestors 'none'",
+    # A report that the console opens inherits this policy, and its styles are inline.
+    "content-security-policy": (
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src data:; "
+        "frame-ancestors 'none'"
+    ),
     "x-content-type-options": "nosniff",
     "cache-control": "no-cache",
 }
