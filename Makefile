@@ -7,7 +7,7 @@ SIDE_BY_SIDE := -n auto --maxprocesses 4 --dist loadfile
 PIP := -m pip install --quiet --disable-pip-version-check
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: run test test-full coverage lint hooks bench bench-gini demos rules clean
+.PHONY: run test test-full coverage lint hooks bench bench-gini bench-lights demos rules clean
 
 run: .venv/building.done
 	@$(BIN)/tallycard demo --port $(PORT) --out .run
@@ -40,6 +40,9 @@ bench: .venv/full.done .venv-peers/done
 
 bench-gini: .venv/test.done
 	$(BIN)/python -m benchmarks.gini $(or $(DATA),$(error Name a folder: make bench-gini DATA=FOLDER))
+
+bench-lights: .venv/test.done
+	$(BIN)/python -m benchmarks.lights
 
 # The committed demo models, after a change to the method or the format.
 demos: .venv/building.done

@@ -67,8 +67,9 @@ def rules(card: Card, segment: Segment | None = None) -> list[str]:
     """Sentences on who is scored, the scale, the decision and unseen values."""
     lines = [f"The score is the base points plus one row of each. Higher is {card.higher_is}."]
     if scale := card.scale:
+        change = "double" if card.higher_is == "better" else "halve"
         lines.append(
-            f"{abs(scale.factor) * math.log(2):.4g} points double the odds, and a score of "
+            f"{abs(scale.factor) * math.log(2):.4g} points {change} the odds, and a score of "
             f"{scale.score(1 / 51):.{card.decimals}f} stands for odds of 50 to 1."
         )
         if scale.pd_floor is not None:

@@ -106,7 +106,8 @@ def _weakness(
     if (p_value := trend_p_value(binned)) > limits.max_chance:
         return f"has bins that chance could give (p = {p_value:.2f})"
     if when is not None and len(when.names) > 1:
-        shift = worst_shift(shares, *by_period(bins.codes, len(shares), target.weight, when))
+        periods = by_period(bins.codes, len(shares), target.weight, when, target.sample.clusters)
+        shift = worst_shift(shares, *periods)
         if shift and shift[1] > limits.max_psi:
             return f"is unstable, with a PSI of {shift[1]:.2f} in {when.names[shift[0]]}"
     return None

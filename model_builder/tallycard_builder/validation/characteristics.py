@@ -11,7 +11,6 @@ from tallycard.arrays import Floats, Ints
 from tallycard_builder.binning.classes import TrainingTarget
 from tallycard_builder.binning.coarse import Binned
 from tallycard_builder.data.columns import Dropped
-from tallycard_builder.data.samples import Sample
 from tallycard_builder.fit.screening import correlations, vifs
 from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.stats import association
@@ -55,7 +54,7 @@ def characteristic_metrics(
         against = partial(
             shift,
             accounts / accounts.sum(),
-            reference=scored[0].sample.effective,
+            reference=scored[0].table.effective_size,
             min_accounts=min_accounts,
         )
         metrics.append(
@@ -68,7 +67,7 @@ def characteristic_metrics(
                 vif=inflation[at] if 0 < inflation[at] < _COLLINEAR else None,
                 fitted_woe=binned.fitted_woe.tolist(),
                 samples=[
-                    _in_sample(binned, part.sample, part.codes[at], goods, bads, against)
+                    _in_sample(binned, part, part.codes[at], goods, bads, against)
                     for part, (goods, bads, _) in zip(scored, counts, strict=True)
                 ],
                 periods=_by_period(binned, dated[0].codes[at], dated, against) if dated else [],
@@ -132,9 +131,14 @@ def associations(model: SegmentModel) -> Associations:
 
 
 def _in_sample(
-    binned: Binned, sample: Sample, codes: Ints, goods: Floats, bads: Floats, against: _Against
+    binned: Binned,
+    scored: ScoredSample,
+    codes: Ints,
+    goods: Floats,
+    bads: Floats,
+    against: _Against,
 ) -> BinSample:
-    accounts = goods + bads
+    sample, accounts = scored.sample, goods + bads
     shares = accounts / accounts.sum()
     fitted = sample.name == "development"
     found = bad_rates(codes, len(accounts), sample.bad, sample.weight, sample.clusters)
@@ -143,7 +147,7 @@ def _in_sample(
         shares=shares.tolist(),
         bad_rates=found.rates,
         intervals=found.intervals,
-        shift=None if fitted else against(shares, sample.effective),
+        shift=None if fitted else against(shares, scored.table.effective_size),
         trend=trend_check(binned.steps, accounts, bads),
     )
 
@@ -171,7 +175,7 @@ def _by_period(
 ) -> list[PeriodMetrics]:
     every, when = dated
     sample, bins = every.sample, binned.bins.layout.size
-    shares, sizes = by_period(codes, bins, sample.weight, when)
+    shares, sizes = by_period(codes, bins, sample.weight, when, sample.clusters)
     cells, count = when.codes * bins + codes, (len(when.names) + 1) * bins
     found = bad_rates(cells, count, sample.bad, sample.weight, sample.clusters)
     return [

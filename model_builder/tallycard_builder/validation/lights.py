@@ -128,7 +128,8 @@ def _capture(sample: SampleMetrics, limits: Lights) -> Light:
         value = f"{ranking.capture:.1%}"
         if attainable < 1:
             value += f" of at most {attainable:.1%}"
-            rule += f". With so many bads, from {green:.1%} and {amber:.1%} in {sample.name}"
+            value += f" (green from {green:.1%})"
+            rule += ", and less where over 20% are bad"
         if colour == "grey":
             value += f", {_GAP}"
     name = "Bads in the worst 20%"

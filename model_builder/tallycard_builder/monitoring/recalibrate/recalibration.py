@@ -251,9 +251,10 @@ def _cutoff_changes(
 
 
 def _scale_text(card: Card, scale: Scale) -> str:
+    change = "double" if card.higher_is == "better" else "halve"
     return (
         f"odds of 50 to 1 at {scale.score(1 / 51):.{max(card.decimals, 1)}f}, and "
-        f"{abs(scale.factor) * math.log(2):.4g} points to double them"
+        f"{abs(scale.factor) * math.log(2):.4g} points to {change} them"
     )
 
 

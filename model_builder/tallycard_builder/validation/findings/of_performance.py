@@ -9,13 +9,18 @@ from tallycard.errors import listing
 from tallycard_builder.data.columns import words
 from tallycard_builder.spec import Spec
 from tallycard_builder.validation.lights import psi_colour
-from tallycard_builder.validation.metrics import Finding, SegmentMetrics
+from tallycard_builder.validation.metrics import BucketMetrics, Finding, SegmentMetrics
 from tallycard_builder.validation.results import ValidationResults
+
+#: A bad rate of this many times its limit, or its PD, is worth a finding.
+_CLEARLY_OVER = 1.1
 
 
 def performance_findings(card: Card, results: ValidationResults, spec: Spec) -> Iterator[Finding]:
     yield from _of_samples(results)
     yield from _of_policy(card, results, spec)
+    if (limit := spec.policy.max_bad_rate) is not None:
+        yield from _over_bad_rate(results, limit)
     yield from _of_sections(results)
 
 
@@ -35,7 +40,7 @@ def stability_findings(metrics: SegmentMetrics, spec: Spec) -> Iterator[Finding]
             for name, found in measured
             if found.shift
             and found.shift.status != "too few"
-            and psi_colour(found.shift.psi, spec.lights.psi) != "green"
+            and psi_colour(found.shift.psi, spec.lights.psi, found.shift.chance) in ("amber", "red")
         ]:
             yield Finding(
                 code="shares_moved",
@@ -60,7 +65,7 @@ def _of_samples(results: ValidationResults) -> Iterator[Finding]:
                 "ranking.",
                 setting="split",
             )
-        if low := [b.name for b in sample.buckets if b.jeffreys is not None and b.jeffreys < 0.01]:
+        if low := [b.name for b in sample.buckets if _is_worse_than_pd(b, len(sample.buckets))]:
             yield Finding(
                 code="bucket_worse_than_pd",
                 text=f"In the {sample.name} sample, bucket {listing(low)} is worse than its PD "
@@ -78,6 +83,31 @@ def _of_samples(results: ValidationResults) -> Iterator[Finding]:
                 code="_".join(["red", *words(light.name)]),
                 text=f"{light.name} is red in the {light.sample} sample: {light.value}.",
                 setting="lights",
+            )
+
+
+def _is_worse_than_pd(bucket: BucketMetrics, buckets: int) -> bool:
+    """Clearly over its PD, by more than chance gives one time in twenty in any of the buckets."""
+    if bucket.jeffreys is None or bucket.bad_rate is None or bucket.pd is None:
+        return False
+    return bucket.jeffreys < 0.05 / buckets and bucket.bad_rate > _CLEARLY_OVER * bucket.pd
+
+
+def _over_bad_rate(results: ValidationResults, limit: float) -> Iterator[Finding]:
+    """The cutoff meets its limit in development by construction, so other samples test it."""
+    for sample in results.samples[1:]:
+        rate = sample.at_cutoff.bad_rate if sample.at_cutoff else None
+        if rate is None or sample.approved_bad_rate_interval is None:
+            continue
+        low, high = sample.approved_bad_rate_interval
+        if low > limit or rate > _CLEARLY_OVER * limit:
+            verdict = "more than chance" if low > limit else "within chance, but may be real"
+            yield Finding(
+                code="approvals_over_bad_rate",
+                text=f"In the {sample.name} sample, {rate:.1%} of approvals are bad (95% interval "
+                f"{low:.1%} to {high:.1%}), against the limit of {100 * limit:g}%. The excess is "
+                f"{verdict}.",
+                setting="policy.max_bad_rate",
             )
 
 
