@@ -84,6 +84,8 @@ def listing(names: Iterable[str], most: int = 8) -> str:
 
 def nearest(name: str, known: Iterable[str], cutoff: float = 0.6, ask: str = "Did you mean") -> str:
     """A sentence that suggests the known name closest to a mistyped one, or nothing."""
+    if len(name) > 200:  # The search takes quadratic time, and nobody typed such a name.
+        return ""
     by_lower = {candidate.lower(): candidate for candidate in known}
     close = difflib.get_close_matches(name.lower(), by_lower, n=1, cutoff=cutoff)
     return f" {ask} {quote(by_lower[close[0]])}?" if close else ""

@@ -1,12 +1,16 @@
 """The process: a socket, uvicorn and its workers, and the lines that say how to call it."""
 
+import gc
 import json
 import logging.config
+import multiprocessing
 import shlex
 import signal
 import socket
 import ssl
+import sys
 import tempfile
+import threading
 from functools import partial
 from pathlib import Path
 from urllib.parse import quote
@@ -23,8 +27,9 @@ from tallycard_service.routes.models import example
 from tallycard_service.runtime.service import Service
 from tallycard_service.settings import Settings
 
-#: Longer than a load balancer's usual 60, so that it never reuses a connection as this closes it.
-_KEEP_ALIVE_SECONDS = 75
+#: How long a thread that scores a large request may keep the event loop waiting.
+#: The loop waits several times for each request, so Python's own 5 ms would add up.
+_SWITCH_SECONDS = 0.0005
 
 
 def run(settings: Settings) -> None:
@@ -39,7 +44,7 @@ def run(settings: Settings) -> None:
             config = uvicorn.Config(
                 partial(_worker, settings, shared)
                 if settings.workers > 1
-                else partial(App, service),
+                else partial(_app, service),
                 factory=True,
                 workers=settings.workers,
                 http=partial(LimitedProtocol, read_timeout=settings.read_timeout),  # type: ignore[arg-type]
@@ -51,7 +56,7 @@ def run(settings: Settings) -> None:
                 proxy_headers=False,
                 ssl_certfile=settings.tls_cert,
                 ssl_keyfile=settings.tls_key,
-                timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+                timeout_keep_alive=settings.keep_alive_seconds,
                 timeout_lame_duck=settings.drain_seconds,
                 timeout_graceful_shutdown=settings.shutdown_timeout,
                 timeout_worker_healthcheck=30,
@@ -72,7 +77,22 @@ def _stopped(*_: object) -> None:
 
 
 def _worker(settings: Settings, shared: Path) -> App:
-    return App(Service(settings, shared))
+    threading.Thread(target=_stop_with_supervisor, daemon=True).start()
+    return _app(Service(settings, shared))
+
+
+def _stop_with_supervisor() -> None:
+    """A supervisor that is killed cannot stop its workers, and they would keep the port."""
+    if supervisor := multiprocessing.parent_process():
+        supervisor.join()
+        signal.raise_signal(signal.SIGTERM)
+
+
+def _app(service: Service) -> App:
+    app = App(service)
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    gc.freeze()  # A large body sets off full collections, which need not walk all the libraries.
+    return app
 
 
 def _listen(settings: Settings) -> socket.socket:

@@ -2,10 +2,10 @@
 
 import math
 import re
-import unicodedata
 from typing import Literal, NamedTuple, TypeAlias
 
 from tallycard.errors import BadValueError, quote
+from tallycard.parsing.text import normalize
 
 Mark: TypeAlias = Literal[".", ","]
 
@@ -19,6 +19,9 @@ _FORMATTED = re.compile(
     rf" ?(?:(?P<percent>%)|{_CURRENCY})?(?P<trail>-?)"
 )
 _INFINITY = re.compile(r"[+-]?inf(?:inity)?")
+#: A longer text is a number only if it is plain.
+_LONGEST = 2000
+_PLAIN = re.compile(r"[+-]?+(?:[0-9]++\.?+[0-9]*+|\.[0-9]++)(?:[eE][+-]?+[0-9]++)?")
 
 
 def _form(mark: str, other: str) -> re.Pattern[str]:
@@ -40,7 +43,11 @@ class NumberReadings(NamedTuple):
 
 def readings(text: str) -> NumberReadings:
     """Read a text with a decimal point and with a decimal comma. A missing value is NaN."""
-    text = " ".join(unicodedata.normalize("NFKC", text).translate(_DASHES).lower().split())
+    if len(text) > _LONGEST and len(text := text.strip()) > _LONGEST:
+        # polars reads plain digits of any length, and a request must agree with a file.
+        value = float(text) if _PLAIN.fullmatch(text) else None
+        return NumberReadings(value, None if "." in text else value)
+    text = " ".join(normalize("NFKC", text).translate(_DASHES).lower().split())
     if text in MISSING_NUMBERS:
         return NumberReadings(math.nan, math.nan)
     if _INFINITY.fullmatch(text):

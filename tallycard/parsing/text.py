@@ -3,9 +3,16 @@
 import codecs
 import re
 import unicodedata
+from typing import Literal
 
 _INVISIBLE = dict.fromkeys([0x00AD, 0x200B, 0x200E, 0x200F, 0x2060, 0xFEFF])
 _WHOLE_NUMBER = re.compile(r"(-?(?:0|[1-9][0-9]*))(?:\.0+|,00?)")
+#: No name or category is longer. Normalised, one character can become eighteen.
+_LONGEST_NORMALIZED = 2000
+#: The limit of Unicode's stream-safe text. To put a run of marks in order takes quadratic time.
+MAX_COMBINING_MARKS = 30
+#: These are not combining marks themselves, and normalise to some.
+_BECOME_MARKS = re.compile("[\u0f73\u0f75\u0f81\uff9e\uff9f]")
 
 FLAG_SPELLINGS = {
     "yes": ("yes", "y", "true", "t", "1"),
@@ -14,10 +21,25 @@ FLAG_SPELLINGS = {
 FLAGS = {spelling: flag for flag, spellings in FLAG_SPELLINGS.items() for spelling in spellings}
 
 
+def has_too_many_marks(text: str) -> bool:
+    """Whether more combining marks follow one another than any language needs."""
+    if len(text) <= MAX_COMBINING_MARKS or text.isascii():
+        return False
+    is_mark = bytes(map(bool, map(unicodedata.combining, _BECOME_MARKS.sub("\u0301", text))))
+    return b"\1" * (MAX_COMBINING_MARKS + 1) in is_mark
+
+
+def normalize(form: Literal["NFC", "NFKC"], text: str) -> str:
+    """Unicode normalisation in linear time. Text that no card could list stays as it is."""
+    if len(text) > _LONGEST_NORMALIZED or has_too_many_marks(text):
+        return text
+    return unicodedata.normalize(form, text)
+
+
 def tidy(text: str) -> str:
     """Text as a card lists it: no stray spaces, and `3` for `3.0`. `007` stays as it is."""
     if not text.isascii():
-        text = unicodedata.normalize("NFC", text.translate(_INVISIBLE))
+        text = normalize("NFC", text.translate(_INVISIBLE))
     text = " ".join(text.split())
     whole = _WHOLE_NUMBER.fullmatch(text)
     return whole[1] if whole else text
@@ -27,7 +49,7 @@ def fold(text: str) -> str:
     """Normalise case, spaces and Unicode. Two texts match when their folded forms are equal."""
     if text.isascii():
         return tidy(text).lower()
-    return tidy(unicodedata.normalize("NFKC", unicodedata.normalize("NFKC", text).casefold()))
+    return tidy(normalize("NFKC", normalize("NFKC", text).casefold()))
 
 
 def decode_settings(content: bytes) -> str:

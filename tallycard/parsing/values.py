@@ -11,7 +11,7 @@ from tallycard import labels
 from tallycard.card import Field
 from tallycard.errors import BadValueError
 from tallycard.parsing import numbers
-from tallycard.parsing.text import FLAGS, fold
+from tallycard.parsing.text import FLAGS, MAX_COMBINING_MARKS, fold, has_too_many_marks
 
 LONGEST_TEXT = 1_000_000
 
@@ -68,6 +68,8 @@ def widen(value: Real | Decimal) -> float:
 def _checked(text: str) -> str:
     if len(text) > LONGEST_TEXT:
         raise BadValueError(f"The text is longer than {LONGEST_TEXT:,} characters.")
+    if has_too_many_marks(text):
+        raise BadValueError(f"The text has over {MAX_COMBINING_MARKS} combining marks in a row.")
     return text
 
 

@@ -1,15 +1,21 @@
-"""gzip and zip, unpacked to a scratch file within the limits on size."""
+"""The limits on what a packed file may hold, and gzip and zip unpacked within them."""
 
 import gzip
 import zipfile
 import zlib
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PurePosixPath
 from typing import IO
 
+import polars as pl
+
 from tallycard.errors import DataError, LimitError, listing
 from tallycard.tables.options import ALWAYS_UNPACKED, MAX_INFLATION, MAX_UNPACKED
+from tallycard.tables.table import Batch
 
 _DAMAGE = (EOFError, gzip.BadGzipFile, zlib.error, zipfile.BadZipFile)
+#: Text up to this many bytes a cell is never too much, however well it packs.
+_USUAL_CELL = 100
 
 
 def gunzip(path: Path, name: str, target: Path) -> None:
@@ -40,6 +46,26 @@ def unzip(path: Path, name: str, target: Path) -> str | None:
             return names[0]
     except (*_DAMAGE, RuntimeError) as error:
         raise _damaged(name, error) from None
+
+
+def within_text_limit(batches: Iterable[Batch], path: Path, name: str) -> Iterator[Batch]:
+    """Parquet and Arrow can hold a long text once for any number of rows. Read so, it takes no
+    room, but each step after that would repeat it."""
+    limit, excess = _limit(path), 0
+    for batch in batches:
+        frame = batch.frame
+        sizes = (
+            pl.col(pl.String).str.len_bytes(),
+            pl.col(pl.Categorical, pl.Enum).cat.len_bytes(),
+            pl.col(pl.Binary).bin.size(),
+        )
+        totals = frame.select(size.cast(pl.Int64).sum() for size in sizes)
+        excess += sum(column[0] - _USUAL_CELL * frame.height for column in totals)
+        if excess > limit:
+            raise LimitError(
+                f"{name} unpacks to more than {limit // 2**20:,} MB of long texts, its limit."
+            )
+        yield batch
 
 
 def _is_content(member: zipfile.ZipInfo) -> bool:

@@ -15,7 +15,7 @@ import polars as pl
 
 from tallycard.errors import DataError, LimitError, counted, quote
 from tallycard.tables import dialect, header, shape
-from tallycard.tables.guard import unguard
+from tallycard.tables.guard import unguard_all
 from tallycard.tables.options import MAX_CELL, ReadOptions
 from tallycard.tables.table import Batch, Table, Wanted
 
@@ -58,7 +58,7 @@ class DelimitedTable(Table):
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
         # The columns that polars may read as numbers. One widens or leaves as its cells require.
         types: Types = dict.fromkeys(wanted.numeric, pl.Int64)
-        _widen(types, self._sample().frame, wanted.scoring)
+        _widen(types, self._sample(list(types)).frame, wanted.scoring)
         first_row = self._dialect.header_index + 2
         offset, row, kept, end = self._dialect.start, first_row, 0, self._end()
         waiting: deque[tuple[_Chunk, Future[pl.DataFrame | None]]] = deque()
@@ -84,7 +84,8 @@ class DelimitedTable(Table):
                     batch, length, rows = self._parse_irregular(offset, stop, row, wanted)
                     offset, row, next_row = offset + length, row + rows, row + rows
                 kept += len(batch.rows)
-                self.blank_rows = max(self.blank_rows, next_row - first_row - kept)
+                if not wanted.skip_faults:
+                    self.blank_rows = max(self.blank_rows, next_row - first_row - kept)
                 yield batch
 
     def _valid_batches(self, wanted: Wanted) -> list[Batch]:
@@ -97,13 +98,13 @@ class DelimitedTable(Table):
         return parts
 
     def _text_batches(self) -> Iterator[Batch]:
-        yield self._sample()
+        yield self._sample(self._mark_columns())
         yield from super()._text_batches()
 
-    def _sample(self) -> Batch:
+    def _sample(self, columns: Sequence[str]) -> Batch:
         """The first rows, less blank and broken ones. Their numbers serve only for messages."""
         whole = [(n, row) for n, row in self._dialect.sample if len(row) in self._dialect.widths]
-        frame = self._frame([row for _, row in whole], self.columns)
+        frame = self._frame([row for _, row in whole], columns)
         return Batch(frame, np.array([n for n, _ in whole], dtype=np.int64))
 
     def _end(self) -> int:
@@ -154,7 +155,7 @@ class DelimitedTable(Table):
             self._check_decimal_mark(chunk.data, wanted, types)
             columns = [c.cast(types.get(c.name, c.dtype)) for c in columns]
         if b"'" in chunk.data or (chunk.quoted and b"=" in chunk.data):
-            columns = [unguard(c) if c.dtype == pl.String else c for c in columns]
+            columns = unguard_all(columns)
         frame = pl.DataFrame(columns)
         if not self._keeps_empty_rows(wanted) and _may_have_empty_row(frame):
             return None
@@ -210,11 +211,12 @@ class DelimitedTable(Table):
                     for cells in records:
                         cells = cells or [""]
                         if "".join(cells).strip(" \t\x1a") or (keep_empty and len(cells) == width):
-                            if fault := self._fault(cells):
-                                faults[len(rows)] = fault
-                                cells = [*cells[:1], *[""] * (width - 1)]
-                            rows.append(cells)
-                            numbers.append(row + count)
+                            fault = self._fault(cells)
+                            if not (fault and wanted.skip_faults):
+                                if fault:
+                                    faults[len(rows)], cells = fault, cells[:1]
+                                rows.append(cells)
+                                numbers.append(row + count)
                         count += 1
                         if start + records.bytes >= stop:
                             break
@@ -254,8 +256,13 @@ class DelimitedTable(Table):
 
     def _frame(self, rows: Sequence[Sequence[str]], columns: Sequence[str]) -> pl.DataFrame:
         position = {name: index for index, name in enumerate(self.columns)}
-        cells = {name: [row[position[name]] or None for row in rows] for name in columns}
-        return pl.DataFrame([unguard(pl.Series(n, cells[n], pl.String)) for n in columns])
+
+        def column(name: str) -> pl.Series:
+            at = position[name]
+            cells = [(row[at] or None) if at < len(row) else None for row in rows]
+            return pl.Series(name, cells, pl.String)
+
+        return pl.DataFrame(unguard_all([column(name) for name in columns]))
 
 
 def _widen(types: Types, text: pl.DataFrame, scoring: bool) -> None:

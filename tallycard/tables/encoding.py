@@ -28,6 +28,8 @@ _CODE_PAGES = [
     *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257", "cp874"),
     *("cp932", "gb18030", "cp949", "cp950", "mac_roman", "cp850", "koi8_r", "iso8859_15"),
 ]
+#: Some of these take quadratic time, and some give text that is not Unicode.
+_NOT_FOR_FILES = ("punycode", "idna", "utf-7", "unicode-escape", "raw-unicode-escape")
 #: How well the letters must fit a known language, from 0 to 1, for a guess to be taken.
 _MIN_COHERENCE = 0.3
 _ADVICE = "Name the file's encoding with --encoding, such as --encoding cp1252."
@@ -64,7 +66,9 @@ def _codec_name(given: str) -> str:
         b"x".decode(given, errors="ignore")
     except (LookupError, ValueError):
         raise DataError(f"{quote(given)} is not a known encoding. {_ADVICE}") from None
-    return codecs.lookup(given).name
+    if (name := codecs.lookup(given).name) in _NOT_FOR_FILES:
+        raise DataError(f"{quote(given)} is not an encoding of files. {_ADVICE}")
+    return name
 
 
 def _utf16_without_bom(head: bytes) -> str | None:
@@ -129,7 +133,7 @@ def _code_page(path: Path, name: str, expected: Expected) -> str:
     for block in _blocks(path):
         if not block.isascii():
             lines += [line for line in block.splitlines()[:-1] or [block] if not line.isascii()]
-        if len(lines) > 2000:
+        if len(lines) > 2000 or sum(map(len, lines)) > 4 * _BLOCK:
             break
     sample = b"\n".join(lines[:2000])
     as_utf8 = sample.decode("utf-8", "replace")
@@ -140,7 +144,7 @@ def _code_page(path: Path, name: str, expected: Expected) -> str:
         with suppress(UnicodeDecodeError):
             texts[page] = sample.decode(page)
     words = [fold(w) for w in (*expected.columns, *expected.categories) if not w.isascii()][:200]
-    folded = {page: fold(text) for page, text in texts.items()} if words else {}
+    folded = {page: " ".join(map(fold, text.split("\n"))) for page, text in texts.items() if words}
     hits = {page: sum(word in text for word in words) for page, text in folded.items()}
     if any(hits.values()):
         return max(hits, key=lambda page: hits[page])

@@ -71,13 +71,13 @@ class SheetTable(Table):
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
         rows = islice(enumerate(_checked(self._rows, self.name), 1), self._header + 1, None)
         filled = ((n, row) for n, row in rows if any(cell not in (None, "") for cell in row))
-        kept = 0
+        kept, position = 0, {name: at for at, name in enumerate(self.columns)}
         while part := list(islice(filled, _BATCH_ROWS)):
             kept += len(part)
             self.blank_rows = max(self.blank_rows, part[-1][0] - self._header - 1 - kept)
             columns = []
             for name in wanted.columns:
-                at = self.columns.index(name)
+                at = position[name]
                 columns.append(from_cells(name, [r[at] if at < len(r) else None for _, r in part]))
             yield Batch(pl.DataFrame(columns), np.array([n for n, _ in part]))
 

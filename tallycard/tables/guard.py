@@ -4,6 +4,7 @@ A cell that already has apostrophes before its `=` gets one more, so that readin
 """
 
 import re
+from collections.abc import Sequence
 
 import polars as pl
 
@@ -33,6 +34,20 @@ def unguard(column: pl.Series) -> pl.Series:
     if not (column.str.starts_with("'") | column.str.starts_with('="')).any():
         return column
     return column.str.replace(r'^="([^"]*)"$', "${1}").str.replace(f"^'({_RISKY})", "${1}")
+
+
+def unguard_all(columns: Sequence[pl.Series]) -> list[pl.Series]:
+    """`unguard` each text column of a frame. They go end to end, since a call of polars costs as
+    much as thousands of cells, and a table may have thousands of columns."""
+    texts = [at for at, column in enumerate(columns) if column.dtype == pl.String]
+    done = list(columns)
+    if texts:
+        stacked = pl.concat([columns[at] for at in texts], rechunk=False)
+        if (plain := unguard(stacked)) is not stacked:
+            plain, rows = plain.rechunk(), len(columns[0])
+            for n, at in enumerate(texts):
+                done[at] = plain.slice(n * rows, rows).alias(columns[at].name)
+    return done
 
 
 def unguard_text(text: str) -> str:

@@ -2,11 +2,13 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
+from itertools import compress
 from typing import Literal, NamedTuple, TypeAlias
 
+import numpy as np
 import polars as pl
 
-from tallycard.arrays import Ints
+from tallycard.arrays import Bools, Ints
 from tallycard.parsing.numbers import Mark, readings
 
 #: When `1.234` is ambiguous. `mixed` means only if its column also has numbers with no dot.
@@ -39,9 +41,7 @@ class MarkVotes:
     def mark(self, numeric: Collection[str]) -> Mark | None:
         """The mark that these columns show or, failing them, that the others do."""
         while not any(self._votes.values()) and (batch := next(self._batches, None)):
-            for column in batch[0].iter_columns():
-                if column.dtype == pl.String:
-                    self._count_votes(column, batch[1])
+            self._count_votes(*batch)
         for columns in (numeric, list(self._votes)):
             if votes := sum((self._votes[name] for name in columns), Counter[Mark]()):
                 return "," if votes[","] > votes["."] else "."
@@ -56,24 +56,40 @@ class MarkVotes:
                 cells.append(cell)
         return min(cells, default=None)
 
-    def _count_votes(self, column: pl.Series, rows: Ints) -> None:
-        marked = column.str.contains("[.,]")
-        if column.name not in self._undotted and (~marked & column.str.contains("[1-9]")).any():
-            self._undotted.add(column.name)
-        if not marked.any() or not _mostly_numbers(column):
+    def _count_votes(self, frame: pl.DataFrame, rows: Ints) -> None:
+        """The text columns go end to end, so that a wide table costs polars no more calls."""
+        columns = [column for column in frame.get_columns() if column.dtype == pl.String]
+        if not columns or not len(rows):
             return
-        ambiguous = column.str.contains(_AMBIGUOUS)
-        for text in column.filter(marked & ~ambiguous).head(_SAMPLE):
-            point, comma, _ = readings(text)
-            if (point is None) != (comma is None):
-                self._votes[column.name]["." if comma is None else ","] += 1
-        for mark in ".,":
-            found = (ambiguous & column.str.contains(mark, literal=True)).arg_true()
-            if len(found):
-                cell = Cell(int(rows[found[0]]), column.name, column[found[0]])
-                self._ambiguous.setdefault((column.name, mark), cell)
+        cells = pl.concat(columns, rechunk=False)
+
+        def by_column(found: pl.Series) -> Bools:
+            return found.fill_null(False).to_numpy().reshape(len(columns), len(rows))
+
+        filled, marked = by_column(cells.is_not_null()), by_column(cells.str.contains("[.,]"))
+        undotted = (~marked & by_column(cells.str.contains("[1-9]"))).any(axis=1)
+        self._undotted.update(column.name for column in compress(columns, undotted))
+        if not marked.any():
+            return
+        ambiguous = by_column(cells.str.contains(_AMBIGUOUS))
+        commas = by_column(cells.str.contains(",", literal=True))
+        for at in np.flatnonzero(marked.any(axis=1)):
+            column = columns[at]
+            if not _mostly_numbers(_first(column, filled[at])):
+                continue
+            for text in _first(column, marked[at] & ~ambiguous[at]):
+                point, comma, _ = readings(text)
+                if (point is None) != (comma is None):
+                    self._votes[column.name]["." if comma is None else ","] += 1
+            for mark, has_mark in ((".", ~commas[at]), (",", commas[at])):
+                for row in np.flatnonzero(ambiguous[at] & has_mark)[:1].tolist():
+                    cell = Cell(int(rows[row]), column.name, column[row])
+                    self._ambiguous.setdefault((column.name, mark), cell)
 
 
-def _mostly_numbers(column: pl.Series) -> bool:
-    sample = column.drop_nulls().head(_SAMPLE)
+def _first(column: pl.Series, chosen: Bools) -> list[str]:
+    return [column[row] for row in np.flatnonzero(chosen)[:_SAMPLE].tolist()]
+
+
+def _mostly_numbers(sample: list[str]) -> bool:
     return 2 * sum(readings(text)[:2] != (None, None) for text in sample) >= len(sample) > 0

@@ -81,6 +81,8 @@ def open_table(
             raise DataError(f"{name} does not exist.") from None
         except OSError as error:
             raise DataError(f"{name} cannot be read: {error.strerror}.") from None
+        if expected.complete:
+            table.needed = expected.columns
         yield table
 
 

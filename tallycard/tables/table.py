@@ -16,6 +16,9 @@ from tallycard.tables import marks
 from tallycard.tables.columns import concat
 from tallycard.tables.options import MAX_COLUMNS, ReadOptions
 
+#: In scoring, the decimal mark is sought in this many of the first columns, and in the card's.
+_MARK_COLUMNS = 500
+
 
 @dataclass(frozen=True)
 class Batch:
@@ -40,6 +43,8 @@ class Wanted:
     scoring: bool = False
     #: The one that identifies a row, where rows are scored.
     id: str | None = None
+    #: Leave out the rows that cannot be read, where the reader would have to pad them.
+    skip_faults: bool = False
 
 
 class Table(ABC):
@@ -50,6 +55,8 @@ class Table(ABC):
 
     #: Whether `1.234` needs evidence before its dot is taken for a decimal point.
     dot_ambiguity: marks.DotAmbiguity = "never"
+    #: The columns that a card reads, where no other is wanted.
+    needed: Collection[str] | None = None
 
     def __init__(self, name: str, columns: Sequence[str], options: ReadOptions) -> None:
         if len(columns) > MAX_COLUMNS:
@@ -124,7 +131,15 @@ class Table(ABC):
 
     def _text_batches(self) -> Iterator[Batch]:
         """The rows that may show which decimal mark the file uses."""
-        return self.batches(Wanted(self.columns))
+        return self.batches(Wanted(self._mark_columns(), skip_faults=True))
+
+    def _mark_columns(self) -> list[str]:
+        """The columns that may show the decimal mark. Each costs time, however few its cells."""
+        if self.needed is None:
+            return self.columns
+        needed = set(map(self.find, self.needed))
+        later = self.columns[_MARK_COLUMNS:]
+        return [*self.columns[:_MARK_COLUMNS], *(name for name in later if name in needed)]
 
     @cached_property
     def _mark_votes(self) -> marks.MarkVotes:

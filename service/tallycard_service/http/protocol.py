@@ -4,11 +4,17 @@ import asyncio
 from time import monotonic
 from typing import Any
 
+import httptools
+from uvicorn.protocols.http.flow_control import HIGH_WATER_LIMIT
 from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
 
 from tallycard_service.http.problems import MEDIA_TYPE, HTTPProblem
 
 MAX_HEAD_BYTES = 64 * 1024
+#: The most requests that a caller may send ahead of their answers. Each is held in memory.
+MAX_PIPELINED = 500
+#: What arrives is parsed in pieces of this size, with the limits checked between them.
+_PIECE = 8 * 1024
 
 
 class _Joining:
@@ -25,7 +31,12 @@ class _Joining:
         elif data.startswith(b"HTTP/1.1 200 "):
             self._head = data
             return
-        self._transport.write(data)
+        try:
+            self._transport.write(data)
+        except RuntimeError:
+            # Of pipelined requests, uvicorn tells only the last that its caller has gone.
+            if not self.is_closing():
+                raise
 
     def flush(self) -> None:
         if self._head and not self.is_closing():
@@ -40,13 +51,15 @@ class _Joining:
 
 
 class LimitedProtocol(HttpToolsProtocol):
-    """It limits the size of a request's head, and the time that it takes."""
+    """It limits a request's head in size and time, and declines any offer to upgrade."""
 
     def __init__(self, *, read_timeout: float, **others: Any) -> None:
         super().__init__(**others)
         self._read_timeout = read_timeout
+        #: The bytes since the last head was whole, or since the last part of a body.
         self._head_bytes = 0
         self._stalled: tuple[object, float] | None = None
+        self._unread_since: float | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)
@@ -59,20 +72,83 @@ class LimitedProtocol(HttpToolsProtocol):
         super().on_response_complete()
 
     def data_received(self, data: bytes) -> None:
+        self._unset_keepalive_if_required()
+        if len(data) <= _PIECE and not self._head_bytes:
+            self._parse(data)
+            return
+        rest = memoryview(data)
+        while rest and not self.transport.is_closing():
+            size = min(_PIECE, MAX_HEAD_BYTES - self._head_bytes)
+            self._parse(rest[:size])
+            rest = rest[size:]
+        if len(data) > _PIECE and not self.transport.is_closing():
+            # The event loop would read megabytes from this connection before it turned to another.
+            self.flow.pause_reading()
+            if self.cycle is None or self.cycle.response_complete:
+                self.loop.call_soon(self._resume_reading)
+
+    def on_body(self, body: bytes) -> None:
+        self._head_bytes, cycle = 0, self.cycle
+        if not cycle.response_complete:
+            cycle.body += body
+            if len(cycle.body) > HIGH_WATER_LIMIT:
+                self.flow.pause_reading()
+            cycle.message_event.set()
+
+    def pause_writing(self) -> None:
+        self._unread_since = monotonic()
+        super().pause_writing()
+
+    def resume_writing(self) -> None:
+        self._unread_since = None
+        super().resume_writing()
+
+    def _should_upgrade(self) -> bool:
+        """So that uvicorn starts no request for a head that `_without_upgrade` will give again."""
+        return True
+
+    def _resume_reading(self) -> None:
+        if not self.transport.is_closing():
+            self.flow.resume_reading()
+
+    def _parse(self, data: bytes | memoryview) -> None:
         cycle = self.cycle
-        super().data_received(data)
+        self._head_bytes += len(data)
+        while True:
+            try:
+                self.parser.feed_data(data)
+                break
+            except httptools.HttpParserError:
+                self._hang_up(HTTPProblem(400, "The request is not valid HTTP/1.1."))
+                return
+            except httptools.HttpParserUpgrade as upgrade:
+                if self.scope["method"] == "CONNECT":
+                    self._hang_up(HTTPProblem(400, "This is not a proxy."))
+                    return
+                data = self._without_upgrade() + data[upgrade.args[0] :]
         if self.cycle is not cycle:
             self._head_bytes = 0
-        elif self._in_head():
-            self._head_bytes += len(data)
-            if self._head_bytes > MAX_HEAD_BYTES:
-                self._hang_up(HTTPProblem(431, f"The headers are over {MAX_HEAD_BYTES:,} bytes."))
+            if len(self.pipeline) > MAX_PIPELINED:
+                self._hang_up(None)
+        elif self._head_bytes >= MAX_HEAD_BYTES:
+            self._hang_up(HTTPProblem(431, f"The headers are over {MAX_HEAD_BYTES:,} bytes."))
 
-    def _in_head(self) -> bool:
-        return self.cycle is None or self.cycle.scope is not self.scope
+    def _without_upgrade(self) -> bytes:
+        """The last head less its `Upgrade`, for a new parser.
+
+        Java's client and `curl --http2` offer HTTP/2 in this way. The parser then stops at the end
+        of the head, and so would lose the body.
+        """
+        self.parser = httptools.HttpRequestParser(self)
+        self.parser.set_dangerous_leniencies(lenient_data_after_close=True)
+        method, version = self.scope["method"].encode(), self.scope["http_version"].encode()
+        headers = (b"%s: %s" % header for header in self.headers if header[0] != b"upgrade")
+        return b"\r\n".join([b"%s %s HTTP/%s" % (method, self.url, version), *headers, b"\r\n"])
 
     def _watch(self) -> None:
         """The application times the bodies that it reads. This times all else that is awaited."""
+        if self._unread_since and monotonic() - self._unread_since > 6 * self._read_timeout:
+            self.transport.abort()
         if self.transport.is_closing():
             return
         answered = self.cycle is None or self.cycle.response_complete
@@ -88,7 +164,11 @@ class LimitedProtocol(HttpToolsProtocol):
         self.loop.call_later(self._read_timeout / 4, self._watch)
 
     def _hang_up(self, problem: HTTPProblem | None) -> None:
-        if problem and not self.transport.is_closing():
+        """The problem is sent only where it cannot be taken for another request's answer."""
+        cycle = self.cycle
+        is_next = cycle is None or cycle.response_complete
+        is_its_own = not is_next and cycle.scope is self.scope and not cycle.response_started
+        if problem and (is_next or is_its_own) and not self.pipeline:
             body = problem.body("", "")
             self.transport.write(
                 b"HTTP/1.1 %d \r\ncontent-type: %s\r\ncontent-length: %d\r\n"
