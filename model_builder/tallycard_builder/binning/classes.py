@@ -4,7 +4,6 @@ Fine classes and finished bins are both `Classes`. They are laid out as a card's
 ordered ones, then special codes, then missing, then for text any other category.
 """
 
-import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -12,59 +11,12 @@ from functools import cached_property
 import numpy as np
 
 from tallycard import labels
-from tallycard.arrays import Bools, Floats, Ints
+from tallycard.arrays import Floats, Ints
 from tallycard.card import Codes
 from tallycard.parallel import chunks
 from tallycard.scoring.bin_edges import bin_edges
-from tallycard_builder.binning.cuts import fine_cuts
+from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.columns import Column, NumberColumn, TextColumn
-from tallycard_builder.data.samples import Sample
-from tallycard_builder.spec import Binning, Special
-from tallycard_builder.spec import codes as special_codes
-
-#: A category's bad rate is smoothed with this many accounts before categories are put in order.
-_SMOOTHING = 20
-#: A category under this share of the smallest bin is rare.
-_RARE = 0.5
-
-
-@dataclass(frozen=True)
-class TrainingTarget:
-    """The development outcomes, with weights scaled to add up to the effective size."""
-
-    sample: Sample
-
-    @cached_property
-    def scale(self) -> float:
-        return self.sample.effective / float(self.sample.weight.sum())
-
-    @cached_property
-    def weight(self) -> Floats:
-        return self.sample.weight * self.scale
-
-    @cached_property
-    def one_account(self) -> float:
-        """The weight of a light account, so that weight 2 acts as a repeated row does."""
-        return float(np.quantile(self.weight, 0.1, method="lower"))
-
-    @cached_property
-    def is_weighted(self) -> bool:
-        return bool(np.ptp(self.weight))
-
-    @property
-    def bad(self) -> Bools:
-        return self.sample.bad
-
-    def count(self, codes: Ints, size: int) -> tuple[Floats, Floats, Ints]:
-        """Each class's goods, bads and real rows."""
-        rows, sums = np.zeros((size, 2), np.int64), np.zeros((size, 2))
-        for part in chunks(len(codes)):
-            cells = codes[part].astype(np.intp) * 2 + self.bad[part]
-            rows += np.bincount(cells, minlength=2 * size).reshape(-1, 2)
-            if self.is_weighted:
-                sums += np.bincount(cells, self.weight[part], 2 * size).reshape(-1, 2)
-        sums = sums if self.is_weighted else rows.astype(np.float64)
-        return sums[:, 0].copy(), sums[:, 1].copy(), rows.sum(axis=1)
 
 
 @dataclass(frozen=True)
@@ -123,6 +75,7 @@ class Classes:
     rows: Ints
     #: For each fine class, the one of these that it went into.
     merged_from: Ints
+    target: TrainingTarget
 
     @property
     def name(self) -> str:
@@ -131,6 +84,17 @@ class Classes:
     @property
     def accounts(self) -> Floats:
         return self.goods + self.bads
+
+    @cached_property
+    def evidence(self) -> tuple[Floats, Floats]:
+        """Each class's effective accounts and effective bads, on which every test rests."""
+        of_goods, of_bads = self.target.evidence_scales
+        return self.goods * of_goods + self.bads * of_bads, self.bads * of_bads
+
+    @property
+    def has_order(self) -> bool:
+        """Whether the classes have an order of their own, and not merely that of their risk."""
+        return isinstance(self.column, NumberColumn) or self.column.ordered
 
     @property
     def missing(self) -> int:
@@ -158,13 +122,15 @@ class Classes:
             bads.astype(float),
             rows.astype(int),
             into[self.merged_from],
+            self.target,
         )
 
     def labels(self) -> list[str]:
         if isinstance(self.layout, Intervals):
             special = map(labels.special, self.layout.special)
             return [*labels.intervals(self.layout.cuts), *special, labels.MISSING]
-        return [*map(labels.group, self.groups()), labels.MISSING, labels.UNSEEN]
+        other = "any other" if self.rows[-1] else labels.UNSEEN
+        return [*map(labels.group, self.groups()), labels.MISSING, other]
 
     def groups(self) -> tuple[tuple[str, ...], ...]:
         if isinstance(self.layout, Groups) and isinstance(self.column, TextColumn):
@@ -189,7 +155,9 @@ def place(column: Column, layout: Layout) -> Ints:
 
 def classes_of(column: Column, layout: Layout, target: TrainingTarget) -> Classes:
     codes = place(column, layout).take(target.sample.rows)
-    return Classes(column, layout, codes, *target.count(codes, layout.size), np.arange(layout.size))
+    return Classes(
+        column, layout, codes, *target.count(codes, layout.size), np.arange(layout.size), target
+    )
 
 
 def ordinary_values(values: Floats, special: Sequence[Codes]) -> Floats:
@@ -198,47 +166,3 @@ def ordinary_values(values: Floats, special: Sequence[Codes]) -> Floats:
     for codes in special:
         kept &= (values < codes.low) | (values > codes.high)
     return values if kept.all() else values[kept]
-
-
-def fine_classes(
-    column: Column, special: Special, target: TrainingTarget, spec: Binning
-) -> Classes:
-    """The many small classes from which a column's bins are merged."""
-    if isinstance(column, NumberColumn):
-        return classes_of(
-            column, _fine_intervals(column, special_codes(special), target, spec), target
-        )
-    return classes_of(column, _fine_groups(column, target, spec), target)
-
-
-def _fine_intervals(
-    column: NumberColumn, special: tuple[Codes, ...], target: TrainingTarget, spec: Binning
-) -> Intervals:
-    ordered = column.values.take(target.sample.rows)
-    ordered.sort()
-    ordered = (
-        ordinary_values(ordered, special)
-        if special
-        else ordered[: np.searchsorted(ordered, np.nan)]
-    )
-    return Intervals(tuple(fine_cuts(ordered, spec.fine_classes)), special)
-
-
-def _fine_groups(column: TextColumn, target: TrainingTarget, spec: Binning) -> Groups:
-    """Each category alone and the rare ones together, in the order of their smoothed bad rates."""
-    counts = target.count(column.codes[target.sample.rows], len(column.categories) + 1)
-    goods, bads, rows = (count[:-1] for count in counts)
-    accounts = goods + bads
-    # At most this many categories can have a class, whatever the smallest bin is.
-    share = max(_RARE * spec.min_share, 1 / 200)
-    rare = (rows < spec.min_rows) | (accounts < share * accounts.sum())
-    groups = [[index] for index in np.flatnonzero(~rare).tolist()]
-    if pooled := np.flatnonzero(rare & (rows > 0)).tolist():
-        groups.append(pooled)
-    overall = bads.sum() / accounts.sum() if groups else math.nan
-
-    def risk(group: list[int]) -> float:
-        rate = (bads[group].sum() + _SMOOTHING * overall) / (accounts[group].sum() + _SMOOTHING)
-        return round(float(rate), 12)
-
-    return Groups(tuple(map(tuple, sorted(groups, key=risk))))

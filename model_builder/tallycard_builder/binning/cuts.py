@@ -10,12 +10,17 @@ from tallycard.arrays import Floats
 
 #: A quantile may move by this much of a class, either way, to land on a rounder number.
 _SLACK = 0.25
+#: The sizes of the tails, as shares of one class.
+_TAIL_SHARES = (1 / 2, 1 / 4, 1 / 8, 1 / 16)
 _EXACT = Context(prec=2000)
 
 
-def fine_cuts(ordered: Floats, classes: int) -> list[float]:
+def fine_cuts(ordered: Floats, classes: int, tail: int | None = None) -> list[float]:
     """Cuts for sorted values: between all of them if they are few, and else at quantiles, with
-    a class of its own for each heavy point mass and each infinity."""
+    a class of its own for each heavy point mass and each infinity.
+
+    With `tail`, each end is cut further, into ever smaller classes of at least that many values.
+    """
     size, changes = len(ordered), ordered[1:] != ordered[:-1]
     if np.count_nonzero(changes) < classes:
         return _between(ordered, [(at, at + 1) for at in np.flatnonzero(changes).tolist()])
@@ -35,6 +40,13 @@ def fine_cuts(ordered: Floats, classes: int) -> list[float]:
             low = np.searchsorted(ordered, ordered[high]) - 1
         if low >= 0:
             gaps.append((low, high))
+    for share in _TAIL_SHARES:
+        end = size / classes * share
+        if tail is None or end * (1 - _SLACK) < tail:
+            break
+        near, far = int(end * (1 - _SLACK)), int(end * (1 + _SLACK))
+        gaps += [(near, far), (size - 1 - far, size - 1 - near)]
+    gaps = [(low, high) for low, high in gaps if ordered[low] < ordered[high]]
     return _between(ordered, gaps)
 
 

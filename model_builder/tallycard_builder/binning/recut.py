@@ -13,8 +13,9 @@ from scipy.special import expit
 
 from tallycard.arrays import Floats
 from tallycard.parallel import chunks, parallel_map
-from tallycard_builder.binning.classes import Classes, TrainingTarget
+from tallycard_builder.binning.classes import Classes
 from tallycard_builder.binning.coarse import Binned, bin_penalty, optimise, span_log_likelihoods
+from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.stats.partition import spans
 from tallycard_builder.stats.woe import shrunk_woe
 
@@ -43,7 +44,8 @@ def recut(
     parts = chunks(len(log_odds))
     for binned, coefficient in zip(chosen, coefficients, strict=True):
         fine = binned.fine
-        if binned.locked or fine.layout.ordered < 2:
+        bad_rate = float(fine.bads.sum() / fine.accounts.sum())
+        if binned.locked or not binned.binning.recut or fine.layout.ordered < 2:
             moved.append(binned)
             continue
         count = fine.layout.ordered
@@ -57,8 +59,8 @@ def recut(
                 np.abs(spans(fine.goods[:count])),
                 np.abs(spans(fine.bads[:count])),
             )
-            added = max(binned.binning.shrinkage, binned.one_account)
-            value = coefficient * shrunk_woe(span_goods, span_bads, added, bads / total)
+            added = np.maximum(binned.prior(span_goods, span_bads), target.one_account)
+            value = coefficient * shrunk_woe(span_goods, span_bads, added, bad_rate)
         joint = pull * value - weight * value**2 / 2
         log_likelihood = own_weight * span_log_likelihoods(fine) + (1 - own_weight) * joint
         better = optimise(binned, log_likelihood, bin_penalty(fine, binned.binning))

@@ -9,7 +9,14 @@ from tallycard.errors import DataError, SpecError, listing, nearest, quote
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.population import Population
-from tallycard_builder.spec import CharacteristicSpec, ReasonSpec, SegmentSpec, Spec
+from tallycard_builder.spec import (
+    BINNING_LIMITS,
+    CharacteristicSpec,
+    JoinValue,
+    ReasonSpec,
+    SegmentSpec,
+    Spec,
+)
 
 #: The windows that rise and fall with their column.
 _LEVELS = ("avg", "min", "max", "sum", "trimmed")
@@ -100,4 +107,8 @@ def _for_window(column: CharacteristicSpec, window: Window) -> CharacteristicSpe
         return replace(column, type=None, keep=False)
     follows = window.transform in _LEVELS and column.trend != "none"
     trend = column.trend if follows else None
-    return CharacteristicSpec(trend=trend, reason=column.reason, stage=column.stage)
+    limits = {key: getattr(column, key) for key in BINNING_LIMITS}
+    missing_with = None if isinstance(column.missing_with, JoinValue) else column.missing_with
+    return CharacteristicSpec(
+        trend=trend, reason=column.reason, stage=column.stage, missing_with=missing_with, **limits
+    )

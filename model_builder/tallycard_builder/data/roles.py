@@ -16,6 +16,7 @@ class Role(Enum):
     ID = "is the id"
     WEIGHT = "is the weight"
     DATE = "is the date"
+    SAMPLE = "is the sample column"
     DECISION = "is the old decision"
     PROTECTED = "is protected"
     EXCLUDED = "is excluded"
@@ -25,7 +26,7 @@ class Role(Enum):
 #: Nothing that descends from such a column may choose a segment, or leave an account unscored.
 BARRED_FROM_RULES = frozenset({Role.TARGET, Role.DECISION, Role.PROTECTED, Role.DEFINES_TARGET})
 #: Nothing that descends from such a column is a candidate.
-_INHERITED = BARRED_FROM_RULES | {Role.WEIGHT}
+_INHERITED = BARRED_FROM_RULES | {Role.WEIGHT, Role.SAMPLE}
 
 
 class Roles:
@@ -39,6 +40,7 @@ class Roles:
         self.id = self._assign(data.id, Role.ID)
         self.weight = self._assign(data.weight, Role.WEIGHT)
         self.date = self._assign(data.date, Role.DATE)
+        self.sample = self._assign(spec.sample_column, Role.SAMPLE)
         self.decision = self._assign(rejects.decision if rejects else None, Role.DECISION)
         self.protected = [self.require(n, ", which is named as protected") for n in data.protected]
         for name in self.protected:

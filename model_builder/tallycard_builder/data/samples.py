@@ -42,7 +42,10 @@ class Sample:
 
     def within(self, members: Bools) -> "Sample":
         """The accounts that `members`, a mask over the whole population, marks."""
-        inside = members[self.rows]
+        return self.take(members[self.rows])
+
+    def take(self, inside: Bools) -> "Sample":
+        """The accounts that `inside`, a mask over this sample, marks."""
         if inside.all():
             return self
         return replace(

@@ -1,12 +1,15 @@
 """The split stage: accounts into development, holdout and out of time."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from tallycard.arrays import Bools, Ints
 from tallycard.errors import DataError, SpecError, counted, quote
+from tallycard.parsing.text import fold
 from tallycard.tables import dates
+from tallycard.tables.columns import to_categories
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.exclusions import Step, groups
 from tallycard_builder.data.panel_population import PanelPopulation
@@ -15,6 +18,12 @@ from tallycard_builder.spec import Split
 
 #: With fewer goods or bads than this in development, no bin's odds mean anything.
 _MIN_OUTCOMES = 20
+_REPEATED = "left out: out of time, but development has the same account's outcome"
+_SAMPLE_WORDS: dict[SampleName, tuple[str, ...]] = {
+    "development": ("development", "dev", "train", "training"),
+    "holdout": ("holdout", "test"),
+    "out of time": ("outoftime", "oot"),
+}
 
 
 @dataclass(frozen=True)
@@ -33,18 +42,24 @@ class Samples:
         return self.known[0]
 
 
-def split_accounts(accounts: Accounts, spec: Split) -> Samples:
-    """Split accounts into development, holdout and out of time."""
-    performance = accounts.performance
-    days, late = _days(accounts), _out_of_time(accounts, spec)
-    owners = _owners(accounts)
+def split_accounts(accounts: Accounts, spec: Split, bad_rate: float | None = None) -> Samples:
+    """Split accounts into development, holdout and out of time.
+
+    With `bad_rate`, the bads are weighted so that development has that rate.
+    """
+    performance, days, owners = accounts.performance, _days(accounts), _owners(accounts)
+    given = _given_samples(accounts) if spec.column else None
+    late = _out_of_time(accounts, spec) if given is None else given["out of time"]
     together = _together(accounts, owners, spec)
 
     def samples_of(usable: Bools, bad: Bools) -> list[Sample]:
         rows = np.flatnonzero(usable & ~late)
-        held = holdout(
-            bad[rows], None if together is None else together[rows], spec.holdout, spec.seed
-        )
+        if given is None:
+            held = holdout(
+                bad[rows], None if together is None else together[rows], spec.holdout, spec.seed
+            )
+        else:
+            held = given["holdout"][rows]
         positions: dict[SampleName, Ints] = {
             "development": rows[~held],
             "holdout": rows[held],
@@ -71,11 +86,67 @@ def split_accounts(accounts: Accounts, spec: Split) -> Samples:
         unknown = samples_of(usable, performance.rejected)
         if not unknown[0].bad.any():
             raise DataError("No reject is left in development, so there is nothing to infer.")
-    totals = [
+    flow = list(accounts.flow)
+    if given is None and known[-1].name == "out of time":
+        repeats = repeats_development(accounts, known[0], known[-1])
+        if repeats.any():
+            flow.append(Step(_REPEATED, int(repeats.sum())))
+            fresh = known.pop().take(~repeats)
+            known += [fresh] if len(fresh.rows) else []
+    if bad_rate is not None:
+        known = _at_bad_rate(known, bad_rate)
+    flow += [
         Step(s.name, len(s.rows), int(s.bad.sum()), float(np.average(s.bad, weights=s.weight)))
         for s in known
     ]
-    return Samples(known, unknown, [*accounts.flow, *totals])
+    return Samples(known, unknown, flow)
+
+
+def repeats_development(accounts: Accounts, development: Sample, later: Sample) -> Bools:
+    """The rows of a sample whose default, if they had one, could be one of development's.
+
+    They are found without regard to their own outcomes, which would bias those that are left.
+    """
+    if development.clusters is None or later.clusters is None:
+        return np.zeros(len(later.rows), np.bool_)
+    panel = accounts.population
+    if isinstance(panel, PanelPopulation) and accounts.roles.target is None:
+        month = panel.line.month[panel.at].astype(np.int64)
+        watched_until = np.full(panel.size, month.min())
+        np.maximum.at(
+            watched_until, development.clusters, month[development.rows] + panel.panel.horizon
+        )
+        overlapping: Bools = month[later.rows] < watched_until[later.clusters]
+        return overlapping
+    # With no horizon to go by, an account that is bad on both sides is the sign of one event.
+    if not np.isin(later.clusters[later.bad], development.clusters[development.bad]).any():
+        return np.zeros(len(later.rows), np.bool_)
+    return np.isin(later.clusters, development.clusters)
+
+
+def _at_bad_rate(samples: list[Sample], wanted: float) -> list[Sample]:
+    seen = float(np.average(samples[0].bad, weights=samples[0].weight))
+    of_bads, of_goods = wanted / seen, (1 - wanted) / (1 - seen)
+    return [replace(s, weight=s.weight * np.where(s.bad, of_bads, of_goods)) for s in samples]
+
+
+def _given_samples(accounts: Accounts) -> dict[SampleName, Bools]:
+    """The rows of each sample, by the analyst's own column. A blank reject is in development."""
+    population, name = accounts.population, str(accounts.roles.sample)
+    codes, texts, _ = to_categories(population.cells(name))
+    keys = [re.sub(r"[\s_-]", "", fold(text)) for text in texts]
+    rows = {sample: np.isin(keys, words)[codes] for sample, words in _SAMPLE_WORDS.items()}
+    filled = np.array([bool(key) for key in keys])[codes]
+    named = np.logical_or.reduce(list(rows.values()))
+    wrong = ~named & (accounts.modelled | (accounts.applicants & filled))
+    if wrong.any():
+        at = int(wrong.argmax())
+        place = population.source.context(population.rows).place(at, name)
+        raise DataError(
+            f"{place}: {quote(texts[codes[at]]) if filled[at] else 'a blank'} is not a sample. "
+            "Write development, holdout or out_of_time (or train, test or oot)."
+        )
+    return rows
 
 
 def holdout(bad: Bools, cluster: Ints | None, share: float, seed: int) -> Bools:

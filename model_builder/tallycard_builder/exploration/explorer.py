@@ -10,7 +10,7 @@ from tallycard.parsing.text import fold
 from tallycard.tables.options import Expected
 from tallycard.tables.source import open_table
 from tallycard.tables.table import Table
-from tallycard_builder.binning.classes import TrainingTarget
+from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.accounts import Accounts, read_accounts
 from tallycard_builder.data.columns import Column, Dropped
 from tallycard_builder.data.overrides import CharacteristicOverrides, read_overrides

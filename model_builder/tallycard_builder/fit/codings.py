@@ -6,8 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from tallycard.arrays import Floats
-from tallycard_builder.binning.classes import Intervals, TrainingTarget
+from tallycard_builder.binning.classes import Intervals
 from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.binning.target import TrainingTarget
+from tallycard_builder.data.samples import Sample
 from tallycard_builder.spec import Fitting
 from tallycard_builder.stats import logistic
 from tallycard_builder.stats.coefficients import (
@@ -46,7 +48,9 @@ class _Stage:
 
 def fit_card(characteristics: Sequence[Binned], target: TrainingTarget, spec: Fitting) -> Fitted:
     """A second stage is fitted to what the first leaves, which it cannot change."""
-    response = Response(target.bad, target.weight)
+    spec = spec.filled()
+    weight = target.weight if spec.weighting == "by-outcome" else target.population_weight
+    response = Response(target.bad, weight)
     null = logistic.fit([], response, logistic.no_penalty(1))
     coding = {"woe": _woe, "refined": _refined, "dummy": _dummy}[spec.coding]
     values: dict[str, Floats] = {}
@@ -56,12 +60,18 @@ def fit_card(characteristics: Sequence[Binned], target: TrainingTarget, spec: Fi
             stages.append(coding(members, response, spec))
             values.update(zip((binned.name for binned in members), stages[-1].values, strict=True))
             response = response._replace(offset=stages[-1].fit.log_odds)
-    ordered = [values[binned.name] for binned in characteristics]
+    ordered = [_held_to_the_worst(binned, values[binned.name]) for binned in characteristics]
     neutrals = [
         0.0 if spec.coding == "woe" else float(np.average(bin_values, weights=binned.bins.accounts))
         for binned, bin_values in zip(characteristics, ordered, strict=True)
     ]
+    intercept = sum(float(stage.fit.parameters[0]) for stage in stages)
     constant = sum(stage.coefficients[0].estimate for stage in stages)
+    if weight is not target.population_weight or any(
+        "worst" in binned.join_rules.values() for binned in characteristics
+    ):
+        calibrated = _population_intercept(characteristics, ordered, target)
+        constant, intercept = constant + calibrated - intercept, calibrated
     error = stages[-1].coefficients[0].error
     metrics = model_metrics(
         spec.coding,
@@ -72,10 +82,28 @@ def fit_card(characteristics: Sequence[Binned], target: TrainingTarget, spec: Fi
         1 + sum(stage.parameters for stage in stages),
         stages[-1].fit.log_likelihood,
         null.log_likelihood,
-        float(target.weight.sum()),
+        float(weight.sum()),
     )
-    intercept = sum(float(stage.fit.parameters[0]) for stage in stages)
     return Fitted(list(characteristics), intercept, ordered, neutrals, metrics)
+
+
+def _held_to_the_worst(binned: Binned, values: Floats) -> Floats:
+    """Good accounts that join the worst bin must not lift it above another."""
+    worst = [binned.hosts[at] for at, rule in binned.join_rules.items() if rule == "worst"]
+    return np.where(np.isin(binned.hosts, worst), values[binned.seen].min(), values)
+
+
+def _population_intercept(
+    characteristics: Sequence[Binned], values: Sequence[Floats], target: TrainingTarget
+) -> float:
+    """The intercept at which the mean PD is the population's bad rate."""
+    offset = np.zeros(len(target.bad))
+    for binned, bin_values in zip(characteristics, values, strict=True):
+        offset += bin_values.take(binned.bins.codes)
+    bads = target.population_weight @ target.bad
+    start = np.log([(target.population_weight.sum() - bads) / bads])
+    response = Response(target.bad, target.population_weight, offset)
+    return float(logistic.fit([], response, logistic.no_penalty(1), start).parameters[0])
 
 
 def woe_terms(characteristics: Sequence[Binned]) -> list[Term]:
@@ -89,10 +117,16 @@ def woe_penalty(count: int, ridge: float) -> Penalty:
 
 
 def _woe(members: Sequence[Binned], response: Response, spec: Fitting) -> _Stage:
-    fit = logistic.fit(woe_terms(members), response, woe_penalty(len(members), spec.ridge))
+    terms = woe_terms(members)
+    fit = logistic.fit(terms, response, woe_penalty(len(members), spec.ridge_strength))
     values = [slope * m.fitted_woe for m, slope in zip(members, fit.parameters[1:], strict=True)]
     names: list[tuple[str, str | None]] = [(binned.name, None) for binned in members]
-    return _Stage(fit, values, _coefficients(fit, names), len(members))
+    return _Stage(
+        fit,
+        values,
+        _coefficients(fit, names, terms, response, members[0].bins.target.sample),
+        len(members),
+    )
 
 
 def _refined(members: Sequence[Binned], response: Response, spec: Fitting) -> _Stage:
@@ -104,6 +138,9 @@ def _refined(members: Sequence[Binned], response: Response, spec: Fitting) -> _S
     terms, matrices = [], [np.zeros((1, 1))]
     centres, lowers = [first.fit.parameters[:1]], [np.full(1, -np.inf)]
     for binned, values in zip(members, first.values, strict=True):
+        # A joined bin has no parameter of its own.
+        hosts, of_bin = np.unique(binned.hosts, return_inverse=True)
+        values = values[hosts]
         size, count = len(values), binned.bins.layout.ordered
         directions = np.concatenate([[1.0], np.where(binned.steps == 0, 1, -binned.steps)])[:count]
         to_values = np.eye(size)
@@ -113,7 +150,7 @@ def _refined(members: Sequence[Binned], response: Response, spec: Fitting) -> _S
         gaps = np.diff(np.eye(size)[:intervals], axis=0)
         lower = np.full(size, -np.inf)
         lower[1:count][binned.steps != 0] = 0
-        terms.append(Term(binned.bins.codes, np.ascontiguousarray(to_values.T)))
+        terms.append(Term(binned.bins.codes, np.ascontiguousarray(to_values[of_bin].T)))
         matrices.append(spec.anchor * to_values.T @ (np.eye(size) + gaps.T @ gaps) @ to_values)
         centres.append(np.linalg.solve(to_values, values).astype(np.float64))
         lowers.append(lower)
@@ -121,7 +158,7 @@ def _refined(members: Sequence[Binned], response: Response, spec: Fitting) -> _S
     fit = logistic.fit(terms, response, penalty, penalty.centre)
     # The effective number of parameters of a ridge fit, on top of the slopes that it starts from.
     freedom = np.trace(np.linalg.solve(fit.information + penalty.matrix, fit.information)) - 1
-    most = sum(int(np.count_nonzero(binned.bins.rows)) - 1 for binned in members)
+    most = sum(int(np.count_nonzero(binned.pooled(binned.bins.rows))) - 1 for binned in members)
     parameters = min(float(freedom) + len(members) * (1 - float(freedom) / max(most, 1)), most)
     return _Stage(fit, _values(terms, fit), first.coefficients, parameters)
 
@@ -132,12 +169,18 @@ def _dummy(members: Sequence[Binned], response: Response, spec: Fitting) -> _Sta
     names: list[tuple[str, str | None]] = []
     for binned in members:
         bins = binned.bins
-        free = [at for at in np.flatnonzero(bins.rows) if at != bins.accounts.round(6).argmax()]
-        terms.append(Term(bins.codes, np.eye(len(bins.rows))[free]))
+        reference = binned.pooled(bins.accounts).round(6).argmax()
+        free = [at for at in np.flatnonzero(binned.pooled(bins.rows)) if at != reference]
+        terms.append(Term(bins.codes, np.eye(len(bins.rows))[free].take(binned.hosts, axis=1)))
         names += [(binned.name, bins.labels()[at]) for at in free]
-    ridge = woe_penalty(len(names), _DUMMY_RIDGE * spec.ridge).matrix
+    ridge = woe_penalty(len(names), _DUMMY_RIDGE * spec.ridge_strength).matrix
     fit = logistic.fit(terms, response, logistic.no_penalty(len(names) + 1)._replace(matrix=ridge))
-    return _Stage(fit, _values(terms, fit), _coefficients(fit, names), len(names))
+    return _Stage(
+        fit,
+        _values(terms, fit),
+        _coefficients(fit, names, terms, response, members[0].bins.target.sample),
+        len(names),
+    )
 
 
 def _values(terms: Sequence[Term], fit: Fit) -> list[Floats]:
@@ -146,7 +189,17 @@ def _values(terms: Sequence[Term], fit: Fit) -> list[Floats]:
     return [part @ term.basis for part, term in zip(parts, terms, strict=True)]
 
 
-def _coefficients(fit: Fit, names: Sequence[tuple[str, str | None]]) -> list[Coefficient]:
-    errors = standard_errors(fit.information).tolist()
+def _coefficients(
+    fit: Fit,
+    names: Sequence[tuple[str, str | None]],
+    terms: Sequence[Term],
+    response: Response,
+    sample: Sample,
+) -> list[Coefficient]:
+    # Inferred outcomes are no draws from anything, so their errors rest on the effective size.
+    spread = None
+    if sample.inferred is None and (sample.clusters is not None or np.ptp(response.weight) > 1e-9):
+        spread = logistic.score_covariance(terms, response, fit.log_odds, sample.clusters)
+    errors = standard_errors(fit.information, spread).tolist()
     estimates = zip([("intercept", None), *names], fit.parameters.tolist(), errors, strict=True)
     return [coefficient(name, estimate, error, bin) for (name, bin), estimate, error in estimates]

@@ -3,8 +3,9 @@
 from collections.abc import Sequence
 
 from tallycard.parallel import parallel_map
-from tallycard_builder.binning.classes import TrainingTarget, fine_classes
 from tallycard_builder.binning.coarse import Binned, coarse_classes
+from tallycard_builder.binning.fine import fine_classes
+from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.columns import Column
 from tallycard_builder.data.overrides import CharacteristicOverrides
 from tallycard_builder.data.samples import Sample
@@ -39,7 +40,12 @@ def bin_columns(
     def bin_column(column: Column) -> Binned:
         settings, kept = overrides.specs[column.name], column.name in overrides.kept
         special = spec.data.special if settings.special is None else settings.special
-        fine = run(fine_classes, column, special, target, spec.binning)
-        return run(coarse_classes, fine, settings, kept, spec.binning, target)
+        limits = spec.binning.with_limits_of(settings)
+        # A card that refuses unseen categories, or gives them the worst points, must know them.
+        other_bin = None if spec.policy.unseen == "neutral" else False
+        if settings.other_with:
+            other_bin = True
+        fine = run(fine_classes, column, special, target, limits, settings.order, other_bin)
+        return run(coarse_classes, fine, settings, kept, limits)
 
     return parallel_map(bin_column, columns)

@@ -6,12 +6,16 @@ import numpy as np
 
 from tallycard.arrays import Floats
 from tallycard.errors import quote
-from tallycard_builder.binning.classes import TrainingTarget
+from tallycard_builder.binning.classes import Classes
 from tallycard_builder.binning.coarse import Binned, trend_p_value
+from tallycard_builder.binning.evidence import MIN_SMALL_ROWS, clearly_differs
+from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.columns import Dropped
 from tallycard_builder.spec import Selection
 from tallycard_builder.stats import logistic
 from tallycard_builder.stats.periods import Periods, by_period, worst_shift
+
+_MAX_MISSING = 0.99
 
 
 def screen(
@@ -69,7 +73,7 @@ def correlations(characteristics: Sequence[Binned], target: TrainingTarget) -> F
 
     def products(rows: slice, design: Floats) -> Floats:
         if target.is_weighted:
-            design *= np.sqrt(target.weight[rows])
+            design *= np.sqrt(target.population_weight[rows])
         return design @ design.T
 
     sums = logistic.summed(terms, len(target.bad), products)[1:, 1:]
@@ -92,13 +96,24 @@ def _raised_vif(matrix: Floats, together: list[int], limit: float) -> float | No
     return float(raised.max()) if len(raised) else None
 
 
+def _filled_differ(bins: Classes) -> bool:
+    """Whether some bin of the accounts that have a value stands out from those that have none."""
+    accounts, bads = bins.evidence
+    missing = [bins.missing]
+    differs = clearly_differs(accounts, bads, accounts[missing], bads[missing], len(accounts))
+    return bool((differs & (bins.rows >= MIN_SMALL_ROWS)).any())
+
+
 def _weakness(
     binned: Binned, limits: Selection, target: TrainingTarget, when: Periods | None
 ) -> str | None:
     bins = binned.bins
     shares = bins.accounts / bins.accounts.sum()
-    if shares[bins.missing] > limits.max_missing:
-        return f"is {shares[bins.missing]:.1%} missing, over the limit of {limits.max_missing:.0%}"
+    max_missing = _MAX_MISSING if limits.max_missing == "auto" else limits.max_missing
+    if shares[bins.missing] > max_missing and not (
+        limits.max_missing == "auto" and _filled_differ(bins)
+    ):
+        return f"is {shares[bins.missing]:.1%} missing, over the limit of {max_missing:.0%}"
     if not binned.is_split:
         return "has no bins that differ in risk"
     if binned.iv < limits.min_iv:
@@ -106,7 +121,9 @@ def _weakness(
     if (p_value := trend_p_value(binned)) > limits.max_chance:
         return f"has bins that chance could give (p = {p_value:.2f})"
     if when is not None and len(when.names) > 1:
-        periods = by_period(bins.codes, len(shares), target.weight, when, target.sample.clusters)
+        periods = by_period(
+            bins.codes, len(shares), target.population_weight, when, target.sample.clusters
+        )
         shift = worst_shift(shares, *periods)
         if shift and shift[1] > limits.max_psi:
             return f"is unstable, with a PSI of {shift[1]:.2f} in {when.names[shift[0]]}"

@@ -9,8 +9,9 @@ import numpy as np
 from tallycard.arrays import Floats, Ints
 from tallycard.errors import DataError, quote
 from tallycard.parallel import parallel_map
-from tallycard_builder.binning.classes import TrainingTarget, place
+from tallycard_builder.binning.classes import place
 from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.columns import Dropped
 from tallycard_builder.fit.codings import Fitted, fit_card
 from tallycard_builder.fit.selection import SelectionResult, within_limits

@@ -4,9 +4,9 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 
 from tallycard.errors import DataError, quote
-from tallycard_builder.binning.classes import TrainingTarget
 from tallycard_builder.binning.coarse import Binned
 from tallycard_builder.binning.recut import recut
+from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.columns import Dropped
 from tallycard_builder.data.overrides import CharacteristicOverrides
 from tallycard_builder.fit.screening import screen, without_repeats
@@ -75,13 +75,15 @@ def _select_stage(
     days = target.sample.dates
     when = None if days is None else periods(days)
     passed, dropped = screen(candidates, kept, limits, target, when)
-    chosen, fit, left_out = stepwise(passed, kept, limits, room, response, fitting.ridge)
+    chosen, fit, left_out = stepwise(passed, kept, limits, room, response, fitting.ridge_strength)
     dropped += left_out
     if len(chosen) > 1 and any(binned.binning.recut and not binned.locked for binned in chosen):
         free = fitting.coding != "woe"
         moved = recut(chosen, fit.parameters[1:], fit.log_odds, target, kept, free)
         moved, repeats = within_limits(moved, kept, limits, target)
-        chosen, fit, left_out = stepwise(moved, kept, limits, room, response, fitting.ridge)
+        chosen, fit, left_out = stepwise(
+            moved, kept, limits, room, response, fitting.ridge_strength
+        )
         dropped += repeats + left_out
     return Selected(chosen, fit, dropped)
 

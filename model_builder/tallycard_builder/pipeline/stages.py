@@ -25,7 +25,7 @@ def build_card(accounts: Accounts, spec: Spec, run: StageCache = NO_CACHE) -> Sc
     # Our own threads share out the rows. Those of BLAS would only get in their way.
     with threadpool_limits(1):
         overrides = read_overrides(accounts, spec)
-        samples = run(split_accounts, accounts, spec.split)
+        samples = run(split_accounts, accounts, spec.split, spec.data.population_bad_rate)
 
         development = applicants = samples.development
         if inference := infer(accounts, samples, overrides[0], spec, run):

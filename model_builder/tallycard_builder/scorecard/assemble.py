@@ -12,8 +12,9 @@ from tallycard.artifact import checks
 from tallycard.card import FORMAT, Bin, Card, Characteristic, Number, Reason, Segment, from_units
 from tallycard.errors import DataError, SpecError, listing, quote
 from tallycard.parallel import chunks, parallel_map
-from tallycard_builder.binning.classes import Intervals, TrainingTarget
+from tallycard_builder.binning.classes import Intervals
 from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.data.segments import SegmentDefinition
@@ -95,9 +96,7 @@ def scale(
 def _log_odds(fitted: Fitted) -> LogOdds:
     """A bin that development never saw gets the neutral value."""
     terms = zip(fitted.characteristics, fitted.values, fitted.neutrals, strict=True)
-    values = [
-        np.where(c.bins.rows > 0, odds, np.clip(mid, *_span(odds, c))) for c, odds, mid in terms
-    ]
+    values = [np.where(c.seen, odds, np.clip(mid, *_span(odds, c))) for c, odds, mid in terms]
     return LogOdds(fitted.intercept, values)
 
 
@@ -107,7 +106,7 @@ def _scaled_model(
     base, points = scaled
     if card.unseen == "worst":
         for binned, units in zip(model.chosen, points, strict=True):
-            units[binned.bins.rows == 0] = card.sign * (card.sign * units).min()
+            units[~binned.seen] = card.sign * (card.sign * units).min()
     scores = card.sign * total(base, points, [binned.bins.codes for binned in model.chosen])
     best = card.sign * base + sum(int((card.sign * units).max()) for units in points)
     return ScaledModel(segment, model, base, points, scores, best)
@@ -128,7 +127,7 @@ def _segment(
     segment, model, base, points, scores, _ = scaled
     target, seen = model.target, applicants.within(segment.members)
     rule = rules.baseline or ("mean" if cutoff is None else "cutoff")
-    weights = baseline_weights(rule, scores, target.weight, cutoff)
+    weights = baseline_weights(rule, scores, target.population_weight, cutoff)
     reference = None if weights is None else (np.flatnonzero(weights), weights[weights != 0])
     codes, fitted = model.codes(seen.rows), seen.rows is target.sample.rows
     scores = scores if fitted else card.sign * total(base, points, codes)
@@ -170,7 +169,7 @@ def total(base: int, points: Sequence[Ints], codes: Sequence[Ints]) -> Ints:
 
 
 def _span(values: Floats, binned: Binned) -> tuple[float, float]:
-    seen = values[binned.bins.rows > 0]
+    seen = values[binned.seen]
     return float(seen.min()), float(seen.max())
 
 
@@ -218,10 +217,10 @@ def _characteristic(
             Bin(
                 label=label,
                 points=card.points(int(points[at])),
-                unseen=not bins.rows[at],
+                unseen=not binned.seen[at],
                 goods=_count(bins.goods[at] / target.scale),
                 bads=_count(bins.bads[at] / target.scale),
-                woe=round(float(binned.woe[at]), 6) + 0.0 if bins.rows[at] else None,
+                woe=round(float(binned.woe[at]), 6) + 0.0 if binned.seen[at] else None,
                 share=round(float(accounts[at] / accounts.sum()), 8),
             )
             for at, label in enumerate(bins.labels())

@@ -51,6 +51,7 @@ def resolved_spec(
     return replace(
         spec,
         data=data,
+        fit=spec.fit.filled(),
         scale=points,
         selection=replace(spec.selection.filled(), keep=(), only=tuple(shared)),
         characteristics=shared | others,
@@ -74,22 +75,25 @@ def resolved_spec(
 
 
 def _unbinned(settings: CharacteristicSpec) -> CharacteristicSpec:
-    return CharacteristicSpec(
-        type=settings.given_type, special=settings.special, reason=settings.reason
+    return replace(
+        settings, type=settings.given_type, trend=None, cuts=None, groups=None, keep=False, stage=1
     )
 
 
 def _characteristics(segment: Segment, model: SegmentModel) -> dict[str, CharacteristicSpec]:
-    return {
-        characteristic.name: CharacteristicSpec(
-            type="text" if characteristic.cuts is None else "number",
-            # Groups are listed in the order of their risk, which an edit may fairly change.
-            trend=binned.spec.trend if characteristic.cuts is None else binned.trend,
+    resolved = {}
+    for characteristic, binned in zip(segment.characteristics, model.chosen, strict=True):
+        settings, is_text = binned.spec, characteristic.cuts is None
+        if is_text and binned.bins.rows[-1]:
+            settings = replace(settings, other_with=settings.other_with or "separate")
+        resolved[characteristic.name] = replace(
+            settings,
+            type="text" if is_text else "number",
+            # Other groups are listed in the order of their risk, which an edit may fairly change.
+            trend=binned.trend if binned.bins.has_order else settings.trend,
             cuts=characteristic.cuts,
             groups=characteristic.groups or None,
-            special=binned.spec.special,
             reason=ReasonSpec(code=characteristic.reason.code, text=characteristic.reason.text),
-            stage=binned.spec.stage,
+            keep=False,
         )
-        for characteristic, binned in zip(segment.characteristics, model.chosen, strict=True)
-    }
+    return resolved

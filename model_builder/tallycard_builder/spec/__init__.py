@@ -23,6 +23,10 @@ TrendChoice: TypeAlias = Literal["auto", "monotone", "rising", "falling", "peak"
 Coding: TypeAlias = Literal["woe", "refined", "dummy"]
 Criterion: TypeAlias = Literal["aic", "bic", "p-value"]
 CutoffRule: TypeAlias = Literal["roc", "f1", "ks", "profit"]
+Auto: TypeAlias = Literal["auto"]
+FineClasses: TypeAlias = Annotated[int, Meta(ge=2, le=120)]
+MaxBins: TypeAlias = Annotated[int, Meta(ge=2, le=50)]
+MinShare: TypeAlias = Annotated[float, Meta(ge=0, le=0.5)]
 ColumnType: TypeAlias = Literal["number", "text", "date"]
 Baseline: TypeAlias = Literal["cutoff", "mean", "max"]
 #: By a finding's code: the analyst's note, or a note for each column.
@@ -50,6 +54,8 @@ class Data(ReadOptions, frozen=True, kw_only=True):
     protected: tuple[str, ...] = ()
     special: Special = ()
     missing: tuple[str, ...] = ()
+    #: The true bad rate, where the data holds more or fewer bads than the population does.
+    population_bad_rate: Rate | None = None
 
 
 class Split(Frozen, frozen=True, kw_only=True):
@@ -60,22 +66,33 @@ class Split(Frozen, frozen=True, kw_only=True):
     out_of_time_from: str | int | None = None
     #: Rows that agree in these columns stay on one side.
     group: tuple[str, ...] = ()
+    #: A column that gives each row's sample, in place of all the above.
+    column: Words | None = None
 
 
 class Binning(Frozen, frozen=True, kw_only=True):
     """`[binning]`: the limits within which bins are found."""
 
     trend: Literal["auto", "monotone"] = "auto"
-    fine_classes: Annotated[int, Meta(ge=2, le=120)] = 64
-    max_bins: Annotated[int, Meta(ge=2, le=50)] = 10
-    min_share: Annotated[float, Meta(ge=0, le=0.5)] = 0.01
-    min_rows: Count = 25
-    #: The log-likelihood that each further bin must gain.
-    penalty: NotNegative = 0.3
-    #: Accounts at the population's odds that are added to each bin's WOE.
-    shrinkage: NotNegative = 5.0
+    fine_classes: FineClasses = 64
+    max_bins: MaxBins = 10
+    #: A number is a hard limit. Under `auto`, a bin that is clearly different may be smaller.
+    min_share: MinShare | Auto = "auto"
+    min_rows: Count | Auto = "auto"
+    #: The log-likelihood that each further bin must gain. `auto` also asks more of a turn.
+    penalty: NotNegative | Auto = "auto"
+    #: Accounts at the population's odds that are added to each bin's WOE. `auto` goes by bads.
+    shrinkage: NotNegative | Auto = "auto"
     #: Move each characteristic's cuts to where it adds most to the others.
     recut: bool = True
+
+    def with_limits_of(self, settings: "CharacteristicSpec") -> "Binning":
+        given = {key: getattr(settings, key) for key in BINNING_LIMITS}
+        return replace(self, **{key: value for key, value in given.items() if value is not None})
+
+
+#: The keys of `[binning]` that one characteristic can set for itself, besides its trend.
+BINNING_LIMITS = tuple(key for key in Binning.__struct_fields__ if key != "trend")
 
 
 class Selection(Frozen, frozen=True, kw_only=True):
@@ -88,7 +105,8 @@ class Selection(Frozen, frozen=True, kw_only=True):
     min_iv: NotNegative = 0.002
     #: A candidate goes if pure noise would give bins as good as its own more often than this.
     max_chance: Share = 0.1
-    max_missing: Share = 0.99
+    #: `auto` is 0.99, unless the few accounts that have a value are clearly different.
+    max_missing: Share | Auto = "auto"
     max_psi: Positive = 0.25
     max_correlation: Share | None = None
     max_vif: Annotated[float, Meta(ge=1, le=1e12)] | None = None
@@ -116,9 +134,30 @@ class Fitting(Frozen, frozen=True, kw_only=True):
     """`[fit]`: how bins get their log-odds."""
 
     coding: Coding = "woe"
-    ridge: NotNegative = 10.0
+    ridge: NotNegative | None = None
     #: How firmly the `refined` coding holds each bin to the WOE fit.
     anchor: Positive = 40.0
+    #: `by-outcome` lets the weight of the bads against the goods move only the base points.
+    #: `pooled` is the weighted likelihood, which a ridge that is given is measured against.
+    weighting: Literal["by-outcome", "pooled"] | None = None
+
+    @property
+    def ridge_strength(self) -> float:
+        return 10.0 if self.ridge is None else self.ridge
+
+    def filled(self) -> "Fitting":
+        weighting = self.weighting or ("by-outcome" if self.ridge is None else "pooled")
+        return replace(self, ridge=self.ridge_strength, weighting=weighting)
+
+
+class JoinValue(Frozen, frozen=True, kw_only=True):
+    """Join the bin that holds this value."""
+
+    value: Value
+
+
+#: Which bin's points a missing value, a special code or any other category takes.
+JoinRule: TypeAlias = Literal["separate", "worst", "nearest", "missing"] | JoinValue
 
 
 class ReasonSpec(Frozen, frozen=True, kw_only=True):
@@ -136,6 +175,19 @@ class CharacteristicSpec(Frozen, frozen=True, kw_only=True):
     cuts: tuple[float, ...] | None = None
     groups: tuple[tuple[Value, ...], ...] | None = None
     special: Special | None = None
+    #: The categories of text, from the lowest to the highest.
+    order: tuple[Value, ...] | None = None
+    missing_with: JoinRule | None = None
+    special_with: dict[str, JoinRule] | None = None
+    #: Given this, the categories that no group lists share one bin, which new ones join.
+    other_with: JoinRule | None = None
+    fine_classes: FineClasses | None = None
+    max_bins: MaxBins | None = None
+    min_share: MinShare | Auto | None = None
+    min_rows: Count | Auto | None = None
+    penalty: NotNegative | Auto | None = None
+    shrinkage: NotNegative | Auto | None = None
+    recut: bool | None = None
     reason: ReasonSpec = ReasonSpec()
     keep: bool = False
     stage: Literal[1, 2] = 1
@@ -143,11 +195,13 @@ class CharacteristicSpec(Frozen, frozen=True, kw_only=True):
     @property
     def given_type(self) -> ColumnType | None:
         """As it is stated, or as groups or cuts imply it."""
-        return self.type or ("text" if self.groups else "number" if self.cuts is not None else None)
+        if self.groups or self.order:
+            return self.type or "text"
+        return self.type or (None if self.cuts is None else "number")
 
     def over(self, other: "CharacteristicSpec") -> "CharacteristicSpec":
         """These settings, with the other's wherever none is given."""
-        keys = ("type", "trend", "cuts", "groups", "special")
+        keys = self.__struct_fields__
         mine, theirs = self.reason, other.reason
         return replace(
             self,
@@ -318,6 +372,7 @@ class ReadSpec(Frozen, frozen=True, kw_only=True):
     rejects: Rejects | None
     #: The columns that the split needs.
     split_by: tuple[str, ...]
+    sample_column: str | None
     #: The types that the spec states or implies, by column.
     types: dict[str, ColumnType]
     #: The kept columns, which are read even if they look like identifiers, and those that have
@@ -328,7 +383,13 @@ class ReadSpec(Frozen, frozen=True, kw_only=True):
     def mentions(self) -> list[str]:
         """Every text that may name a column, besides those under [data]."""
         panel, duplicates = self.panel, self.duplicates or Duplicates()
-        texts = [self.segment_by, *self.split_by, *duplicates.by, *duplicates.order]
+        texts = [
+            self.segment_by,
+            self.sample_column,
+            *self.split_by,
+            *duplicates.by,
+            *duplicates.order,
+        ]
         if panel:
             texts += [panel.delinquency, panel.bad, panel.indeterminate]
         for section in (self.derive, self.not_scored, self.exclusions, self.segments):
@@ -392,7 +453,7 @@ class Spec(Frozen, frozen=True, kw_only=True):
         for segment in self.segment.values():
             kept += [*segment.only, *segment.keep]
         return ReadSpec(
-            data=replace(self.data, special=()),
+            data=replace(self.data, special=(), population_bad_rate=None),
             panel=self.panel if self.is_monthly else None,
             performance=None if self.is_monthly else self.panel,
             derive=self.derive,
@@ -403,6 +464,7 @@ class Spec(Frozen, frozen=True, kw_only=True):
             duplicates=self.duplicates,
             rejects=self.rejects,
             split_by=self.split.group,
+            sample_column=self.split.column,
             types={name: kind for name, settings in named if (kind := settings.given_type)},
             kept=tuple(kept),
             configured=tuple(name for name, _ in named),

@@ -20,6 +20,10 @@ def check(spec: Spec) -> None:
         )
     if spec.split.out_of_time_from is not None and not (spec.data.date or spec.is_monthly):
         raise SpecError("split.out_of_time_from needs data.date, the column with each row's date.")
+    if spec.split.column and (spec.split.out_of_time_from is not None or spec.split.group):
+        raise SpecError(
+            "split.column gives each row's sample, so out_of_time_from and group cannot."
+        )
     _scale(spec.scale)
     _policy(spec.policy, spec.scale, any(e.cutoff is not None for e in spec.segment.values()))
     _population(spec)
@@ -150,6 +154,12 @@ def _characteristic(settings: CharacteristicSpec, key: str) -> None:
     as_number = settings.type == "number" or settings.cuts is not None or bool(settings.special)
     if as_number and (settings.type == "text" or settings.groups is not None):
         raise SpecError(f"{key}: cuts and special codes are for a number, and groups are for text.")
+    if as_number and (settings.order or settings.other_with):
+        raise SpecError(f"{key}: order and other_with are for text.")
+    if settings.missing_with == "missing":
+        raise SpecError(
+            f"{key}.missing_with must be separate, worst, nearest or {{ value = ... }}."
+        )
     for low, high in pairwise(settings.cuts or ()):
         if low >= high:
             raise SpecError(

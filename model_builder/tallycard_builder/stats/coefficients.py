@@ -1,4 +1,4 @@
-"""Standard errors and tests of the fitted model, at the effective sample size."""
+"""Standard errors and tests of the fitted model."""
 
 import math
 
@@ -39,9 +39,15 @@ class ModelMetrics(Metrics, frozen=True, kw_only=True):
     likelihood_ratio: HypothesisTest
 
 
-def standard_errors(information: Floats) -> Floats:
+def standard_errors(information: Floats, score_covariance: Floats | None = None) -> Floats:
+    """From the information alone or, given the scores' covariance, by the sandwich estimator."""
     damped = information + np.diag(1e-12 * np.diag(information) + 1e-14)
-    errors: Floats = np.sqrt(np.abs(np.diag(np.linalg.inv(damped))))
+    covariance = np.linalg.inv(damped)
+    errors: Floats = np.sqrt(np.abs(np.diag(covariance)))
+    if score_covariance is not None:
+        sandwich = np.sqrt(np.abs(np.diag(covariance @ score_covariance @ covariance)))
+        # Under separation the residuals vanish, and the sandwich would show no doubt at all.
+        errors = np.where(errors < _UNBOUNDED, sandwich, errors)
     return errors
 
 

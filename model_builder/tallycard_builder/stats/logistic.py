@@ -9,6 +9,7 @@ from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import expit
 
 from tallycard.arrays import Bools, Floats, Ints
 from tallycard.parallel import parallel_map
@@ -139,6 +140,26 @@ def evaluate(
     likelihood = float(total[size, size])
     objective = likelihood - penalty.of(parameters)
     return Fit(parameters, likelihood, objective, total[size, :size], total[:size, :size], log_odds)
+
+
+def score_covariance(
+    terms: Sequence[Term], response: Response, log_odds: Floats, clusters: Ints | None
+) -> Floats:
+    """The middle of the sandwich: the outer products of the scores, summed within each cluster."""
+    residuals = response.weight * (expit(-log_odds) - response.bad)
+    if clusters is None:
+
+        def products(rows: slice, design: Floats) -> Floats:
+            design *= residuals[rows]
+            return design @ design.T
+
+        return summed(terms, len(residuals), products)
+    cluster = np.unique(clusters, return_inverse=True)[1]
+    sums = [np.bincount(cluster, residuals)]
+    for codes, basis in terms:
+        sums += [np.bincount(cluster, residuals * values.take(codes)) for values in basis]
+    scores = np.array(sums, np.float64)
+    return scores @ scores.T
 
 
 def summed(terms: Sequence[Term], rows: int, work: Callable[[slice, Floats], Floats]) -> Floats:

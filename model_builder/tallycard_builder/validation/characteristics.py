@@ -8,8 +8,8 @@ from typing import Literal
 import numpy as np
 
 from tallycard.arrays import Floats, Ints
-from tallycard_builder.binning.classes import TrainingTarget
 from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.columns import Dropped
 from tallycard_builder.fit.screening import correlations, vifs
 from tallycard_builder.fit.segment_model import SegmentModel

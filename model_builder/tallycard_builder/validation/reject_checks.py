@@ -9,7 +9,8 @@ import numpy as np
 
 from tallycard.arrays import Bools, Floats, Ints
 from tallycard.card import Frozen
-from tallycard_builder.binning.classes import TrainingTarget, classes_of
+from tallycard_builder.binning.classes import classes_of
+from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.fit.codings import fit_card
 from tallycard_builder.fit.segment_model import SegmentModel

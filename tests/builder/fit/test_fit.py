@@ -72,18 +72,25 @@ def test_the_dummy_fit_equals_statsmodels():
     assert_equal_fits(figures, sm.Logit(1 - frame["bad"].to_numpy(), design).fit(disp=0))
 
 
-def test_a_weighted_fit_uses_the_effective_size():
+def test_a_weighted_fit_has_sandwich_errors():
     weight = np.random.default_rng(0).uniform(0.1, 3, 4000)
     frame = accounts().with_columns(w=weight)
     model = plain(frame, data={"weight": "w"})
     scaled = weight * weight.sum() / (weight @ weight)
     design = sm.add_constant(woes(model, frame))
-    oracle = sm.GLM(
-        1 - frame["bad"].to_numpy(), design, sm.families.Binomial(), freq_weights=scaled
-    )
-    assert_equal_fits(model.results.tables[0].model, oracle.fit())
+    oracle = sm.GLM(1 - frame["bad"].to_numpy(), design, sm.families.Binomial(), var_weights=scaled)
+    assert_equal_fits(model.results.tables[0].model, oracle.fit(cov_type="HC0"))
     heavy = built(frame.with_columns(w=weight * 1024), {"weight": "w"})
     assert heavy.score_table(frame).equals(built(frame, {"weight": "w"}).score_table(frame))
+
+
+def test_errors_are_clustered_by_account():
+    frame = accounts().with_columns(account=pl.int_range(4000) % 700)
+    model = plain(frame)
+    oracle = sm.Logit(1 - frame["bad"].to_numpy(), sm.add_constant(woes(model, frame)))
+    clusters = {"groups": frame["account"].to_numpy(), "use_correction": False}
+    fitted = oracle.fit(disp=0, cov_type="cluster", cov_kwds=clusters)
+    assert_equal_fits(model.results.tables[0].model, fitted)
 
 
 def test_refined_lies_between_woe_and_dummy_and_keeps_the_trend():

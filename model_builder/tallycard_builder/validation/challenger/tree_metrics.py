@@ -7,7 +7,9 @@ import numpy as np
 
 from tallycard.arrays import Bools, Floats, Ints
 from tallycard.card import Frozen
-from tallycard_builder.binning.classes import TrainingTarget, fine_classes, place
+from tallycard_builder.binning.classes import place
+from tallycard_builder.binning.fine import fine_classes
+from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.columns import Column
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.spec import Binning, ChallengerSpec
