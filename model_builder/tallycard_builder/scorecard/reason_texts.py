@@ -95,7 +95,7 @@ def window_of(field: Field) -> Window | None:
 def _window_subject(window: Window, label: str) -> str:
     template = _WINDOW_SUBJECTS[window.transform]
     if window.transform == "ratio" and max(window.early) < min(window.late):
-        template = "The ratio of earlier to later {label} within {months}"
+        template = "The ratio of {label} in earlier months to later ones, within {months},"
     return template.format(label=label, months=f"the last {counted(window.months, 'month')}")
 
 
