@@ -102,8 +102,7 @@ def test_requests_and_bulk_agree_with_the_table(folder, server, seed):
         assert answer.status_code == (422 if row["status"] == "error" else 200)
         if answer.status_code == 200:
             assert as_row(answer.json()).items() <= row.items(), account
-    answer = server.bulk(as_csv(frame), model=f"m{seed}", points="true")
-    table = table.drop(f"reason_text_{at + 1}" for at in range(4))
+    answer = server.bulk(as_csv(frame), model=f"m{seed}", points="true", reason_texts="true")
     assert read_back(answer.content, table).equals(table)
 
 

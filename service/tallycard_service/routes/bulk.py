@@ -48,6 +48,7 @@ _TEXT = {"type": "string"}
 PARAMETERS: dict[str, tuple[object, str]] = {
     "id": (_TEXT, "The column that identifies an account."),
     "points": ({"type": "boolean"}, "Add each characteristic's points."),
+    "reason_texts": ({"type": "boolean"}, "Add the text of each reason."),
     "as_of": (_TEXT, "For monthly rows, the month as of which to score."),
     "decimal": ({"enum": [".", ","]}, "The decimal mark, where the upload cannot settle it."),
     "delimiter": (_TEXT, "A character, or tab."),
@@ -55,6 +56,7 @@ PARAMETERS: dict[str, tuple[object, str]] = {
     "header_row": ({"type": "integer", "minimum": 1}, "The header's row."),
     "sheet": (_TEXT, "A workbook's sheet."),
 }
+_SWITCHES = ("points", "reason_texts")
 _READ_PARAMETERS = ("decimal", "delimiter", "encoding", "header_row", "sheet")
 #: No more of the types in `Accept` are read.
 _MAX_OFFERS = 100
@@ -70,7 +72,7 @@ async def answer(service: Service, context: RequestContext, target: Target) -> N
         detail = "An upload may be compressed only with gzip."
         raise HTTPProblem(415, detail, headers=[(b"accept-encoding", b"gzip"), *CLOSE])
     wanted = _accepted(context.header(b"accept"), given)
-    id, points, as_of, options = _parameters(context)
+    id, switched_on, as_of, options = _parameters(context)
     async with spooled.folder(service, context) as spool:
         spec = BulkJobSpec(
             **spooled.shared_fields(service, context, target, spool),
@@ -79,7 +81,8 @@ async def answer(service: Service, context: RequestContext, target: Target) -> N
             wanted=MEDIA_TYPES[wanted][1],
             options=options,
             id=id,
-            points=points,
+            points="points" in switched_on,
+            reason_texts="reason_texts" in switched_on,
             as_of=as_of,
         )
         with _slot(service):
@@ -154,7 +157,7 @@ def _accepted(accept: str, given: str) -> str:
     return max(offers)[-1]
 
 
-def _parameters(context: RequestContext) -> tuple[str | None, bool, str | None, ReadOptions]:
+def _parameters(context: RequestContext) -> tuple[str | None, set[str], str | None, ReadOptions]:
     pairs = parse_qsl(context.scope["query_string"].decode("utf-8", "replace"))
     query = dict(pairs)
     if charset := re.search(r'charset="?([\w-]+)', context.header(b"content-type"), re.IGNORECASE):
@@ -162,9 +165,10 @@ def _parameters(context: RequestContext) -> tuple[str | None, bool, str | None, 
     errors: list[tuple[str, str]] = [*bodies.misspelled(query, PARAMETERS)]
     values = Counter(name for name, _ in set(pairs))
     errors += [(name, "It is given more than once.") for name in PARAMETERS if values[name] > 1]
-    points = query.get("points", "false").lower()
-    if points not in ("true", "false", "1", "0"):
-        errors.append(("points", f"It must be true or false, not {quote(points)}."))
+    switches = {name: query.get(name, "false").lower() for name in _SWITCHES}
+    for name, value in switches.items():
+        if value not in ("true", "false", "1", "0"):
+            errors.append((name, f"It must be true or false, not {quote(value)}."))
     options = {name: query[name] for name in _READ_PARAMETERS if name in query}
     for name, value in options.items():
         try:
@@ -175,7 +179,8 @@ def _parameters(context: RequestContext) -> tuple[str | None, bool, str | None, 
         detail = " ".join(f"Parameter {name}: {message}" for name, message in errors)
         raise HTTPProblem(422, detail, errors, CLOSE)
     read = msgspec.convert(options, ReadOptions, strict=False)
-    return query.get("id"), points in ("true", "1"), query.get("as_of"), read
+    switched_on = {name for name, value in switches.items() if value in ("true", "1")}
+    return query.get("id"), switched_on, query.get("as_of"), read
 
 
 HANDLERS = [fast_path(answer, "/bulk", responses(406, success=bytes))]

@@ -75,6 +75,7 @@ class TableBin(msgspec.Struct):
     share: float | None
     bad_rate: float | None
     woe: float | None
+    reason: Reason
 
 
 class TableCharacteristic(msgspec.Struct):
@@ -266,9 +267,13 @@ def _table(card: Card) -> list[TableCharacteristic]:
 
 def _bins(characteristic: Characteristic) -> Iterator[TableBin]:
     groups = characteristic.groups
-    for at, bin in enumerate(characteristic.bins):
+    for at, (bin, reason) in enumerate(
+        zip(characteristic.bins, characteristic.reasons, strict=True)
+    ):
         values = list(groups[at]) if at < len(groups) else None
-        yield TableBin(bin.label, values, bin.points, bin.unseen, bin.share, bin.bad_rate, bin.woe)
+        yield TableBin(
+            bin.label, values, bin.points, bin.unseen, bin.share, bin.bad_rate, bin.woe, reason
+        )
 
 
 @get(model_paths("/v1", "/stability"), responses=responses(422))

@@ -25,6 +25,7 @@ class BulkJobSpec(JobSpec, kw_only=True):
     options: ReadOptions
     id: str | None
     points: bool
+    reason_texts: bool
     as_of: str | None
 
 
@@ -43,7 +44,8 @@ def _scored(spec: BulkJobSpec, model: Model, table: Table, counts: Ints) -> Iter
     """The answer in batches. It logs each one, and adds it to `counts`."""
     rows = 0
     with log_writer(spec) as log:
-        job = Job(points=spec.points or log is not None, counted=True, as_of=spec.as_of)
+        points = spec.points or log is not None
+        job = Job(points=points, counted=True, as_of=spec.as_of, reason_texts=spec.reason_texts)
         for batch in model.score_batches(table, spec.id, job):
             frame, added = batch.scored
             if (rows := rows + frame.height) > spec.max_rows:
@@ -51,6 +53,6 @@ def _scored(spec: BulkJobSpec, model: Model, table: Table, counts: Ints) -> Iter
             if log:
                 log(decision_log.lines(model, spec.request_id, "bulk", batch, spec.as_of))
             if not spec.points:
-                frame = frame[:, : frame.columns.index("error") + 1]
+                frame = frame.drop(pl.selectors.starts_with("points_"))
             counts += added
             yield frame
