@@ -11,7 +11,7 @@ from tallycard_builder import build
 from tests.support.data import FIXTURES
 
 STORED = sorted((FIXTURES / "stored").iterdir())
-WITH_SPECS = [each for each in STORED if not each.name.startswith("imported")]
+WITH_SPECS = [each for each in STORED if (each / "model" / "1" / "spec.toml").exists()]
 
 each_stored = pytest.mark.parametrize("stored", STORED, ids=lambda path: path.name)
 
@@ -24,13 +24,13 @@ def read(path):
 
 def test_each_kind_of_card_is_stored():
     kinds = {each.name.partition("-")[0] for each in STORED}
-    assert kinds >= {"flat", "segmented", "behavioural", "imported"}
+    assert kinds >= {"flat", "segmented", "behavioural", "imported", "reasons"}
 
 
 @each_stored
 @pytest.mark.parametrize("engine", ["table", "onnx"])
 def test_it_scores_the_same(stored, engine, cli, tmp_path):
-    flags = ["--points", "--engine", engine, "--out", tmp_path / "scores.csv"]
+    flags = ["--points", "--reason-texts", "--engine", engine, "--out", tmp_path / "scores.csv"]
     ran = cli("score", stored / "model", stored / "accounts.csv", *flags)
     wanted = read(stored / "scores.csv")
     assert ran.status == wanted["error"].any()
