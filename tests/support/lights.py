@@ -64,7 +64,7 @@ MONITOR = {
 NAMES = ("a", "b", "c")
 #: Every combination of the characteristics' six bins.
 CELLS = np.indices((6, 6, 6)).reshape(3, -1)
-_PASSING = model_metrics("woe", [coefficient("a", 1, 0.1)] * 2, 2, 0, 0, 1)
+PASSING = model_metrics("woe", [coefficient("a", 1, 0.1)] * 2, 2, 0, 0, 1)
 
 
 class Drawn(NamedTuple):
@@ -137,7 +137,7 @@ class Truth:
         return sample_metrics(self.card, scored, Lights().min_accounts)
 
     def report_lights(self, samples):
-        lights = traffic_lights(samples, [_PASSING], Lights())
+        lights = traffic_lights(samples, [PASSING], Lights())
         return {light.name: light.colour for light in lights if light.sample == "holdout"}
 
     def built_as(self, samples):

@@ -30,6 +30,7 @@ _NEEDS = {
     **dict.fromkeys(_VALUES, "target"),
     **dict.fromkeys(("approved", "declined", "override_reason"), "decision"),
     "early_from": "early",
+    "arrears_before": "arrears",
 }
 
 
@@ -130,7 +131,7 @@ def request(
         keys.pop("weight", None)
 
     built = origin.target(version)
-    joins_only_outcomes = flags.outcomes and not keys.keys() & {"decision", "early"}
+    joins_only_outcomes = flags.outcomes and not keys.keys() & {"decision", "early", "arrears"}
     if built.target and (needs_target or joins_only_outcomes or keys.keys() & set(_VALUES)):
         keys.setdefault("target", built.target)
     same = built.target and fold(built.target) == fold(keys.get("target", ""))
@@ -146,6 +147,8 @@ def request(
     for key, other in _NEEDS.items():
         if key in keys and other not in keys:
             raise SpecError(f"--{key.replace('_', '-')} needs --{other}.")
+    if "arrears" in keys and "arrears_before" not in keys and not version.card.panel:
+        raise SpecError("--arrears needs --arrears-before, since the card reads no monthly rows.")
     return Request(
         data=data,
         settings=msgspec.convert(keys, Monitor),
@@ -156,6 +159,7 @@ def request(
         since=_day(flags.since, "--since"),
         before=_day(flags.before, "--before"),
         values_from_build=from_build,
+        follows_arrears=monitor_flags is not None,
     )
 
 

@@ -28,6 +28,8 @@ def monitor(
     override_reason: str | None = None,
     early: str | None = None,
     early_from: float | None = None,
+    arrears: str | None = None,
+    arrears_before: str | None = None,
     min_accounts: int | None = None,
     fail_on_red: Annotated[bool | None, Parameter(negative="--no-fail-on-red")] = None,
     accounts: AccountFlags = NO_ACCOUNT_FLAGS,
@@ -59,6 +61,11 @@ def monitor(
         The column with early delinquency: yes or no, or a number for --early-from.
     early_from
         The value from which that number counts as delinquent, such as 30 for days past due.
+    arrears
+        The column with days or months past due, for the migration between levels of arrears. For
+        monthly rows, by default the build's panel.delinquency.
+    arrears_before
+        The column with the same at an earlier time. Monthly rows need none.
     min_accounts
         With fewer accounts than this there is no PSI. By default 500.
     fail_on_red
@@ -79,6 +86,8 @@ def monitor(
         "override_reason": override_reason,
         "early": early,
         "early_from": early_from,
+        "arrears": arrears,
+        "arrears_before": arrears_before,
         "period": period,
         "min_accounts": min_accounts,
         "fail_on_red": fail_on_red,

@@ -51,6 +51,8 @@ def print_monitoring(results: Monitoring) -> None:
         facts.append(f"In fact {total.real_approval_rate:.1%} were approved.")
     if "stability" in results.gaps:
         facts.append(f"There is no PSI: {results.gaps['stability']}.")
+    if results.arrears:
+        facts.append(results.arrears.sentence)
     card = results.card
     print_lines(["", " ".join(facts), *(finding.text for finding in results.findings)])
     print_lines([f"{card.model}, version {card.version}: {results.verdict}. {results.sentence}"])

@@ -42,6 +42,9 @@ class Monitor(Frozen, frozen=True, kw_only=True):
     #: A flag, or a number such as days past due, which counts from `early_from`.
     early: _Name | None = None
     early_from: float | None = None
+    #: Days or months past due, now and earlier. Monthly rows need no `arrears_before`.
+    arrears: _Name | None = None
+    arrears_before: _Name | None = None
     #: Of a decision log, take only the lines that this very card served.
     served_only: bool = False
     fail_on_red: bool = False

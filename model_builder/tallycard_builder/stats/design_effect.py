@@ -6,6 +6,8 @@ import numpy as np
 
 from tallycard.arrays import Floats, Ints
 
+_PRIOR_BADS = 20
+
 
 class OutcomeSums(NamedTuple):
     """Σw and Σw² of the goods and of the bads, with an entry for each group of accounts."""
@@ -41,6 +43,10 @@ def design_effect(sums: OutcomeSums, rate: Floats) -> Floats:
         return good
     if not sums.goods.any():
         return bad
+    # A few bads measure their weight poorly, so it is drawn towards what the goods' suggests.
+    suggested = good * sums.bads_squared.sum() / (sums.bads @ good)
+    count = sums.bads / bad
+    bad += (suggested - bad) * _PRIOR_BADS / (_PRIOR_BADS + count)
     return bad + rate * (good - bad)
 
 

@@ -51,7 +51,14 @@ def test_a_card_from_elsewhere_has_gaps_for_what_it_lacks(loans, cli, saved, tmp
     flags = (*TARGET, "--decision", "real", "--date", "opened", "--early", "bad")
     assert cli("monitor", model, data, *flags, "--out", tmp_path / "a.html").status == 0
     found = json.loads((tmp_path / "a.json").read_text())
-    assert found["gaps"].keys() == {"stability", "approval", "overrides", "calibration", "buckets"}
+    assert found["gaps"].keys() == {
+        "stability",
+        "approval",
+        "overrides",
+        "calibration",
+        "buckets",
+        "arrears",
+    }
     assert (found["verdict"], found["ranking"]["at_build"]) == ("grey", {})
     assert found["ranking"]["recent"]["gini"] > 40
     shares = [band["share"] for band in found["final_score"][0]["bands"]]

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from tallycard_builder.stats.periods import periods
+from tallycard_builder.stats.periods import periods, worst_shift
 
 
 @pytest.mark.parametrize(
@@ -26,3 +26,11 @@ def test_periods_are_in_time_order_and_undated_rows_come_after_them(length, name
 def test_the_default_length_is_the_shortest_that_gives_at_most_16_periods(months, first):
     days = (np.datetime64("2020-01") + np.arange(months)).astype("datetime64[D]")
     assert periods(days).names[0] == first
+
+
+def test_only_a_period_of_enough_accounts_can_be_the_worst_shift():
+    expected, shares = np.array([0.5, 0.5]), np.array([[0.5, 0.5], [0.1, 0.9], [0.3, 0.7]])
+    assert worst_shift(expected, shares, np.array([9000.0, 499, 499])) is None
+    assert worst_shift(expected, shares, np.array([9000.0, 499, 500]))[0] == 2
+    within_chance = np.array([[0.5, 0.5], [0.47, 0.53]])
+    assert worst_shift(expected, within_chance, np.array([9000.0, 500])) is None

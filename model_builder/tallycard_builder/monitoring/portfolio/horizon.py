@@ -30,7 +30,7 @@ def later_outcomes(
     version: store.Version, request: Request, id: str | None, rows: Ints
 ) -> ObservedOutcomes:
     """`rows` has the number, in the data, of each account's row for the month that was scored."""
-    spec = _spec(version, request, id)
+    spec = turned_spec(version, request, id, "--later-months")
     if (panel := spec.panel) is None or panel.bad is None:
         raise SpecError("--later-months is for a card that was built with panel.bad.")
     with (
@@ -50,10 +50,10 @@ def later_outcomes(
     )
 
 
-def _spec(version: store.Version, request: Request, id: str | None) -> ReadSpec:
-    """The build's, turned to this data and this month."""
+def turned_spec(version: store.Version, request: Request, id: str | None, use: str) -> ReadSpec:
+    """The build's spec, turned to this data and this month. `use` says what needs it."""
     if (path := origin.spec_path(version)) is None:
-        raise SpecError(f"--later-months needs the build's spec, and {version.folder} has none.")
+        raise SpecError(f"{use} needs the build's spec, and {version.folder} has none.")
     spec = spec_file.parse(spec_file.read(path), str(path))
     data = replace(
         spec.data,
@@ -65,5 +65,6 @@ def _spec(version: store.Version, request: Request, id: str | None) -> ReadSpec:
         protected=(),
         exclude=(),
     )
-    panel = spec.panel and replace(spec.panel, observation=(str(request.as_of),))
+    observation = () if request.as_of is None else (request.as_of,)
+    panel = spec.panel and replace(spec.panel, observation=observation)
     return replace(spec, data=data, panel=panel).for_reading()

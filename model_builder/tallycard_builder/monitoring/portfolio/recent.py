@@ -12,11 +12,11 @@ import polars as pl
 from tallycard.arrays import Bools, Floats, Ints
 from tallycard.artifact import store
 from tallycard.card import NO_SEGMENT
-from tallycard.errors import DataError, counted, listing, quote
+from tallycard.errors import DataError, SpecError, counted, listing, quote
 from tallycard.model import Model
 from tallycard.scoring.answers import Job
 from tallycard.tables.dates import Dates
-from tallycard_builder.monitoring.portfolio import cells, groups, log, origin, scoring
+from tallycard_builder.monitoring.portfolio import arrears, cells, groups, log, origin, scoring
 from tallycard_builder.monitoring.portfolio.cells import Cells
 from tallycard_builder.monitoring.portfolio.groups import AccountGroups
 from tallycard_builder.monitoring.portfolio.outcomes_file import join_outcomes, last_only
@@ -26,6 +26,8 @@ from tallycard_builder.spec.monitor_section import Monitor
 from tallycard_builder.stats import Metrics
 from tallycard_builder.stats.score_distribution import ScoreDistribution, score_distribution
 from tallycard_builder.validation.metrics import Finding
+
+_NO_ARREARS = "no arrears were named (--arrears-before and --arrears)"
 
 
 class WaterfallStep(Metrics, frozen=True, kw_only=True):
@@ -75,6 +77,8 @@ class Portfolio:
     weighted_by: str | None = None
     #: Each row's account, as a number, where some id has several rows.
     clusters: Ints | None = None
+    #: The levels of arrears at two times, or why there are none.
+    arrears_pairs: arrears.ArrearsPairs | str = _NO_ARREARS
 
     @property
     def has_outcome(self) -> Bools:
@@ -167,7 +171,26 @@ class _PortfolioReader:
             by={name: groups.by_value(self._cells(name)) for name in settings.by},
             weighted_by=self._opened.weight,
             clusters=clusters,
+            arrears_pairs=self._arrears(versions[0], weight, last),
         )
+
+    def _arrears(
+        self, version: store.Version, weight: Floats | None, match: Ints | None
+    ) -> arrears.ArrearsPairs | str:
+        """A fault is a refusal if `--arrears` asked for them, and otherwise only a gap."""
+        settings = self._request.settings
+        if settings.arrears and settings.arrears_before:
+            names = (settings.arrears_before, settings.arrears)
+            before, after = (self._cells(name, match).numbers() for name in names)
+            return arrears.from_columns(names, before, after, weight)
+        if not (version.card.panel and self._request.follows_arrears):
+            return _NO_ARREARS
+        try:
+            return arrears.from_months(version, self._request, self._opened.id)
+        except (DataError, SpecError) as error:
+            if settings.arrears:
+                raise
+            return str(error).rstrip(".")
 
     def _weights(self, has_outcome: Bools | None) -> Floats | None:
         """The build's column may be blank where there is no outcome, as it may in a build."""

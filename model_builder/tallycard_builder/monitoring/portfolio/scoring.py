@@ -15,7 +15,7 @@ from tallycard.scoring.answers import Job
 from tallycard.scoring.counters import DECISIONS
 from tallycard.scoring.grades import bucket_of, decision_of
 from tallycard.scoring.tables import ScoredBatch
-from tallycard.tables.columns import as_id, concat
+from tallycard.tables.columns import as_id, concat, id_keys
 from tallycard.tables.table import Batch, Table, Wanted
 from tallycard_builder.monitoring.portfolio import log
 
@@ -121,7 +121,8 @@ def run(model: Model, table: Table, id: str | None, job: Job, keep_ids: bool) ->
         if keep_ids or id or from_log:
             batch_ids = part.batch.frame.get_column(log.ID) if from_log else answer.get_column("id")
             texts = as_id(batch_ids).cast(pl.String).filter(sound)
-            owners.append(pl.select(pl.when(texts != "").then(texts.hash())).to_series())
+            keys = id_keys(texts)
+            owners.append(pl.select(pl.when(keys.is_not_null()).then(keys.hash())).to_series())
             if keep_ids:
                 ids.append(texts)
     return Run(

@@ -33,6 +33,8 @@ class Request(NamedTuple):
     before: dt.date | None = None
     #: The target's values were not given, and are those of the build.
     values_from_build: bool = False
+    #: Read the arrears in the months of a behavioural card's data.
+    follows_arrears: bool = False
 
 
 class Opened(NamedTuple):
@@ -57,6 +59,8 @@ def open_sources(
     settings = request.settings
     # What is known only later is taken from the outcomes, even where the data has it too.
     later = _named(settings.target, settings.decision, settings.override_reason, settings.early)
+    if settings.arrears_before:
+        later += _named(settings.arrears_before, settings.arrears)
     outcomes, outcomes_id = _open_outcomes(models[0], request, later, stack)
     named = later + _named(settings.date, settings.weight, *settings.by)
     elsewhere = [name for name in named if outcomes and outcomes.find(name)]

@@ -147,6 +147,41 @@ class GiniComparison(Metrics, frozen=True, kw_only=True):
     at_build: dict[str, float]
 
 
+class ArrearsRow(Metrics, frozen=True, kw_only=True):
+    """Where the accounts at one level of arrears went. A list has an entry for each later level."""
+
+    level: str
+    accounts: list[int]
+    shares: list[float | None]
+    better: float | None
+    worse: float | None
+    #: From monthly rows: the share that worsened, over all the earlier pairs of months.
+    worse_in_earlier_months: float | None
+
+
+class ArrearsMigration(Metrics, frozen=True, kw_only=True):
+    """How accounts moved between levels of arrears, from `earlier` to `later`."""
+
+    earlier: str
+    later: str
+    #: Whether the levels count days or months past due.
+    unit: str
+    weighted: bool
+    #: The accounts whose level is not known at both times.
+    left_out: int
+    #: The shares of all accounts that moved to a milder level, and to a deeper one.
+    better: float
+    worse: float
+    rows: list[ArrearsRow]
+
+    @property
+    def sentence(self) -> str:
+        return (
+            f"From {self.earlier} to {self.later}, {self.worse:.1%} of accounts fell further "
+            f"behind and {self.better:.1%} improved."
+        )
+
+
 class Monitoring(Metrics, frozen=True, kw_only=True):
     """All that `tallycard monitor` finds. `verdict` is the worst colour among the lights."""
 
@@ -167,6 +202,7 @@ class Monitoring(Metrics, frozen=True, kw_only=True):
     ranking: GiniComparison | None
     buckets: list[Summary]
     early_gini: float | None
+    arrears: ArrearsMigration | None
     settings: Monitor
 
     @property

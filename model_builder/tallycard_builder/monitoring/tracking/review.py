@@ -22,6 +22,7 @@ from tallycard_builder.monitoring.portfolio.recent import Portfolio
 from tallycard_builder.monitoring.portfolio.scoring import DECLINE
 from tallycard_builder.monitoring.tracking import final_score
 from tallycard_builder.monitoring.tracking import monitor_lights as lights
+from tallycard_builder.monitoring.tracking.arrears_migration import arrears_migration
 from tallycard_builder.monitoring.tracking.monitor_results import (
     Breakdown,
     CharacteristicShift,
@@ -88,6 +89,7 @@ def review(version: store.Version, portfolio: Portfolio, settings: Monitor) -> M
         found.append(lights.overrides(total, gaps.get("overrides"), settings))
     if portfolio.waterfall.rows_in_error:
         found.append(lights.errors(portfolio.waterfall, settings))
+    pairs = portfolio.arrears_pairs
     return Monitoring(
         card=identity(version),
         verdict=lights.verdict(found),
@@ -111,6 +113,7 @@ def review(version: store.Version, portfolio: Portfolio, settings: Monitor) -> M
         ranking=ranking,
         buckets=buckets,
         early_gini=early.gini if early else None,
+        arrears=None if isinstance(pairs, str) else arrears_migration(pairs),
         settings=settings,
     )
 
@@ -189,6 +192,8 @@ def _gaps(
         yield "early", "no early delinquency was named (--early)"
     elif total.early_rate is None:
         yield "early", "its column is blank for every account"
+    if isinstance(portfolio.arrears_pairs, str):
+        yield "arrears", portfolio.arrears_pairs
 
 
 def _moved(shifts: list[CharacteristicShift], settings: Monitor) -> list[CharacteristicShift]:
