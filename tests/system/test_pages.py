@@ -1,5 +1,7 @@
 """The report and the console, in Chromium."""
 
+import base64
+
 import numpy as np
 import polars as pl
 import pytest
@@ -11,6 +13,23 @@ from tests.support.server import serving
 pytestmark = pytest.mark.system
 MARKUP = "<img src=x onerror=alert(1)><b>$x^2$</b>"
 WIDER_THAN_THE_WINDOW = "document.documentElement.scrollWidth > window.innerWidth"
+#: The tables and figures that reach past the edge of what holds them.
+OVERFLOWING = """[...document.querySelectorAll("table, figure")].filter(part =>
+    part.getBoundingClientRect().right > part.parentElement.getBoundingClientRect().right + 1
+).map(part => part.innerText.slice(0, 60))"""
+#: Of charts that are in the page as SVG elements, the texts that reach past the edge.
+CLIPPED = """[...document.querySelectorAll("svg text")].filter(text => {
+    const box = text.getBoundingClientRect(), edge = text.ownerSVGElement.getBoundingClientRect();
+    return box.left < edge.left - 1 || box.right > edge.right + 1
+        || box.top < edge.top - 1 || box.bottom > edge.bottom + 1;
+}).map(text => text.textContent)"""
+#: And those that run into the next text on their line.
+COLLIDING = """[...document.querySelectorAll("svg")].flatMap(chart => {
+    const texts = [...chart.querySelectorAll("text")];
+    const boxes = texts.map(text => text.getBoundingClientRect());
+    return texts.filter((_, at) => boxes.some(box => Math.abs(box.top - boxes[at].top) < 2
+        && box.left > boxes[at].left && box.left < boxes[at].right - 1));
+}).map(text => text.textContent)"""
 
 
 def marked_up():
@@ -26,6 +45,64 @@ def wide():
     values = random.normal(size=(3000, 150))
     frame = pl.DataFrame(values, [f"a_rather_long_bureau_column_name_{n}" for n in range(150)])
     return frame.with_columns(bad=outcomes(values[:, :30].sum(axis=1) / 3 - 1.5, random))
+
+
+def crowded():
+    """Three samples, sixteen periods, segments, rejects, long labels and large counts."""
+    frame = accounts(6000)
+    dates = [f"{2020 + n % 16 // 12}-{n % 16 % 12 + 1:02}-05" for n in range(frame.height)]
+    homes = {"rents": "RENTS FROM A MUNICIPAL HOUSING COMPANY", "owner": "持ち家" * 9}
+    frame = frame.with_columns(
+        pl.col("housing").replace(homes),
+        pl.col("income") * 123_457,
+        opened=pl.Series(dates),
+        weight=123.4,
+        channel=pl.Series(["branch", "broker", "broker"] * 2000),
+        old=pl.when(pl.col("utilization") > 0.75).then(pl.lit("declined")),
+    )
+    return built(
+        frame,
+        {"date": "opened", "weight": "weight"},
+        split={"holdout": 0.3, "out_of_time_from": "2021-01-01"},
+        segmentation={"by": "channel"},
+        rejects={"decision": "old"},
+        selection={"compare": True, "keep": ["housing"]},
+        policy={"approval_rate": 0.7},
+    )
+
+
+def chart_texts(page):
+    """Put the page's charts in its place, as elements that can be measured, and give their text."""
+    addresses = page.evaluate("[...document.images].map(image => image.src)")
+    charts = [base64.b64decode(address.split(",")[1]).decode() for address in addresses]
+    page.goto("about:blank")
+    page.set_content("".join(chart[chart.index("<svg") :] for chart in charts))
+    return page.locator("svg text").all_text_contents()
+
+
+def assert_fits(page):
+    """On a desktop, a tablet, a phone, and A4 less its margins."""
+    for media, width in (("screen", 1280), ("screen", 850), ("screen", 320), ("print", 680)):
+        page.emulate_media(media=media)
+        page.set_viewport_size({"width": width, "height": 900})
+        assert page.evaluate(OVERFLOWING) == [], width
+        assert not page.evaluate(WIDER_THAN_THE_WINDOW), width
+
+
+def test_a_crowded_report_fits_and_its_charts_name_their_bins(page, tmp_path):
+    model = crowded()
+    page.goto((model.publish(tmp_path / "model") / "report.html").as_uri())
+    text = page.inner_text("body")
+    for heading in ("Dropping each", "go together", "stepwise selection"):
+        assert text.count(heading) == 2
+    measured = model.results.tables[0].characteristics[0]
+    low, high = measured.samples[2].intervals[0]
+    assert f"{100 * low:.1f}\N{EN DASH}{100 * high:.1f}" in text
+    assert_fits(page)
+    texts = chart_texts(page)
+    assert page.evaluate(CLIPPED) == page.evaluate(COLLIDING) == []
+    utilization = next(c for c in model.card.segments[0].characteristics if c.name == "utilization")
+    assert {bin.label for bin in utilization.bins if bin.share} <= set(texts)
 
 
 @pytest.mark.parametrize(
@@ -53,10 +130,10 @@ def test_the_report_opens_alone_fits_its_page_and_prints(page, tmp_path, source)
     assert page.locator("b").count() == 0
     assert (MARKUP in text) == (not demo)
     assert ("too few accounts" in text) == (source == "tiny holdout")
-    page.emulate_media(media="print")
-    page.set_viewport_size({"width": 680, "height": 900})  # A4, less its margins.
-    assert not page.evaluate(WIDER_THAN_THE_WINDOW)
+    assert_fits(page)
     assert page.pdf().startswith(b"%PDF")
+    assert chart_texts(page)
+    assert page.evaluate(CLIPPED) == page.evaluate(COLLIDING) == []
 
 
 @pytest.mark.parametrize("width", [1280, 360])

@@ -1,6 +1,5 @@
 """The challenger's charts."""
 
-import textwrap
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.ticker import MaxNLocator
 
-from tallycard_builder.report.drawing import ALERT, INK, PALE, SAMPLES, chart, guide, image
+from tallycard_builder.report.drawing import ALERT, INK, PALE, SAMPLES, chart, guide, label, styled
 from tallycard_builder.validation.challenger.champion_challenger import ChampionChallenger
 from tallycard_builder.validation.challenger.tree_metrics import ChallengerMetrics, Node
 
@@ -20,7 +19,8 @@ LEVELS = 4
 _PAGE, _ROOT, _BOX, _STEP, _ROW = 8.6, 0.95, 1.72, 1.9, 0.56
 
 
-def tree(metrics: ChallengerMetrics) -> str:
+@styled
+def tree(metrics: ChallengerMetrics) -> Figure:
     """From left to right, with the safer branch on top."""
     shown = [node for node in metrics.nodes if node.depth <= LEVELS]
     rows = sum(node.leaf or node.depth == LEVELS for node in shown)
@@ -29,7 +29,7 @@ def tree(metrics: ChallengerMetrics) -> str:
     axes.set_axis_off()
     worst = max(node.bad_rates[0] or 0 for node in shown) or 1
     _branch(axes, iter(shown), iter(range(rows)), worst)
-    return image(figure)
+    return figure
 
 
 def _branch(axes: Axes, nodes: Iterator[Node], rows: Iterator[int], worst: float) -> float:
@@ -49,19 +49,17 @@ def _branch(axes: Axes, nodes: Iterator[Node], rows: Iterator[int], worst: float
     box = Rectangle((right - width, y - 0.44), width, 0.88, linewidth=1.3 if node.leaf else 0.5)
     box.set(facecolor=colormaps["OrRd"](0.5 * rate / worst), edgecolor=INK)
     axes.add_patch(box)
-    step = "".join(character if character.isprintable() else " " for character in node.step)
-    lines = textwrap.wrap(step, 29, max_lines=2, placeholder="…")
     more = " …" if node.depth == LEVELS and not node.leaf else ""
     share = f"{node.shares[0]:.1%} of all, " if node.depth else ""
     left = right - width + 0.05
-    axes.text(left, y - 0.13, "\n".join(lines), va="center", size=7, linespacing=1.1)
+    axes.text(left, y - 0.13, label(node.step, 29, lines=2), va="center", size=7, linespacing=1.1)
     axes.text(left, y + 0.28, f"{share}{rate:.1%} bad{more}", va="center", size=6.5, color=INK)
     return y
 
 
-def errors(metrics: ChallengerMetrics) -> str:
+@styled
+def errors(metrics: ChallengerMetrics) -> Figure:
     figure, axes = chart("Leaves", "Average squared error", percent="")
-    figure.subplots_adjust(left=0.18)
     leaves = [subtree.leaves for subtree in metrics.subtrees]
     validated, spread = np.array(
         [(subtree.validated_error, subtree.standard_error) for subtree in metrics.subtrees]
@@ -74,11 +72,12 @@ def errors(metrics: ChallengerMetrics) -> str:
         axes.plot(leaves, errors_of_sample, color=colour, ls=line, label=sample.name)
     axes.axvline(len(metrics.leaves), color=ALERT, linewidth=1, ls="--", label="chosen")
     axes.xaxis.set_major_locator(MaxNLocator(6, integer=True))
-    axes.legend(fontsize=7)
-    return image(figure)
+    axes.legend(fontsize=7, frameon=True, edgecolor="none")
+    return figure
 
 
-def lift(sample: ChampionChallenger) -> str:
+@styled
+def lift(sample: ChampionChallenger) -> Figure:
     figure, axes = chart("Accounts, from the highest PD", "Lift", percent="x")
     depths = np.linspace(0.02, 1, 50)
     for name, side, colour, line in (
@@ -91,4 +90,4 @@ def lift(sample: ChampionChallenger) -> str:
     guide(axes, [0, 1], [1, 1])
     axes.set(xlim=(0, 1), ylim=(0, None))
     axes.legend()
-    return image(figure)
+    return figure

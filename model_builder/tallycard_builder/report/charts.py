@@ -6,44 +6,17 @@ from typing import Literal
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator, PercentFormatter
 
 from tallycard.card import Number
-from tallycard_builder.report.drawing import ALERT, INK, PALE, SAMPLES, chart, guide, image
-from tallycard_builder.validation.metrics import CharacteristicMetrics, SampleMetrics
+from tallycard_builder.report.drawing import ALERT, INK, PALE, SAMPLES, chart, guide, label, styled
+from tallycard_builder.validation.metrics import SampleMetrics
 from tallycard_builder.validation.reject_checks import RejectBand
 
 Curve = Literal["roc", "cap", "lift", "ks"]
 
 
-def characteristic(metrics: CharacteristicMetrics, shown: Sequence[int], ordered: int) -> str:
-    """Bars for the shares and lines for the bad rates. Bins are numbered as in the table."""
-    figure = Figure(figsize=(3.3, 2.3))
-    figure.subplots_adjust(left=0.16, right=0.85, bottom=0.18, top=0.96)
-    shares = figure.subplots()
-    rates = shares.twinx()
-    places = np.arange(1, len(shown) + 1)
-    shares.bar(places, [metrics.samples[0].shares[at] for at in shown], 0.7, color=PALE)
-    joined = sum(at < ordered for at in shown)
-    for sample in metrics.samples:
-        colour, line, marker = SAMPLES[sample.name]
-        values = np.array([sample.bad_rates[at] for at in shown], np.float64)
-        rates.plot(places[:joined], values[:joined], color=colour, ls=line, marker=marker)
-        rates.plot(places[joined:], values[joined:], color=colour, ls="", marker=marker)
-    shares.set_xticks(places[:: len(places) // 16 + 1])
-    shares.set_xlabel("Bin")
-    rates.set_ylim(bottom=0)
-    for axes, label in ((rates, "Bad rate"), (shares, "Share (bars)")):
-        axes.yaxis.set_ticks_position("left" if axes is rates else "right")
-        axes.yaxis.set_label_position("left" if axes is rates else "right")
-        axes.yaxis.set_major_locator(MaxNLocator(4))
-        axes.yaxis.set_major_formatter(PercentFormatter(1))
-        axes.set_ylabel(label, labelpad=2)
-    shares.spines["right"].set_visible(True)
-    return image(figure)
-
-
-def curve(kind: Curve, samples: Sequence[SampleMetrics]) -> str:
+@styled
+def curve(kind: Curve, samples: Sequence[SampleMetrics]) -> Figure:
     worst = "Accounts, from the worst score"
     x_label, y_label = {
         "roc": ("Goods declined", "Bads declined"),
@@ -66,10 +39,11 @@ def curve(kind: Curve, samples: Sequence[SampleMetrics]) -> str:
     axes.set_xlim(0, 1)
     axes.set_ylim(bottom=0)
     axes.legend(loc="lower right" if kind in ("roc", "cap") else "upper right")
-    return image(figure)
+    return figure
 
 
-def distribution(sample: SampleMetrics, cutoff: Number | None) -> str:
+@styled
+def distribution(sample: SampleMetrics, cutoff: Number | None) -> Figure:
     figure, axes = chart("Score", "Share of each", percent="y")
     bars = sample.histogram
     axes.stairs(bars.goods, bars.edges, fill=True, color=PALE, label="goods")
@@ -77,10 +51,11 @@ def distribution(sample: SampleMetrics, cutoff: Number | None) -> str:
     if cutoff is not None:
         axes.axvline(cutoff, color=INK, linewidth=1, ls="--", label="cutoff")
     axes.legend()
-    return image(figure)
+    return figure
 
 
-def calibration(samples: Sequence[SampleMetrics]) -> str:
+@styled
+def calibration(samples: Sequence[SampleMetrics]) -> Figure:
     figure, axes = chart("Mean PD of the group", "Bad rate", percent="xy")
     top = 0.0
     for sample in samples:
@@ -90,22 +65,24 @@ def calibration(samples: Sequence[SampleMetrics]) -> str:
         top = max(top, *pds, *rates)
     guide(axes, [0, top], [0, top])
     axes.legend(loc="upper left")
-    return image(figure)
+    return figure
 
 
-def buckets(samples: Sequence[SampleMetrics]) -> str:
+@styled
+def buckets(samples: Sequence[SampleMetrics]) -> Figure:
     figure, axes = chart("Bucket", "Bad rate", percent="y")
     expected = samples[0].buckets
     places = np.arange(len(expected))
     axes.bar(places, [bucket.pd or 0 for bucket in expected], 0.7, color=PALE, label="mean PD")
     for sample in samples:
         _line(axes, sample, places, [bucket.bad_rate for bucket in sample.buckets], marked=True)
-    axes.set_xticks(places, ["".join(filter(str.isprintable, b.name))[:8] for b in expected])
+    axes.set_xticks(places, [label(b.name, max(44 // len(places), 2), 2) for b in expected])
     axes.legend(loc="upper left")
-    return image(figure)
+    return figure
 
 
-def strategy(samples: Sequence[SampleMetrics]) -> str:
+@styled
+def strategy(samples: Sequence[SampleMetrics]) -> Figure:
     figure, axes = chart("Approval rate", "Bad rate of the approved", percent="xy")
     for sample in samples:
         rows = [row for row in sample.strategy if (row.approval_rate or 0) >= 0.02]
@@ -114,22 +91,23 @@ def strategy(samples: Sequence[SampleMetrics]) -> str:
         axes.plot([at.approval_rate or 0], [at.bad_rate or 0], "D", color=ALERT, label="cutoff")
     axes.set_ylim(bottom=0)
     axes.legend(loc="upper left")
-    return image(figure)
+    return figure
 
 
-def rejects(bands: Sequence[RejectBand]) -> str:
+@styled
+def rejects(bands: Sequence[RejectBand]) -> Figure:
     figure, axes = chart("Log of the good odds, by the test card", "Log of the good odds")
     places = [band.card for band in bands]
-    for label, style, values in (
+    for name, style, values in (
         ("booked", "development", [band.booked for band in bands]),
         ("rejects, inferred", "holdout", [band.rejects for band in bands]),
     ):
         colour, line, marker = SAMPLES[style]
         odds = np.array(values, np.float64)
-        axes.plot(places, odds, color=colour, ls=line, marker=marker, label=label)
+        axes.plot(places, odds, color=colour, ls=line, marker=marker, label=name)
     guide(axes, places, places)
     axes.legend(loc="upper left")
-    return image(figure)
+    return figure
 
 
 def _line(axes: Axes, sample: SampleMetrics, x: object, y: object, marked: bool = False) -> None:

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from tallycard.artifact.store import Version
 from tallycard.card import Number
-from tallycard_builder.report import challenger_charts, charts, panel_charts
+from tallycard_builder.report import bin_charts, challenger_charts, charts, panel_charts
 from tallycard_builder.report.templating import fill
 from tallycard_builder.spec import Spec
 from tallycard_builder.validation.lights import is_significant
@@ -35,6 +35,7 @@ def render(
         strategy=_strategy_rows(results.test_sample.strategy, results, cutoff),
         significant=lambda coefficient: is_significant(coefficient, spec.lights),
         charts=charts,
+        bin_charts=bin_charts,
         panel=results.panel,
         panel_charts=panel_charts,
         challenger=results.challenger,

@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from tallycard_builder.panel.monthly import Series
 from tallycard_builder.panel.panel_metrics import PanelMetrics
 from tallycard_builder.panel.vintages import Vintages
-from tallycard_builder.report.drawing import ALERT, INK, PALE, chart, image
+from tallycard_builder.report.drawing import ALERT, INK, PALE, chart, styled
 
 _MOST_SERIES = 16
 
@@ -31,10 +32,10 @@ def formatted(value: float | None, kind: str = "mean") -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:z.4g}"
 
 
-def by_month(series: Series, months: Sequence[str]) -> str:
+@styled
+def by_month(series: Series, months: Sequence[str]) -> Figure:
     figure, axes = chart("", "", percent="y" if series.kind == "share" else "")
     figure.set_figheight(1.55)
-    figure.subplots_adjust(bottom=0.17, top=0.93, right=0.93)
     values = np.array(series.values, np.float64)
     axes.plot(values, color=INK, marker="o" if len(months) <= 24 else "")
     for flag in series.flags:
@@ -46,10 +47,11 @@ def by_month(series: Series, months: Sequence[str]) -> str:
     axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
     if series.kind != "share":
         axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: formatted(value)))
-    return image(figure)
+    return figure
 
 
-def cumulative(vintages: Vintages) -> str:
+@styled
+def cumulative(vintages: Vintages) -> Figure:
     figure, axes = chart(_clock(vintages), "Ever bad", percent="y")
     cohorts = vintages.cohorts if len(vintages.cohorts) > 1 else []
     for shade, cohort in zip(np.linspace(0.15, 0.9, len(cohorts)), cohorts, strict=True):
@@ -58,17 +60,18 @@ def cumulative(vintages: Vintages) -> str:
     axes.plot([0, *vintages.overall.cumulative], color=INK, linewidth=2.2, label="all")
     _months_axis(axes, vintages)
     axes.legend(fontsize=6, loc="best", labelspacing=0.25)
-    return image(figure)
+    return figure
 
 
-def marginal(vintages: Vintages) -> str:
+@styled
+def marginal(vintages: Vintages) -> Figure:
     figure, axes = chart(_clock(vintages), "Newly bad", percent="y")
     rates = vintages.overall.marginal
     axes.bar(range(1, len(rates) + 1), rates, 0.75, color=PALE, edgecolor=INK, linewidth=0.4)
     _months_axis(axes, vintages)
     if vintages.horizon:
         axes.legend(loc="upper right")
-    return image(figure)
+    return figure
 
 
 def _clock(vintages: Vintages) -> str:

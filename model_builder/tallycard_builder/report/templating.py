@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import jinja2
+from matplotlib.figure import Figure
 
 from tallycard import labels, printed
 from tallycard_builder.report import drawing
@@ -14,12 +15,16 @@ GAP = "–"
 
 
 def fill(template: str, /, **values: object) -> str:
-    """Render a template of `templates/` with these values, escaping all text."""
+    """Render a template of `templates/` with these values, escaping all text.
+
+    A figure is written as the address of its image.
+    """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         lstrip_blocks=True,
+        finalize=lambda value: drawing.image(value) if isinstance(value, Figure) else value,
     )
     environment.filters |= {
         "fixed": _formatter("z,.{}f", 2),

@@ -13,6 +13,8 @@ class BadRates(NamedTuple):
 
     rates: list[float | None]
     intervals: list[tuple[float, float] | None]
+    #: The number of independent accounts that each rate is worth.
+    effective: list[float]
 
 
 def bad_rates(
@@ -36,6 +38,7 @@ def bad_rates(
     return BadRates(
         [float(rate[at]) if filled[at] else None for at in range(size)],
         [(float(low[at]), float(high[at])) if filled[at] else None for at in range(size)],
+        (accounts / unit).tolist(),
     )
 
 

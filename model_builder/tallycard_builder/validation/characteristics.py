@@ -184,6 +184,7 @@ def _by_period(
             shares=shares[at].tolist(),
             bad_rates=found.rates[at * bins : (at + 1) * bins],
             intervals=found.intervals[at * bins : (at + 1) * bins],
+            effective=found.effective[at * bins : (at + 1) * bins],
             shift=against(shares[at], float(sizes[at])),
         )
         for at, name in enumerate(when.names)

@@ -135,6 +135,8 @@ class PeriodMetrics(Metrics, frozen=True, kw_only=True):
     shares: list[float]
     bad_rates: list[float | None]
     intervals: list[tuple[float, float] | None]
+    #: The number of independent accounts that each bad rate is worth.
+    effective: list[float]
     shift: PopulationShift
 
 
