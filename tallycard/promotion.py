@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
+from itertools import takewhile
 from pathlib import Path
 from typing import get_args
 
@@ -270,7 +271,10 @@ def _challenger_came_last(folder: Path, serving: Serving, changes: Sequence[Role
     if serving.challenger not in store.version_numbers(folder):
         return False
     standing = _standing_promotions(changes)
-    return not standing or standing[-1].serving.challenger != serving.challenger
+    if not standing or standing[-1].serving.challenger != serving.challenger:
+        return True
+    since = takewhile(lambda change: change is not standing[-1], reversed(changes))
+    return any(change.role == "challenger" for change in since)
 
 
 def _standing_promotions(changes: Sequence[RoleChange]) -> list[RoleChange]:

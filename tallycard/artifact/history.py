@@ -20,6 +20,7 @@ from tallycard.parsing.text import decode_settings
 HISTORY = "history.ndjson"
 _LOCK = ".serving.lock"
 _LOCK_WAIT_SECONDS = 10
+_RANKED_ROLES = ("live", "challenger", "shadow")
 
 Role: TypeAlias = Literal["live", "shadow", "challenger", "none"]
 
@@ -68,10 +69,15 @@ def read(model_folder: Path) -> tuple[list[RoleChange], list[int]]:
     return changes, damaged
 
 
-def promoted(model_folder: Path) -> set[tuple[int, str]]:
-    """The number and checksum of each version that was ever given a role."""
-    changes, _ = read(model_folder)
-    return {(change.version, change.checksum) for change in changes if change.role != "none"}
+def allowed_roles(model_folder: Path) -> dict[tuple[int, str], set[str]]:
+    """By the number and checksum of each version that was ever promoted, the roles that it may
+    take. Promotion to one role allows the lesser ones."""
+    allowed: dict[tuple[int, str], set[str]] = {}
+    for change in read(model_folder)[0]:
+        if change.role != "none":
+            roles = _RANKED_ROLES[_RANKED_ROLES.index(change.role) :]
+            allowed.setdefault((change.version, change.checksum), set()).update(roles)
+    return allowed
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import pytest
 from tallycard import SpecError
 from tallycard_service import Settings
 from tests.support.data import ACCOUNT
-from tests.support.server import serving
+from tests.support.server import eventually, serving
 
 
 def test_keys_guard_all_but_health_and_static_files(loans, tmp_path):
@@ -36,6 +36,28 @@ def test_keys_guard_all_but_health_and_static_files(loans, tmp_path):
         assert {json.loads(line)["status"] for line in server.log().splitlines()} == {200, 401}
     with serving(loans, "--open-metrics", env=env) as server:
         assert server.get("/metrics").status_code == 200
+
+
+def test_keys_have_names_and_change_with_no_restart(loans, tmp_path):
+    keys, log = tmp_path / "keys", tmp_path / "log"
+    keys.write_text("# name: loan system\nfirst-key\nsecond: key=with all\n")
+
+    def status(key):
+        return server.score(ACCOUNT, headers={"Authorization": f"Bearer {key}"}).status_code
+
+    with serving(loans, "--api-keys-file", keys, "--decision-log", log, "--open-metrics") as server:
+        assert (status("first-key"), status("second: key=with all")) == (200, 200)
+        keys.write_text("# name: loan system\n# first-key\nthird-key\n")
+        eventually(lambda: status("third-key") == 200)
+        assert status("first-key") == 401
+        keys.write_text("")
+        eventually(lambda: server.total("tallycard_reload_faults") == 1)
+        assert (status("third-key"), server.score(ACCOUNT).status_code) == (200, 401)
+        assert "holds no key" in server.log()
+    [text] = [path.read_text() for path in log.iterdir()]
+    names = [json.loads(line).get("key_name") for line in text.splitlines()]
+    assert names == ["loan system", None, None, None]
+    assert "-key" not in text
 
 
 def test_beyond_loopback_needs_keys_or_a_flag(loans):

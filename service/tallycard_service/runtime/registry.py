@@ -153,31 +153,20 @@ class Registry:
         old = self.models.get(name)
         try:
             places, wanted = _places(folder)
-            promoted = _promoted(folder) if self.require_promotion else None
+            if wanted.live == "none" or (self.require_promotion and not (wanted.live or old)):
+                self.waiting.add(name)
+                return None
+            found = {n: self._version(name, place, faults) for n, place in places.items()}
+            versions = {number: loaded for number, loaded in found.items() if loaded}
+            if self.require_promotion:
+                versions = _only_promoted(name, folder, wanted, versions, faults)
         except ArtifactError as error:
             faults[name, folder] = str(error)
             return old
-        if wanted.live == "none" or (self.require_promotion and not (wanted.live or old)):
-            self.waiting.add(name)
-            return None
-        versions, unpromoted = {}, set()
-        for number, place in places.items():
-            if loaded := self._version(name, place, faults):
-                if promoted is None or (number, loaded.stored.checksum) in promoted:
-                    versions[number] = loaded
-                else:
-                    unpromoted.add(number)
-        for number in sorted(unpromoted & {wanted.live, wanted.shadow, wanted.challenger}):
-            faults[name, places[number]] = (
-                f"{folder / store.SERVING} names version {number}, which was never promoted."
-            )
-        if self.require_promotion and wanted.live is None:
-            faults[name, folder] = f"{folder / store.SERVING} no longer names the live version."
-            return old
         live = wanted.live_among(versions)
         if live is None or live not in versions:
-            if old is None and live in unpromoted:
-                self.waiting.add(name)
+            if old is None and live is not None and found.get(live):
+                self.waiting.add(name)  # It is sound, and lacks only its promotion.
             return old
         challenger = wanted.challenger if wanted.challenger in versions.keys() - {live} else None
         shadow = wanted.shadow if wanted.shadow in versions.keys() - {live, challenger} else None
@@ -233,8 +222,28 @@ def _places(folder: Path) -> tuple[dict[int, Path], store.Serving]:
     return {n: folder / str(n) for n in store.version_numbers(folder)}, wanted
 
 
-def _promoted(folder: Path) -> set[tuple[int, str]]:
-    return history.promoted(folder.absolute().parent if store.is_version(folder) else folder)
+def _only_promoted(
+    name: str,
+    folder: Path,
+    wanted: store.Serving,
+    versions: dict[int, LoadedVersion],
+    faults: Faults,
+) -> dict[int, LoadedVersion]:
+    """The versions that the model's history shows to have been promoted to their roles."""
+    if wanted.live is None:
+        raise ArtifactError(f"{folder / store.SERVING} no longer names the live version.")
+    model_folder = folder.absolute().parent if store.is_version(folder) else folder
+    allowed = history.allowed_roles(model_folder)
+    named = {wanted.shadow: "shadow", wanted.challenger: "challenger", wanted.live: "live"}
+    kept = {}
+    for number, loaded in versions.items():
+        roles, role = allowed.get((number, loaded.stored.checksum)), named.get(number)
+        if roles and (role is None or role in roles):
+            kept[number] = loaded
+        elif role:
+            cause = f"Version {number} of {model_folder} was never promoted to {role}."
+            faults[name, loaded.stored.folder] = cause
+    return kept
 
 
 def _model_folders(folder: Path, keep: set[str], faults: Faults) -> dict[str, Path]:
