@@ -4,6 +4,7 @@ import json
 
 import polars as pl
 import pytest
+from msgspec.structs import replace
 from polars.testing import assert_frame_equal
 
 import tallycard
@@ -48,9 +49,25 @@ def test_it_verifies_and_its_log_replays(stored, cli):
     assert (ran.status, ran.err) == (0, f"Replayed {len(lines)} decisions: 0 differences.\n")
 
 
+def without_texts(segment):
+    """A rebuilt spec gets truer reason texts. Each bin's code stays."""
+    characteristics = [
+        replace(
+            characteristic,
+            reason=None,
+            bins=[
+                replace(bin, reason=reason.code)
+                for bin, reason in zip(characteristic.bins, characteristic.reasons, strict=True)
+            ],
+        )
+        for characteristic in segment.characteristics
+    ]
+    return replace(segment, characteristics=characteristics)
+
+
 @pytest.mark.parametrize("stored", WITH_SPECS, ids=lambda path: path.name)
 def test_its_spec_builds_the_same_tables(stored):
     rebuilt = build(stored / "model" / "1" / "spec.toml", report=False).card
     card = tallycard.load(stored / "model").card
-    assert rebuilt.segments == card.segments
+    assert list(map(without_texts, rebuilt.segments)) == list(map(without_texts, card.segments))
     assert (rebuilt.derived, rebuilt.not_scored) == (card.derived, card.not_scored)

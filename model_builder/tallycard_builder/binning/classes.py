@@ -129,7 +129,7 @@ class Classes:
         if isinstance(self.layout, Intervals):
             special = map(labels.special, self.layout.special)
             return [*labels.intervals(self.layout.cuts), *special, labels.MISSING]
-        other = "any other" if self.rows[-1] else labels.UNSEEN
+        other = labels.OTHER if self.rows[-1] else labels.UNSEEN
         return [*map(labels.group, self.groups()), labels.MISSING, other]
 
     def groups(self) -> tuple[tuple[str, ...], ...]:

@@ -87,7 +87,7 @@ def _of_segment(accounts: Accounts, spec: Spec, segment: SegmentSpec) -> Charact
 def _settings(
     population: Population, name: str, given: dict[str, CharacteristicSpec]
 ) -> CharacteristicSpec:
-    """A history window takes its column's reason, so that all windows of a column share one."""
+    """A history window takes its column's settings. `scorecard.reasons` does that for reasons."""
     settings, field = given.get(name, CharacteristicSpec()), population.catalogue.columns.get(name)
     if not (
         isinstance(field, Derived) and field.window and isinstance(population, PanelPopulation)
@@ -95,20 +95,15 @@ def _settings(
         return settings
     column = field.window.column
     shared = _for_window(given.get(column, CharacteristicSpec()), field.window)
-    text = f"The recent history of {column} counted against the score"
-    if column == population.delinquency:
-        text = "Payments have been late in recent months"
-    return settings.over(shared).over(CharacteristicSpec(reason=ReasonSpec(code=column, text=text)))
+    return settings.over(shared)
 
 
 def _for_window(column: CharacteristicSpec, window: Window) -> CharacteristicSpec:
     """Those of a column's settings that mean the same for this window."""
     if window.transform == "last":
-        return replace(column, type=None, keep=False)
+        return replace(column, type=None, keep=False, label=None, reason=ReasonSpec(), reasons={})
     follows = window.transform in _LEVELS and column.trend != "none"
     trend = column.trend if follows else None
     limits = {key: getattr(column, key) for key in BINNING_LIMITS}
     missing_with = None if isinstance(column.missing_with, JoinValue) else column.missing_with
-    return CharacteristicSpec(
-        trend=trend, reason=column.reason, stage=column.stage, missing_with=missing_with, **limits
-    )
+    return CharacteristicSpec(trend=trend, stage=column.stage, missing_with=missing_with, **limits)

@@ -225,10 +225,8 @@ def _characteristic(
             )
             for at, label in enumerate(bins.labels())
         ),
-        reason=Reason(
-            code=binned.spec.reason.code or binned.name,
-            text=binned.spec.reason.text or f"The value of {binned.name} counted against the score",
-        ),
+        # `with_reasons` gives the reasons, once the points are known.
+        reason=Reason(code=binned.name, text=""),
         baseline=baseline,
     )
 

@@ -9,12 +9,12 @@ from tallycard.parsing.text import fold
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.fit.segment_model import SegmentModel
+from tallycard_builder.scorecard.reasons import reason_settings
 from tallycard_builder.spec import (
     ODDS,
     PDO,
     SCORE,
     CharacteristicSpec,
-    ReasonSpec,
     SegmentSpec,
     Spec,
 )
@@ -38,23 +38,17 @@ def resolved_spec(
         spec = replace(spec, panel=replace(population.panel, observation=months))
     if spec.duplicates and not spec.duplicates.by:
         spec = replace(spec, duplicates=replace(spec.duplicates, by=(str(accounts.roles.id),)))
-    tables = [_characteristics(*pair) for pair in zip(card.segments, models, strict=True)]
+    tables = [
+        _characteristics(card, *pair, spec) for pair in zip(card.segments, models, strict=True)
+    ]
     shared = {} if card.is_segmented else tables[0]
-    # How the other columns are read still matters to expressions and to reject inference. Their
-    # reasons stay for when the characteristics are chosen anew.
-    others = {
-        name: left
-        for name, settings in spec.characteristics.items()
-        if fold(name) not in map(fold, shared)
-        and (left := _unbinned(settings)) != CharacteristicSpec()
-    }
     return replace(
         spec,
         data=data,
         fit=spec.fit.filled(),
         scale=points,
         selection=replace(spec.selection.filled(), keep=(), only=tuple(shared)),
-        characteristics=shared | others,
+        characteristics=_with_others(shared, spec.characteristics),
         segmentation=replace(spec.segmentation, by=None),
         segments={
             segment.name: segment.when.sql
@@ -66,12 +60,27 @@ def resolved_spec(
                 spec.segment.get(segment.name, SegmentSpec()),
                 keep=(),
                 only=tuple(settings),
-                characteristics=settings,
+                characteristics=_with_others(
+                    settings, spec.segment.get(segment.name, SegmentSpec()).characteristics
+                ),
             )
             for segment, settings in zip(accounts.segments, tables, strict=True)
             if segment.name
         },
     )
+
+
+def _with_others(
+    chosen: dict[str, CharacteristicSpec], given: dict[str, CharacteristicSpec]
+) -> dict[str, CharacteristicSpec]:
+    """How the other columns are read still matters to expressions and to reject inference. Their
+    reasons stay for their windows, and for when the characteristics are chosen anew."""
+    return chosen | {
+        name: left
+        for name, settings in given.items()
+        if fold(name) not in map(fold, chosen)
+        and (left := _unbinned(settings)) != CharacteristicSpec()
+    }
 
 
 def _unbinned(settings: CharacteristicSpec) -> CharacteristicSpec:
@@ -80,12 +89,15 @@ def _unbinned(settings: CharacteristicSpec) -> CharacteristicSpec:
     )
 
 
-def _characteristics(segment: Segment, model: SegmentModel) -> dict[str, CharacteristicSpec]:
+def _characteristics(
+    card: Card, segment: Segment, model: SegmentModel, spec: Spec
+) -> dict[str, CharacteristicSpec]:
     resolved = {}
     for characteristic, binned in zip(segment.characteristics, model.chosen, strict=True):
         settings, is_text = binned.spec, characteristic.cuts is None
         if is_text and binned.bins.rows[-1]:
             settings = replace(settings, other_with=settings.other_with or "separate")
+        code = reason_settings(card, segment, characteristic.name, spec).code
         resolved[characteristic.name] = replace(
             settings,
             type="text" if is_text else "number",
@@ -93,7 +105,7 @@ def _characteristics(segment: Segment, model: SegmentModel) -> dict[str, Charact
             trend=binned.trend if binned.bins.has_order else settings.trend,
             cuts=characteristic.cuts,
             groups=characteristic.groups or None,
-            reason=ReasonSpec(code=characteristic.reason.code, text=characteristic.reason.text),
+            reason=replace(settings.reason, code=code),
             keep=False,
         )
     return resolved

@@ -47,7 +47,11 @@ def scale_points(tables: Sequence[LogOdds], spec: ScaleSpec) -> tuple[Scale, lis
             "Every account would get the same score: the points round to nothing. Widen the "
             "scale, or give scale.decimals."
         )
-    tidy = Scale(offset=float(f"{scale.offset:.11g}"), factor=float(f"{scale.factor:.11g}"))
+    tidy = Scale(
+        offset=float(f"{scale.offset:.11g}"),
+        factor=float(f"{scale.factor:.11g}"),
+        pd_floor=spec.pd_floor,
+    )
     return tidy, rounded
 
 

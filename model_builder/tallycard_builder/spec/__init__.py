@@ -188,7 +188,11 @@ class CharacteristicSpec(Frozen, frozen=True, kw_only=True):
     penalty: NotNegative | Auto | None = None
     shrinkage: NotNegative | Auto | None = None
     recut: bool | None = None
+    #: What default reason texts call it, in place of its name.
+    label: Words | None = None
     reason: ReasonSpec = ReasonSpec()
+    #: For some of its bins: by `missing`, `low`, `high`, a special code, a category or a label.
+    reasons: dict[str, ReasonSpec] = msgspec.field(default_factory=dict)
     keep: bool = False
     stage: Literal[1, 2] = 1
 
@@ -207,6 +211,7 @@ class CharacteristicSpec(Frozen, frozen=True, kw_only=True):
             self,
             **{key: getattr(other, key) for key in keys if getattr(self, key) is None},
             reason=ReasonSpec(code=mine.code or theirs.code, text=mine.text or theirs.text),
+            reasons=other.reasons | self.reasons,
             keep=self.keep or other.keep,
             stage=max(self.stage, other.stage),
         )
@@ -221,6 +226,8 @@ class ScaleSpec(Frozen, frozen=True, kw_only=True):
     range: tuple[Number, Number] | None = None
     higher_is: Direction = "better"
     decimals: Annotated[int, Meta(ge=0, le=9)] = 0
+    #: No account gets a lower PD than this.
+    pd_floor: Rate | None = None
 
 
 class BucketSpec(Frozen, frozen=True, kw_only=True):

@@ -146,6 +146,11 @@ def _policy(policy: Policy, scale: ScaleSpec, by_segment: bool) -> None:
                 "policy.buckets must have rising values of max_pd, and the last must have none "
                 "or 1, so that every account has a bucket."
             )
+        if scale.pd_floor is not None and limits[0] < scale.pd_floor:
+            raise SpecError(
+                f"bucket {quote(policy.buckets[0].name)} would be empty: its max_pd is under "
+                "scale.pd_floor."
+            )
         if len({bucket.name for bucket in policy.buckets}) < len(limits):
             raise SpecError("policy.buckets has two buckets with the same name.")
 

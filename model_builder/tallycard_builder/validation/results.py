@@ -17,6 +17,7 @@ from tallycard_builder.validation.metrics import (
     SampleMetrics,
     SegmentMetrics,
 )
+from tallycard_builder.validation.reason_metrics import ReasonMetrics
 from tallycard_builder.validation.reject_checks import RejectMetrics
 
 
@@ -39,6 +40,7 @@ class ValidationResults(Metrics, frozen=True, kw_only=True):
     challenger: ChallengerMetrics | None = None
     fairness: list[FairnessMetrics] = msgspec.field(default_factory=list)
     panel: PanelMetrics | None = None
+    reasons: ReasonMetrics | None = None
 
     @property
     def test_sample(self) -> SampleMetrics:

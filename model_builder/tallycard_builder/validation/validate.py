@@ -39,6 +39,7 @@ from tallycard_builder.validation.metrics import (
     SegmentMetrics,
     SegmentSample,
 )
+from tallycard_builder.validation.reason_metrics import reason_metrics
 from tallycard_builder.validation.reject_checks import reject_metrics
 from tallycard_builder.validation.results import ValidationResults
 from tallycard_builder.validation.sample_metrics import (
@@ -58,11 +59,13 @@ from tallycard_builder.validation.selection_methods import selection_methods
 
 #: The parts of validation that take long, and are made only when asked for.
 Section: TypeAlias = Literal[
-    "rejects", "pooled", "fairness", "associations", "challenger", "panel", "selection"
+    "rejects", "pooled", "fairness", "associations", "challenger", "panel", "selection", "reasons"
 ]
 #: Those from which the findings of every build are drawn, and those that only the report shows.
 CHECKS: frozenset[Section] = frozenset({"rejects", "pooled", "fairness"})
-REPORT: frozenset[Section] = frozenset({"associations", "challenger", "panel", "selection"})
+REPORT: frozenset[Section] = frozenset(
+    {"associations", "challenger", "panel", "selection", "reasons"}
+)
 
 
 @dataclass(frozen=True)
@@ -154,6 +157,8 @@ class _Validator:
         if "panel" in sections and (panel := accounts.panel):
             names = [name for name in panel.monthly_names() if not accounts.roles.why_barred(name)]
             results = replace(results, panel=panel_metrics(panel.months(names), panel.panel))
+        if "reasons" in sections:
+            results = replace(results, reasons=reason_metrics(card, self._segments[self._test]))
         found = findings(card, results, self._models, spec, accounts, self._scorecard.samples)
         return replace(results, findings=found)
 

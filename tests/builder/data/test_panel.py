@@ -314,8 +314,8 @@ def test_a_bad_account_is_marked_and_the_rest_are_scored(model, steady, cli, tmp
 
 def test_windows_on_one_column_share_a_reason_about_the_behaviour(model):
     reasons = {each.name: each.reason for each in model.card.segments[0].characteristics}
-    assert reasons["late_max6"] == reasons["late_last"]
-    assert reasons["late_last"].text == "Payments have been late in recent months"
+    assert reasons["late_max6"].code == reasons["late_last"].code == "late"
+    assert reasons["late_last"].text.startswith("The latest value of late")
     assert not any("avg" in each.code + each.text for each in reasons.values())
     assert "leak" not in findings(model)
 
