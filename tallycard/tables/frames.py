@@ -8,7 +8,8 @@ import numpy as np
 import polars as pl
 
 from tallycard.errors import DataError, listing
-from tallycard.tables.columns import from_cells
+from tallycard.parsing.values import as_text
+from tallycard.tables.columns import from_cells, picked
 from tallycard.tables.options import ReadOptions
 from tallycard.tables.table import Batch, Table, Wanted
 
@@ -28,15 +29,21 @@ class PandasFrame(Protocol):
 
 
 class FrameTable(Table):
-    """A frame in memory, as one batch. No decimal mark is inferred, just as for a request."""
+    """A frame in memory, as one batch. No decimal mark is inferred, just as for a request.
 
-    def __init__(self, frame: pl.DataFrame | PandasFrame, name: str) -> None:
+    With `keep_categories`, a pandas Categorical becomes a polars Categorical, or an Enum if it is
+    ordered. Otherwise it gives its plain values, which is all that scoring needs.
+    """
+
+    def __init__(
+        self, frame: pl.DataFrame | PandasFrame, name: str, keep_categories: bool = False
+    ) -> None:
         if isinstance(frame, pl.LazyFrame):
             frame = frame.collect()
         if not isinstance(frame, pl.DataFrame) and not hasattr(frame, "iloc"):
             raise DataError(f"A polars or pandas DataFrame is needed, not {type(frame).__name__}.")
         super().__init__(name, [str(column) for column in frame.columns], ReadOptions())
-        self._frame = frame
+        self._frame, self._keep_categories = frame, keep_categories
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
         frame = pl.DataFrame([self._column(name) for name in wanted.columns])
@@ -45,7 +52,10 @@ class FrameTable(Table):
     def _column(self, name: str) -> pl.Series:
         if isinstance(self._frame, pl.DataFrame):
             return self._frame.to_series(self.columns.index(name)).alias(name)
-        return _from_pandas(name, self._frame.iloc[:, self.columns.index(name)])
+        column = self._frame.iloc[:, self.columns.index(name)]
+        if str(column.dtype) == "category":
+            return _from_categorical(name, column, self._keep_categories)
+        return _from_pandas(name, column)
 
     def _text_batches(self) -> Iterator[Batch]:
         return iter(())
@@ -129,6 +139,19 @@ def _visible(folder: Path) -> list[Path]:
         for file in folder.rglob("*")
         if file.is_file() and not any(p[0] in "._" for p in file.relative_to(folder).parts)
     )
+
+
+def _from_categorical(name: str, column: Any, keep_categories: bool) -> pl.Series:
+    categories, codes = column.cat.categories, column.cat.codes.to_numpy().astype(np.int64)
+    if str(categories.dtype).startswith("interval"):
+        values = pl.Series(name, [str(interval) for interval in categories], pl.String)
+    else:
+        values = _from_pandas(name, categories.to_series())
+    if keep_categories and (values.dtype.is_numeric() or values.dtype == pl.String):
+        texts = [value if isinstance(value, str) else as_text(value) for value in values]
+        dtype = pl.Enum(list(dict.fromkeys(texts))) if column.cat.ordered else pl.Categorical()
+        values = pl.Series(name, texts, dtype)
+    return picked(values, codes)
 
 
 def _from_pandas(name: str, column: Any) -> pl.Series:

@@ -86,7 +86,7 @@ def read_column(
     cells: pl.Series, spec: CharacteristicSpec, wanted: bool, context: Context
 ) -> Column | Dropped:
     """A column that the analyst has `wanted` by name is never set aside for how it looks."""
-    name, given = cells.name, spec.given_type
+    name, given, declared = cells.name, spec.given_type, cells.dtype
     cells = _plain(cells)
     if given == "date" or (cells.dtype.is_temporal() and given != "text"):
         return Dropped(name, "holds dates")
@@ -95,18 +95,22 @@ def read_column(
         return Dropped(name, _NESTED)
     if not (wanted or given) and (reason := _unusable_text(name, sample)):
         return Dropped(name, reason)
-    column = _typed(cells, given, sample, context)
+    column = _typed(cells, given or _declared_type(declared, sample), sample, context)
+    column = _in_declared_order(column, declared)
     reason = uninformative(column) or (None if wanted or given else _unusable(column))
     return Dropped(name, reason) if reason else column
 
 
 def typed_column(cells: pl.Series, spec: CharacteristicSpec, context: Context) -> Column:
-    """Numbers or categories, even where no card should use them as they are."""
-    cells = _plain(cells)
+    """Numbers or categories, even where no card should use them as they are.
+
+    A categorical of numerals gives numbers here, so that expressions can do arithmetic on it.
+    """
+    declared, cells = cells.dtype, _plain(cells)
     sample = _sample(cells, context.missing) if not cells.dtype.is_numeric() else []
     if sample is None:
         raise DataError(f"{quote(cells.name)} cannot be used: it {_NESTED}.")
-    return _typed(cells, spec.given_type, sample, context)
+    return _in_declared_order(_typed(cells, spec.given_type, sample, context), declared)
 
 
 def holds_dates(cells: pl.Series, missing: Sequence[str]) -> bool:
@@ -117,6 +121,28 @@ def holds_dates(cells: pl.Series, missing: Sequence[str]) -> bool:
 
 def _plain(cells: pl.Series) -> pl.Series:
     return cells.cast(pl.String) if cells.dtype in (pl.Categorical, pl.Enum) else cells
+
+
+def _declared_type(dtype: pl.DataType, sample: list[str]) -> str | None:
+    """An enum holds categories, and so does a categorical of whole numbers.
+
+    Other categoricals are judged by their cells, since text is often stored so to save memory.
+    """
+    is_coded = dtype == pl.Categorical and all(text.lstrip("-").isdecimal() for text in set(sample))
+    return "text" if is_coded or dtype == pl.Enum else None
+
+
+def _in_declared_order(column: Column, dtype: pl.DataType) -> Column:
+    """An enum's categories in the enum's order."""
+    if not (isinstance(dtype, pl.Enum) and isinstance(column, TextColumn)):
+        return column
+    field = Field(name=column.name, type="text", flag=column.flag)
+    keys = dict.fromkeys(category_key(text, field) for text in dtype.categories)
+    rank = {key: at for at, key in enumerate(keys)}
+    order = np.argsort([rank[category_key(text, field)] for text in column.categories])
+    recode = np.append(np.argsort(order), len(order)).astype(np.int32)
+    categories = [column.categories[at] for at in order]
+    return replace(column, codes=recode[column.codes], categories=categories, ordered=True)
 
 
 def _typed(cells: pl.Series, given: str | None, sample: list[str], context: Context) -> Column:

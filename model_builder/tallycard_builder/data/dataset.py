@@ -28,7 +28,7 @@ def open_dataset(data: Dataset, spec: Spec) -> AbstractContextManager[Table]:
         raise SpecError("Name the data: a file, data.path in the spec, or a --query.")
     if data is None or isinstance(data, Path):
         return open_table(data, spec.data, _expected(spec))
-    return nullcontext(FrameTable(data, "The frame"))
+    return nullcontext(FrameTable(data, "The frame", keep_categories=True))
 
 
 def _expected(spec: Spec) -> Expected:

@@ -126,7 +126,11 @@ class Population:
     def _read(self, name: str, wanted: bool) -> Column | Dropped:
         rows = self._source_rows(name)
         cells, context = self.source.cells(name, rows), self.source.context(rows)
-        found = columns.read_column(cells, self._stated(name), wanted, context)
+        stated = self._stated(name)
+        if cells.dtype in (pl.Categorical, pl.Enum) and _is_number(self._typed.get(name)):
+            # An expression has read it as numbers, and a card's field has only one type.
+            stated = CharacteristicSpec(type="number")
+        found = columns.read_column(cells, stated, wanted, context)
         if not isinstance(found, Dropped):
             self._typed[name] = found
         return found
@@ -175,6 +179,10 @@ class Population:
     def _latest(values: "np.ndarray") -> "np.ndarray":
         latest: np.ndarray = values if values.ndim == 1 else values[0]
         return latest
+
+
+def _is_number(column: Column | None) -> bool:
+    return isinstance(column, NumberColumn) and not column.date
 
 
 def as_values(column: Column, field: Field) -> Values:

@@ -21,12 +21,15 @@ from tallycard_builder.data.split import Samples, split_accounts
 from tallycard_builder.exploration.cached_table import CachedTable
 from tallycard_builder.exploration.power import CandidatePower, power
 from tallycard_builder.exploration.profile import Profile, profile
-from tallycard_builder.exploration.remarks import findings
+from tallycard_builder.exploration.remarks import remarks
 from tallycard_builder.exploration.results import Exploration, TableProfile
-from tallycard_builder.exploration.survey import own_spec, special, survey
+from tallycard_builder.exploration.survey import own_spec, special, survey, usable_columns
 from tallycard_builder.fit.develop import bin_columns
 from tallycard_builder.panel.panel_metrics import PanelMetrics, panel_metrics
 from tallycard_builder.spec import PanelSpec, Spec, codes
+from tallycard_builder.validation.findings.acknowledgements import acknowledge
+from tallycard_builder.validation.findings.leaks import Leaks, find_leaks, leak_findings
+from tallycard_builder.validation.findings.of_columns import column_findings
 from tallycard_builder.validation.findings.of_data import data_findings
 from tallycard_builder.validation.metrics import Finding, FlowStep
 
@@ -51,13 +54,17 @@ def explore_table(source: Table, spec: Spec, progress: Callable[[str], None]) ->
 
     spec = _for_iv(spec, panel)
     accounts, samples, no_iv = _accounts(table, spec)
-    candidates, warnings = [], []
+    candidates: list[CandidatePower] = []
+    checks = [no_iv] if no_iv else []
     if accounts and samples:
         progress(f"Binning {counted(len(accounts.candidates.columns), 'candidate')}.")
-        candidates = _candidates(accounts, samples, spec)
-        warnings = list(data_findings(accounts, samples.known, spec))
+        candidates, leaks = _candidates(accounts, samples, spec)
+        checks += leak_findings(leaks, (), spec.acknowledge)
+        checks += data_findings(accounts, samples.known, spec)
+    else:
+        checks += column_findings(usable_columns(table, tables[0], spec), spec, ())
     return Exploration(
-        findings=findings(tables, derived, panel, candidates, no_iv, warnings),
+        findings=acknowledge([*checks, *remarks(tables, derived, panel)], spec.acknowledge),
         tables=tables,
         panel=panel,
         outcome=_outcome(accounts, spec) if accounts else None,
@@ -117,7 +124,8 @@ def _accounts(table: Table, spec: Spec) -> tuple[Accounts | None, Samples | None
     """Data that cannot yet support a card is what this command is for, so that is no refusal."""
     if not (spec.data.target or (spec.panel and spec.panel.bad)):
         how = "--target or --bad-when" if spec.panel else "--target"
-        return None, None, Finding(text=f"There is no outcome, and so no IV. Name one with {how}.")
+        text = f"There is no outcome, and so no IV. Name one with {how}."
+        return None, None, Finding(code="no_outcome", text=text, setting="data.target")
     try:
         accounts = read_accounts(table, spec.for_reading())
         read_overrides(accounts, spec)
@@ -125,18 +133,27 @@ def _accounts(table: Table, spec: Spec) -> tuple[Accounts | None, Samples | None
     except AbsentColumnsError:
         raise
     except DataError as error:
-        return None, None, Finding(text=f"There is no IV. {error}", critical=True)
+        return (
+            None,
+            None,
+            Finding(
+                code="unusable_outcome",
+                text=f"There is no IV. {error}",
+                setting="data.target",
+                critical=True,
+            ),
+        )
 
 
-def _candidates(accounts: Accounts, samples: Samples, spec: Spec) -> list[CandidatePower]:
-    columns, catalogue = accounts.candidates.columns, accounts.population.catalogue
+def _candidates(
+    accounts: Accounts, samples: Samples, spec: Spec
+) -> tuple[list[CandidatePower], Leaks]:
+    columns = accounts.candidates.columns
     overrides = CharacteristicOverrides({c.name: own_spec(spec, c.name) for c in columns})
-    # A window ends before the horizon starts, so it cannot leak however well it predicts.
-    measured = [
-        power(binned, bool(spec.data.target) or not catalogue.reads_a_window([binned.name]))
-        for binned in bin_columns(columns, overrides, TrainingTarget(samples.development), spec)
-    ]
-    return sorted(measured, key=lambda candidate: -candidate.iv)
+    candidates = bin_columns(columns, overrides, TrainingTarget(samples.development), spec)
+    leaks = find_leaks(candidates, accounts, samples.development)
+    measured = [power(binned, binned.name in leaks.evidence) for binned in candidates]
+    return sorted(measured, key=lambda candidate: -candidate.iv), leaks
 
 
 def _windows(

@@ -3,7 +3,6 @@
 from tallycard.card import Frozen
 from tallycard_builder.binning.coarse import Binned, trend_p_value
 from tallycard_builder.stats.association import binned_gini
-from tallycard_builder.validation.findings.leaks import gives_outcome_away
 
 
 class BinMetrics(Frozen, frozen=True, kw_only=True):
@@ -25,7 +24,7 @@ class CandidatePower(Frozen, frozen=True, kw_only=True):
     bins: list[BinMetrics]
 
 
-def power(binned: Binned, can_leak: bool) -> CandidatePower:
+def power(binned: Binned, leaks: bool) -> CandidatePower:
     bins = binned.bins
     accounts = bins.accounts
     ordered = not bins.groups() and bins.layout.ordered > 1 and binned.trend != "none"
@@ -35,7 +34,7 @@ def power(binned: Binned, can_leak: bool) -> CandidatePower:
         gini=binned_gini(bins.goods, bins.bads),
         chance=trend_p_value(binned) if binned.is_split else 1.0,
         trend=binned.trend if ordered else None,
-        leaks=can_leak and gives_outcome_away(binned),
+        leaks=leaks,
         bins=[
             BinMetrics(
                 label=label,

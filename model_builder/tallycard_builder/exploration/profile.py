@@ -11,7 +11,6 @@ from tallycard import labels
 from tallycard.arrays import Floats, Ints
 from tallycard.card import Codes, DateOrder, Field
 from tallycard.errors import DataError, counted, listing
-from tallycard.parsing.numbers import MISSING_NUMBERS
 from tallycard.parsing.text import fold
 from tallycard.tables import dates
 from tallycard.tables.columns import to_categories, to_numbers
@@ -28,12 +27,11 @@ from tallycard_builder.exploration.distribution import Bar, Statistics
 from tallycard_builder.spec import CharacteristicSpec
 from tallycard_builder.stats import Metrics
 from tallycard_builder.stats.periods import periods
+from tallycard_builder.validation.findings.disguises import likely_codes
+from tallycard_builder.validation.findings.of_columns import PLACEHOLDERS
 
-_MOST_CODES = 3
-_MIN_ROWS_PER_CODE = 10
 #: An outlier lies beyond the middle 98% of the values by this many times their range.
 _FAR = 10
-_PLACEHOLDERS = MISSING_NUMBERS | {"?", "-", "none", "unknown", "missing"}
 
 
 class Profile(Metrics, frozen=True, kw_only=True):
@@ -192,7 +190,7 @@ def _number_notes(values: Floats, counts: Ints, spread: Statistics | None) -> It
         yield f"{counted(infinite, 'infinite value')}."
     finite = np.isfinite(values)
     values, counts = values[finite], counts[finite]
-    if codes := _likely_codes(values, counts):
+    if codes := likely_codes(values, counts):
         yield f"Possible special codes: {', '.join(map(labels.number, codes))}."
     if spread and (reach := _FAR * (spread.p99 - spread.p1)):
         far = (values > spread.p99 + reach) | (values < spread.p1 - reach)
@@ -201,24 +199,8 @@ def _number_notes(values: Floats, counts: Ints, spread: Statistics | None) -> It
             yield f"{counted(int(counts[far].sum()), 'value')} far from the rest, up to {worst}."
 
 
-def _likely_codes(values: Floats, counts: Ints) -> list[float]:
-    """A few repeated whole numbers at one end: beyond a wide gap, or the only ones under 0."""
-    found: list[float] = []
-    for order in (slice(None), slice(None, None, -1)):
-        ends, rows = values[order], counts[order]
-        for size in range(min(_MOST_CODES, len(values) - 5), 0, -1):
-            codes, (inner, other) = ends[:size], ends[[size, -1]].tolist()
-            outer = float(codes[-1])
-            apart = abs(outer - inner) > abs(other - inner) or (outer < 0 <= inner <= other)
-            repeated = rows[:size].sum() >= _MIN_ROWS_PER_CODE * size
-            if apart and repeated and np.all(codes == np.floor(codes)):
-                found += codes.tolist()
-                break
-    return sorted(found)
-
-
 def _category_notes(column: TextColumn) -> Iterator[str]:
-    if blanks := [category for category in column.categories if fold(category) in _PLACEHOLDERS]:
+    if blanks := [category for category in column.categories if fold(category) in PLACEHOLDERS]:
         yield f"{listing(blanks)} is read as a category. If it means missing, use --missing."
     spelled: dict[str, list[str]] = {}
     for text in column.spellings:

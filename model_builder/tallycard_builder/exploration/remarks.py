@@ -1,66 +1,71 @@
-"""What in the data needs an analyst's attention, in plain words."""
+"""The findings that only `explore` gives, from its profiles of tables and months."""
 
-import shlex
 from collections.abc import Iterator, Sequence
 
 from tallycard.errors import counted, listing, quote
-from tallycard_builder.exploration.power import CandidatePower
 from tallycard_builder.exploration.profile import Profile
 from tallycard_builder.exploration.results import TableProfile
 from tallycard_builder.panel.panel_metrics import PanelMetrics
 from tallycard_builder.validation.metrics import Finding
 
 
-def findings(
-    tables: Sequence[TableProfile],
-    derived: Sequence[Profile],
-    panel: PanelMetrics | None,
-    candidates: Sequence[CandidatePower],
-    no_iv: Finding | None,
-    data_warnings: Sequence[Finding],
-) -> list[Finding]:
-    critical = [column.fault for table in tables for column in table.columns if column.fault]
-    if leaks := [candidate.name for candidate in candidates if candidate.leaks]:
-        critical.append(
-            f"Likely target leak, since it gives the outcome away: {listing(leaks, 30)}. Leave out "
-            f"what is not known when an account is scored: --exclude {shlex.quote(','.join(leaks))}"
-        )
-    notes = [text for table in tables for text in _of_table(table)]
+def remarks(
+    tables: Sequence[TableProfile], derived: Sequence[Profile], panel: PanelMetrics | None
+) -> Iterator[Finding]:
+    for table in tables:
+        yield from _of_table(table)
     every = [*(column for table in tables for column in table.columns), *derived]
     if remarked := [column.name for column in every if column.notes]:
-        notes.append(f"See the remarks on {listing(remarked, 5)}, under Quality.")
+        text = f"See the remarks on {listing(remarked, 5)}, under Quality."
+        yield Finding(code="quality_remarks", text=text, columns=remarked)
     if panel:
-        notes += _of_panel(panel)
-    return [
-        *(Finding(text=text, critical=True) for text in critical),
-        *([no_iv] if no_iv else []),
-        *(Finding(text=text) for text in notes),
-        *data_warnings,
-    ]
+        yield from _of_panel(panel)
 
 
-def _of_table(table: TableProfile) -> Iterator[str]:
+def _of_table(table: TableProfile) -> Iterator[Finding]:
+    for column in table.columns:
+        if column.fault:
+            yield Finding(
+                code="unreadable_cells",
+                text=column.fault,
+                columns=[column.name],
+                setting="data.missing",
+                critical=True,
+            )
     if table.duplicates:
-        yield f"{table.name} has {counted(table.duplicates, 'duplicate row')}."
+        text = f"{table.name} has {counted(table.duplicates, 'duplicate row')}."
+        yield Finding(code="duplicate_rows", text=text, setting="duplicates")
     if table.repeated_ids:
-        yield f"{table.name} has {counted(table.repeated_ids, 'row')} with an earlier row's id."
+        text = f"{table.name} has {counted(table.repeated_ids, 'row')} with an earlier row's id."
+        yield Finding(code="repeated_ids", text=text, setting="duplicates")
     if table.twins and table.twins >= 0.01 * table.rows:
-        yield (
+        text = (
             f"{table.name} has {counted(table.twins, 'row')} equal to an earlier one in all but "
             "the id. If one person has several ids, the holdout will flatter the card."
         )
+        yield Finding(code="equal_rows", text=text, setting="split.group")
     for names in table.copies:
-        yield f"{quote(names[0])} has the same cells as {listing(names[1:])}."
+        text = f"{quote(names[0])} has the same cells as {listing(names[1:])}."
+        yield Finding(code="copied_columns", text=text, columns=names, setting="data.exclude")
 
 
-def _of_panel(panel: PanelMetrics) -> Iterator[str]:
+def _of_panel(panel: PanelMetrics) -> Iterator[Finding]:
     if panel.empty_months:
-        yield f"No account has a row for {listing(panel.empty_months)}."
+        text = f"No account has a row for {listing(panel.empty_months)}."
+        yield Finding(code="empty_months", text=text, setting="panel.observation")
     if panel.accounts_with_gaps:
-        yield f"A month is absent for {counted(panel.accounts_with_gaps, 'account')}."
-    if flagged := [series.title for series in panel.series if series.flags]:
-        yield f"There is a spike or a break in {listing(flagged)}."
+        text = f"A month is absent for {counted(panel.accounts_with_gaps, 'account')}."
+        yield Finding(code="absent_months", text=text, setting="panel.observation")
+    if flagged := [series for series in panel.series if series.flags]:
+        yield Finding(
+            code="monthly_jump",
+            text=f"There is a spike or a break in {listing(series.title for series in flagged)}.",
+            columns=list(dict.fromkeys(series.column for series in flagged if series.column)),
+            setting="data.exclude",
+        )
     if panel.supported:
-        yield f"The roll rates support {panel.supported.bad} as bad."
+        text = f"The roll rates support {panel.supported.bad} as bad."
+        yield Finding(code="supported_bad", text=text, setting="panel.bad")
     if panel.vintages and panel.vintages.horizon:
-        yield f"The vintage curves support a horizon of {panel.vintages.horizon} months or more."
+        text = f"The vintage curves support a horizon of {panel.vintages.horizon} months or more."
+        yield Finding(code="supported_horizon", text=text, setting="panel.horizon")

@@ -10,7 +10,7 @@ from msgspec.structs import replace
 from tallycard.arrays import Ints
 from tallycard.parsing.text import fold
 from tallycard.tables.columns import as_id, id_keys
-from tallycard_builder.data.columns import Context
+from tallycard_builder.data.columns import Column, Context, Dropped, read_column
 from tallycard_builder.exploration.cached_table import CachedTable
 from tallycard_builder.exploration.profile import read_profile, unusable_profile
 from tallycard_builder.exploration.results import TableProfile
@@ -25,11 +25,7 @@ def survey(table: CachedTable, spec: Spec, monthly: bool) -> TableProfile:
     roles = _roles(spec)
     id = table.find(spec.data.id) if spec.data.id else None
     duplicates, twins, copies = _repeats(table.cells, None if monthly else id)
-    context = Context(
-        spec.data.missing,
-        lambda name: table.decimal([name]),
-        lambda at, name: table.place(table.rows[at], name),
-    )
+    context = _context(table, spec)
     profiles = []
     for name, cells in table.cells.items():
         role = roles.get(fold(name))
@@ -57,6 +53,24 @@ def survey(table: CachedTable, spec: Spec, monthly: bool) -> TableProfile:
         repeated_ids=None if ids is None else len(ids) - ids.n_unique(),
         copies=[names for names in copies if names[0] in informative],
         columns=profiles,
+    )
+
+
+def usable_columns(table: CachedTable, surveyed: TableProfile, spec: Spec) -> list[Column]:
+    """The columns of a surveyed table that a build would take as candidates."""
+    read = [
+        read_column(table.cells[c.name], own_spec(spec, c.name), True, _context(table, spec))
+        for c in surveyed.columns
+        if not c.set_aside
+    ]
+    return [column for column in read if not isinstance(column, Dropped)]
+
+
+def _context(table: CachedTable, spec: Spec) -> Context:
+    return Context(
+        spec.data.missing,
+        lambda name: table.decimal([name]),
+        lambda at, name: table.place(table.rows[at], name),
     )
 
 

@@ -43,6 +43,11 @@ class Series(Frozen, frozen=True, kw_only=True):
     kind: Kind
     values: list[float | None]
     flags: list[Flag]
+    #: Beside a mean: each month's lowest value, highest value and sum. Like the mean, they leave
+    #: out infinite values.
+    minimum: list[float | None] | None = None
+    maximum: list[float | None] | None = None
+    sum: list[float | None] | None = None
 
     @property
     def title(self) -> str:
@@ -118,6 +123,7 @@ def column_series(column: Column, calendar: Calendar) -> list[Series]:
 def _mean_series(column: NumberColumn, calendar: Calendar) -> Series:
     size = len(calendar.months)
     counts, sums, squares = np.zeros((3, size))
+    lowest, highest = np.full(size, np.inf), np.full(size, -np.inf)
     for rows, codes in calendar.blocks():
         values = column.values[rows]
         if not (ordinary := np.abs(values) < _HUGE).all():
@@ -125,6 +131,8 @@ def _mean_series(column: NumberColumn, calendar: Calendar) -> Series:
         counts += np.bincount(codes, minlength=size)
         sums += np.bincount(codes, values, size)
         squares += np.bincount(codes, values * values, size)
+        np.minimum.at(lowest, codes, values)
+        np.maximum.at(highest, codes, values)
     sizes, enough = np.maximum(counts, 1), counts >= _MIN_ROWS
     means, found = sums / sizes, []
     if enough.any():
@@ -133,7 +141,14 @@ def _mean_series(column: NumberColumn, calendar: Calendar) -> Series:
         least = max(_MATERIAL * spread, 1e-3 * float(np.median(np.abs(means[enough]))))
         found = flags(means, spread / np.sqrt(sizes), least, enough)
     return Series(
-        column=column.name, measure="mean", kind="mean", values=_or_gap(means, counts), flags=found
+        column=column.name,
+        measure="mean",
+        kind="mean",
+        values=_or_gap(means, counts),
+        flags=found,
+        minimum=_or_gap(lowest, counts),
+        maximum=_or_gap(highest, counts),
+        sum=_or_gap(sums, counts),
     )
 
 

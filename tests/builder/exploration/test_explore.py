@@ -12,7 +12,7 @@ from tallycard_builder import build
 from tallycard_builder.data.columns import NumberColumn
 from tallycard_builder.exploration.profile import profile
 from tests.support.arrears import monthly_rows
-from tests.support.data import accounts
+from tests.support.data import accounts, monthly
 
 
 @pytest.fixture
@@ -226,3 +226,16 @@ def test_the_data_is_never_written_over(refused, tmp_path):
 def test_a_versions_report_is_never_written_over(refused, loans, tmp_path):
     accounts(50).write_csv(data := tmp_path / "data.csv")
     assert "never changes" in refused("explore", data, "--out", loans / "1" / "report.html")
+
+
+def test_each_month_has_its_minimum_maximum_and_sum(explore):
+    frame = monthly(300, 8).with_columns(
+        pl.when(pl.col("month") != "2009-03").then(pl.col("balance") - 100)
+    )
+    found = explore(frame, "--id", "account", "--period", "month")
+    series = next(s for s in found["panel"]["series"] if s["column"] == "balance")
+    months = [frame.filter(month=name)["balance"] for name in frame["month"].unique().sort()]
+    assert series["minimum"] == [month.min() for month in months]
+    assert series["maximum"] == [month.max() for month in months]
+    assert series["sum"] == [month.sum() if month.count() else None for month in months]
+    assert f"<td>{months[0].sum():,.0f}</td>" in found["page"]

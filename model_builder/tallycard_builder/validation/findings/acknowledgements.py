@@ -9,6 +9,12 @@ from tallycard.parsing.text import fold
 from tallycard_builder.spec import Acknowledgements
 from tallycard_builder.validation.metrics import Finding
 
+#: One spec serves both commands, so a build passes over the notes on these.
+_ONLY_IN_EXPLORE = {
+    *("quality_remarks", "duplicate_rows", "repeated_ids", "equal_rows", "copied_columns"),
+    *("empty_months", "absent_months", "supported_bad", "supported_horizon"),
+}
+
 
 def acknowledge(findings: Iterable[Finding], given: Acknowledgements) -> list[Finding]:
     """The findings with their notes: first the critical ones, and last the acknowledged ones."""
@@ -26,6 +32,8 @@ def acknowledged_columns(code: str, columns: Sequence[str], given: Acknowledgeme
 def unmatched(findings: Sequence[Finding], given: Acknowledgements) -> Iterator[Finding]:
     """A finding for each acknowledgement that answers nothing."""
     for code, notes in given.items():
+        if code in _ONLY_IN_EXPLORE:
+            continue
         same = [finding for finding in findings if finding.code == code]
         columns = list(dict.fromkeys(column for finding in same for column in finding.columns))
         if not same:

@@ -1,6 +1,6 @@
 """All the findings of a build."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 from msgspec.structs import replace
 
@@ -11,7 +11,7 @@ from tallycard_builder.data.split import Samples
 from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.spec import Spec
 from tallycard_builder.validation.findings.acknowledgements import acknowledge, unmatched
-from tallycard_builder.validation.findings.leaks import gives_outcome_away, leak_findings
+from tallycard_builder.validation.findings.leaks import find_leaks, leak_findings
 from tallycard_builder.validation.findings.of_card import card_findings
 from tallycard_builder.validation.findings.of_data import data_findings
 from tallycard_builder.validation.findings.of_fairness import fairness_findings
@@ -33,15 +33,36 @@ def findings(
 ) -> list[Finding]:
     chosen = [binned for model in models for binned in model.chosen]
     every = [*(binned for model in models for binned in model.candidates), *chosen]
-    if accounts.roles.target is None:
-        # A window ends before the horizon starts, so it cannot leak however well it predicts.
-        every = [e for e in every if not accounts.population.catalogue.reads_a_window([e.name])]
-    leaks = list(dict.fromkeys(binned.name for binned in every if gives_outcome_away(binned)))
-    found = [*leak_findings(leaks, chosen, results), *data_findings(accounts, samples.known, spec)]
+    leaks, used = find_leaks(every, accounts, samples.development), card.characteristic_names
+    found = [
+        *leak_findings(leaks, used, spec.acknowledge),
+        *data_findings(accounts, samples.known, spec, used),
+    ]
+    if not any(name in used for name in leaks.evidence):
+        found += _implausible_gini(results)
     for model, metrics in zip(models, results.tables, strict=True):
         prefix = f"Segment {quote(metrics.segment)}: " if metrics.segment else ""
-        of_table = [*card_findings(model, metrics, leaks, spec), *stability_findings(metrics, spec)]
+        of_table = [
+            *card_findings(model, metrics, leaks.evidence, spec),
+            *stability_findings(metrics, spec),
+        ]
         found += [replace(finding, text=prefix + finding.text) for finding in of_table]
     found += fairness_findings(card, results, spec, accounts)
     found += performance_findings(card, results, spec)
-    return [*acknowledge(found, spec.acknowledge), *unmatched(found, spec.acknowledge)]
+    # Only a build with a report looks at a panel month by month.
+    unchecked = () if results.panel or not spec.panel else ("monthly_jump",)
+    given = {code: notes for code, notes in spec.acknowledge.items() if code not in unchecked}
+    return acknowledge([*found, *unmatched(found, given)], given)
+
+
+def _implausible_gini(results: ValidationResults) -> Iterator[Finding]:
+    ranking = results.samples[0].discrimination
+    if ranking and ranking.gini >= 95:
+        yield Finding(
+            code="implausible_gini",
+            text=f"Likely target leak: the card's Gini is {ranking.gini:.1f}, which honest data "
+            "almost never gives. Check that each characteristic is known when an account is "
+            "scored.",
+            setting="data.exclude",
+            critical=True,
+        )

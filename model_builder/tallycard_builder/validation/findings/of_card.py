@@ -1,6 +1,6 @@
 """Findings about one points table: its characteristics and their fit."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from tallycard.errors import listing, quote
 from tallycard_builder.binning.coarse import Binned, ordered_risk
@@ -14,14 +14,15 @@ _HIGH_IV = 0.5
 
 
 def card_findings(
-    model: SegmentModel, metrics: SegmentMetrics, leaks: Sequence[str], spec: Spec
+    model: SegmentModel, metrics: SegmentMetrics, leaks: Collection[str], spec: Spec
 ) -> Iterator[Finding]:
     yield from _of_characteristics(metrics, model.chosen, leaks, spec)
+    yield from _turning_trends(model.chosen)
     yield from _of_fit(metrics, spec)
 
 
 def _of_characteristics(
-    metrics: SegmentMetrics, chosen: Sequence[Binned], leaks: Sequence[str], spec: Spec
+    metrics: SegmentMetrics, chosen: Sequence[Binned], leaks: Collection[str], spec: Spec
 ) -> Iterator[Finding]:
     if high := [
         binned.name for binned in chosen if binned.iv > _HIGH_IV and binned.name not in leaks
@@ -55,6 +56,28 @@ def _of_characteristics(
                 columns=[candidate.name],
                 setting="characteristics.NAME.keep",
             )
+
+
+def _turning_trends(chosen: Sequence[Binned]) -> Iterator[Finding]:
+    turns = {}
+    for binned in chosen:
+        risk = ordered_risk(binned.bins)
+        if binned.trend in trends.TURNING and binned.bins.has_order:
+            at = int(risk.argmax() if binned.trend == "peak" else risk.argmin())
+            if 0 < at < len(risk) - 1:
+                extreme = "highest" if binned.trend == "peak" else "lowest"
+                turns[binned.name] = (
+                    f"{quote(binned.name)} ({extreme} at {binned.bins.labels()[at]})"
+                )
+    if turns:
+        yield Finding(
+            code="peak_or_valley",
+            text=f"Risk turns in the middle of {', '.join(turns.values())}. Give the business "
+            'reason for each under [acknowledge], or set its trend = "monotone". An odd end often '
+            "holds a special code, or values in another unit.",
+            columns=list(turns),
+            setting="characteristics.NAME.trend",
+        )
 
 
 def _of_fit(metrics: SegmentMetrics, spec: Spec) -> Iterator[Finding]:

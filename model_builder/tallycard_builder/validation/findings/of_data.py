@@ -1,36 +1,57 @@
-"""What in the data itself needs an analyst's attention."""
+"""The checks of the data, which `explore` and `build` share."""
 
-from collections.abc import Iterator, Sequence
+import shlex
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from tallycard.card import Codes, Derived, Expression
 from tallycard.derive import tree
-from tallycard.errors import listing
+from tallycard.errors import listing, quote
 from tallycard.parsing.text import fold
 from tallycard_builder.data.accounts import Accounts
-from tallycard_builder.data.exclusions import groups
+from tallycard_builder.data.columns import words
+from tallycard_builder.data.outcomes import outcome_keys
 from tallycard_builder.data.population import Population
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.spec import Spec, codes
+from tallycard_builder.validation.findings.of_columns import column_findings, label_findings
+from tallycard_builder.validation.findings.repeated_people import repeated_people
 from tallycard_builder.validation.metrics import Finding
 
-#: With fewer columns or fewer distinct rows than this, equal rows are no sign of one person.
-_TELLING_COLUMNS, _TELLING_ROWS = 5, 500
+#: Samples are often balanced to half bads, and seldom beyond.
+_TOO_MANY_BADS = 2 / 3
+_GOOD_WORDS = {"good", "repaid", "paid", "creditworthy", "creditability", "performing"}
+_NEGATIONS = {"not", "non", "no", "never", "bad", "late", "default"}
 
 
-def data_findings(accounts: Accounts, samples: Sequence[Sample], spec: Spec) -> Iterator[Finding]:
+def data_findings(
+    accounts: Accounts, samples: Sequence[Sample], spec: Spec, used: Collection[str] = ()
+) -> Iterator[Finding]:
+    """`samples` starts with development, and `used` has the card's characteristics, if any."""
     population = accounts.population
+    yield from _inverted_target(accounts, samples[0])
     for text in accounts.performance.warnings(accounts.modelled):
         yield Finding(code="assumed_good", text=text, setting="panel")
-    if share := _twins(population, spec, samples):
-        yield Finding(
-            code="repeated_people",
-            text=f"{share:.0%} of the holdout's accounts have the very same joined row as an "
-            "account in development. If they are one person, the holdout flatters the card: name "
-            "the columns that tell people apart in split.group.",
-            setting="split.group",
-        )
+    candidates = accounts.candidates.columns
+    read = [column for column in candidates if not population.is_derived(column.name)]
+    # A monthly column's codes show in its latest month, and are set under its own name.
+    latest = [
+        replace(column, name=field.window.column)
+        for column in candidates
+        if isinstance(field := population.catalogue.columns.get(column.name), Derived)
+        and field.window
+        and field.window.transform == "last"
+        and not population.is_derived(field.window.column)
+    ]
+    yield from column_findings([*read, *latest], spec, used)
+    joined = [column for column in read if population.source.is_joined(column.name)]
+    if repeated := list(repeated_people(read, joined, samples)):
+        yield from repeated
+    else:
+        # A person's repeated outcomes would make any number's risk seem to jump.
+        yield from label_findings(read, samples[0], spec, used)
     if coded := list(_coded_inputs(population, spec)):
         yield Finding(
             code="codes_in_arithmetic",
@@ -41,18 +62,26 @@ def data_findings(accounts: Accounts, samples: Sequence[Sample], spec: Spec) -> 
         )
 
 
-def _twins(population: Population, spec: Spec, samples: Sequence[Sample]) -> float | None:
-    source = population.source
-    joined = tuple(
-        name for name in source.names if source.is_joined(name) and source.has_read(name)
+def _inverted_target(accounts: Accounts, development: Sample) -> Iterator[Finding]:
+    target, outcomes = accounts.roles.target, accounts.performance.outcomes
+    if target is None:
+        return
+    rate, named = float(np.average(development.bad, weights=development.weight)), words(target)
+    is_named_good = (
+        _GOOD_WORDS.intersection(named)
+        and not _NEGATIONS.intersection(named)
+        and outcome_keys(outcomes.bad_values) in ({"1"}, {"yes"}, {"y"})
     )
-    holdout = next((sample for sample in samples if sample.name == "holdout"), None)
-    if spec.split.group or holdout is None or len(joined) < _TELLING_COLUMNS:
-        return None
-    group = groups(population, joined, "data.join")
-    seen = np.unique(group[samples[0].rows])
-    share = float(np.isin(group[holdout.rows], seen[seen >= 0]).mean())
-    return share if len(seen) >= _TELLING_ROWS and share > 0.2 else None
+    if rate > _TOO_MANY_BADS or is_named_good:
+        flags = " ".join(f"--bad {shlex.quote(value)}" for value in outcomes.good_values)
+        yield Finding(
+            code="inverted_target",
+            text=f"The target may be the wrong way round: {rate:.0%} of accounts count as bad, "
+            f"because {quote(target)} is {listing(outcomes.bad_values)}. If those are the goods, "
+            f"the card rewards risk. Build with {flags}",
+            setting="data.bad",
+            critical=True,
+        )
 
 
 def _coded_inputs(population: Population, spec: Spec) -> Iterator[str]:
