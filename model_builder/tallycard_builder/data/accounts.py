@@ -102,7 +102,7 @@ def _accounts(population: Population, spec: ReadSpec, file: PerformanceFile | No
     days = _dates(population, roles.date, spec) if roles.date else None
     reading = population.source.summary()
     if file:
-        bookings = match_bookings(file, population.cells(str(roles.id)), days)
+        bookings = match_bookings(file, population.cells(str(roles.id)), days, bool(spec.rejects))
         for why, rows in bookings.outside_window.items():
             flow.leave_out(why, rows)
         performance = booked_performance(bookings, file.panel, population, roles, spec)

@@ -71,10 +71,12 @@ def read_performance_file(spec: ReadSpec, panel: PanelSpec) -> PerformanceFile:
     return file
 
 
-def match_bookings(file: PerformanceFile, ids: pl.Series, days: Dates | None) -> Bookings:
+def match_bookings(
+    file: PerformanceFile, ids: pl.Series, days: Dates | None, rejects: bool
+) -> Bookings:
     """The horizon starts with an account's first row, or its first since the application's month.
 
-    `ids` and `days` are those of the applications.
+    `ids` and `days` are those of the applications, and `rejects` says that some were refused.
     """
     line, source, length = file.line, file.source, file.panel.horizon
     rows = line.rows(line.firsts)
@@ -111,7 +113,7 @@ def match_bookings(file: PerformanceFile, ids: pl.Series, days: Dates | None) ->
             dated & (applied > latest)
         ),
     }
-    warnings = [] if dated.any() else _undated_warnings(file, opened[booked], too_recent)
+    warnings = [] if dated.any() else _undated_warnings(file, opened[booked], too_recent & rejects)
     return Bookings(booked, file.horizon_after(known, opened - 1), too_recent, outside, warnings)
 
 
@@ -139,6 +141,6 @@ def _undated_warnings(file: PerformanceFile, opened: Ints, too_recent: Bools) ->
     if too_recent.any():
         warnings.append(
             f"{counted(int(too_recent.sum()), 'account')} booked too late for a whole horizon are "
-            f"left out, but any rejects of the same months are not, and weigh too much. {remedy}."
+            f"left out, but the rejects of the same months are not, and weigh too much. {remedy}."
         )
     return warnings

@@ -93,7 +93,7 @@ def chart(x_label: str, y_label: str, percent: str = "") -> tuple[Figure, Axes]:
     return figure, axes
 
 
-def as_percent(value: float, _position: int | None = None) -> str:
+def as_percent(value: float, _position: float) -> str:
     return f"{round(100 * value, 9):zg}%"
 
 

@@ -11,6 +11,7 @@ from tallycard.arrays import Floats, Ints
 from tallycard_builder.binning.coarse import Binned
 from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.columns import Dropped
+from tallycard_builder.data.samples import Sample
 from tallycard_builder.fit.screening import correlations, vifs
 from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.stats import association
@@ -42,18 +43,12 @@ def characteristic_metrics(
     dated: tuple[ScoredSample, Periods] | None,
     min_accounts: int,
 ) -> list[CharacteristicMetrics]:
-    targets = [TrainingTarget(part.sample) for part in scored]
     inflation = vifs(correlations(model.chosen, model.target)).tolist()
     metrics = []
     for at, binned in enumerate(model.chosen):
-        counts = [
-            e.count(s.codes[at], binned.bins.layout.size)
-            for s, e in zip(scored, targets, strict=True)
-        ]
-        accounts = counts[0][0] + counts[0][1]
         against = partial(
             shift,
-            accounts / accounts.sum(),
+            _shares(binned, scored[0].codes[at], scored[0].sample),
             reference=scored[0].table.effective_size,
             min_accounts=min_accounts,
         )
@@ -66,10 +61,7 @@ def characteristic_metrics(
                 iv=binned.iv,
                 vif=inflation[at] if 0 < inflation[at] < _COLLINEAR else None,
                 fitted_woe=binned.fitted_woe.tolist(),
-                samples=[
-                    _in_sample(binned, part, part.codes[at], goods, bads, against)
-                    for part, (goods, bads, _) in zip(scored, counts, strict=True)
-                ],
+                samples=[_in_sample(binned, part, part.codes[at], against) for part in scored],
                 periods=_by_period(binned, dated[0].codes[at], dated, against) if dated else [],
             )
         )
@@ -93,12 +85,15 @@ def candidate_metrics(
 
     def cramers_v(first: Binned, second: Binned) -> float:
         codes = first.bins.codes[some], second.bins.codes[some]
-        return association.independence(association.cross_table(*codes, target.weight[some]))[1]
+        counts = association.cross_table(*codes, target.sample.weight[some])
+        return association.independence(counts)[1]
 
     metrics = []
     for binned in sorted(final.values(), key=lambda binned: -binned.iv):
         bins = binned.bins
-        test, strength = association.independence(np.column_stack([bins.goods, bins.bads]))
+        accounts, bads = bins.evidence
+        test = association.independence(np.column_stack([accounts - bads, bads]))[0]
+        strength = association.independence(np.column_stack([bins.goods, bins.bads]))[1]
         others = [other for other in chosen if paired and other is not binned and binned.is_split]
         pairs = [(other.name, cramers_v(binned, other)) for other in others]
         metrics.append(
@@ -130,25 +125,24 @@ def associations(model: SegmentModel) -> Associations:
     )
 
 
-def _in_sample(
-    binned: Binned,
-    scored: ScoredSample,
-    codes: Ints,
-    goods: Floats,
-    bads: Floats,
-    against: _Against,
-) -> BinSample:
-    sample, accounts = scored.sample, goods + bads
-    shares = accounts / accounts.sum()
+def _shares(binned: Binned, codes: Ints, sample: Sample) -> Floats:
+    accounts = np.bincount(codes, sample.weight, binned.bins.layout.size).astype(np.float64)
+    shares: Floats = accounts / accounts.sum()
+    return shares
+
+
+def _in_sample(binned: Binned, scored: ScoredSample, codes: Ints, against: _Against) -> BinSample:
+    sample, shares = scored.sample, _shares(binned, codes, scored.sample)
     fitted = sample.name == "development"
-    found = bad_rates(codes, len(accounts), sample.bad, sample.weight, sample.clusters)
+    found = bad_rates(codes, len(shares), sample.bad, sample.weight, sample.clusters)
+    accounts = np.array(found.effective)
     return BinSample(
         name=sample.name,
         shares=shares.tolist(),
         bad_rates=found.rates,
         intervals=found.intervals,
         shift=None if fitted else against(shares, scored.table.effective_size),
-        trend=trend_check(binned.steps, accounts, bads),
+        trend=trend_check(binned.steps, accounts, accounts * [rate or 0 for rate in found.rates]),
     )
 
 

@@ -69,6 +69,21 @@ def test_an_account_that_stands_three_times_narrows_no_interval():
         assert np.array(second.intervals[:3]) == pytest.approx(np.array(first.intervals[:3]))
 
 
+def test_repeated_rows_do_not_turn_noise_into_a_broken_trend():
+    outcomes = [1] * 30 + [0] * 70 + [1] * 25 + [0] * 75
+    frame = pl.DataFrame({"account": range(200), "x": [0] * 100 + [1] * 100, "bad": outcomes})
+    given = {
+        "selection": {"only": ["x"]},
+        "characteristics": {"x": {"cuts": [1], "trend": "rising"}},
+    }
+    repeated = pl.concat([frame] * 12)
+    trends = [
+        built(data, **given).checks.tables[0].characteristics[0].samples[0].trend
+        for data in (repeated, repeated.drop("account"))
+    ]
+    assert trends == ["holds within noise", "breaks"]
+
+
 @pytest.mark.parametrize("clustered", [False, True])
 def test_the_interval_has_the_sandwich_variance(clustered):
     random = np.random.default_rng(1)
