@@ -70,11 +70,11 @@ def test_an_account_that_stands_three_times_narrows_no_interval():
 
 
 def test_repeated_rows_do_not_turn_noise_into_a_broken_trend():
-    outcomes = [1] * 30 + [0] * 70 + [1] * 25 + [0] * 75
-    frame = pl.DataFrame({"account": range(200), "x": [0] * 100 + [1] * 100, "bad": outcomes})
+    outcomes = np.concatenate([np.arange(100) < bads for bads in (30, 25, 70)]).astype(int)
+    frame = pl.DataFrame({"account": range(300), "x": np.arange(300) // 100, "bad": outcomes})
     given = {
         "selection": {"only": ["x"]},
-        "characteristics": {"x": {"cuts": [1], "trend": "rising"}},
+        "characteristics": {"x": {"cuts": [1, 2], "trend": "rising"}},
     }
     repeated = pl.concat([frame] * 12)
     trends = [
