@@ -11,6 +11,7 @@ from tallycard.errors import counted
 
 #: A text names its bin's categories unless there are more than this.
 _MOST_CATEGORIES = 4
+_TOO_HIGH, _TOO_LOW = "is too high", "is too low"
 _WINDOW_SUBJECTS = {
     "last": "The latest value of {label}",
     "avg": "The average of {label} over {months}",
@@ -82,6 +83,16 @@ def takes_whole_text(characteristic: Characteristic) -> list[bool]:
     ]
 
 
+def contradicts_points(card: Card, characteristic: Characteristic) -> bool:
+    """Whether a bin is called too high where its points make it too low, or the reverse."""
+    pairs = zip(characteristic.reasons, default_texts(card, characteristic, None), strict=True)
+    return any(
+        reason.text.endswith(said) and default.endswith(true)
+        for reason, default in pairs
+        for said, true in ((_TOO_HIGH, _TOO_LOW), (_TOO_LOW, _TOO_HIGH))
+    )
+
+
 def ordinary_points(card: Card, characteristic: Characteristic) -> list[float]:
     """The points of the intervals or groups, signed so that more is better."""
     count = sum(kind in ("interval", "group") for kind in characteristic.kinds)
@@ -116,4 +127,4 @@ def _direction(points: list[float], at: int) -> str:
     better_above = any(other > points[at] for other in points[at + 1 :])
     if better_below and better_above:
         return "is in a middle range that carries more risk"
-    return "is too high" if better_below else "is too low"
+    return _TOO_HIGH if better_below else _TOO_LOW

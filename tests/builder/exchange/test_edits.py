@@ -171,6 +171,15 @@ def test_a_blank_reason_takes_the_characteristics_but_a_missing_value_never_its_
     ]
 
 
+def test_points_that_an_edit_turns_against_their_reasons_are_reported(cli, edited):
+    def turn_round(rows):
+        for row in of(rows, "utilization"):
+            row["points"] = str(-int(row["points"]))
+
+    assert "too high" not in cli(*edited(lambda rows: None)).err
+    assert 'WARNING: A reason of "utilization"' in cli(*edited(turn_round)).err
+
+
 def test_settings_and_reasons_are_taken(cli, edited, tmp_path):
     def change(rows):
         of(rows, "cutoff")[0]["value"] = "900"

@@ -196,3 +196,15 @@ def test_each_segment_can_have_its_own_odds_on_the_common_scale(
     for own in answers(model, frame).partition_by("segment"):
         assert own["pd"].mean() == pytest.approx(own["bad"].mean(), rel=0.02)
     assert record["decisions_changed"] < 500
+
+
+@pytest.mark.parametrize("keep", ["points", "scale"])
+def test_the_floor_of_the_pd_and_each_bins_reason_are_kept(loans, recalibrate, tmp_path, keep):
+    old = tallycard.load(loans).card
+    cards.publish(replace(old, scale=replace(old.scale, pd_floor=0.1)), tmp_path / "floored")
+    frame = with_odds(recent(), loans, -0.6, 0.8)
+    recalibrate(tmp_path / "floored", frame, "--target", "bad", "--keep", keep)
+    new = tallycard.load(tmp_path / "floored")
+    assert (new.version, new.card.format) == (2, 2)
+    assert new.score_table(frame)["pd"].min() == 0.1
+    assert without_points(new.card) == without_points(old)

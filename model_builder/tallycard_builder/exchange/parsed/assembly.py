@@ -32,8 +32,10 @@ from tallycard_builder.exchange.parsed.parsed_card import (
     ParsedCard,
     ParsedCharacteristic,
     ParsedSegment,
+    WarningNote,
 )
 from tallycard_builder.scorecard.reason_texts import (
+    contradicts_points,
     default_texts,
     takes_whole_text,
     with_bin_reasons,
@@ -94,7 +96,9 @@ def assemble(parsed: ParsedCard, missing: Sequence[str] = (), worst: bool = Fals
     card, unset, notes = development.restored(card, parsed.settings)
     unset |= {(p.name, c.name) for p in segments for c in p.characteristics if c.baseline is None}
     card = baselines.without_data(card, unset)
-    return Assembled(card, unset, [*parsed.notes, *notes, *_unseen_notes(card)])
+    return Assembled(
+        card, unset, [*parsed.notes, *notes, *_unseen_notes(card), *_reason_notes(card)]
+    )
 
 
 def _in_order(parsed: ParsedCard, defined: Definitions) -> list[ParsedSegment]:
@@ -264,6 +268,15 @@ def _rounded(card: Card, points: float) -> Number:
 
 def _limit(card: Card, score: float | None) -> Number | None:
     return None if score is None else _rounded(card, score)
+
+
+def _reason_notes(card: Card) -> Iterator[str]:
+    characteristics = [c for segment in card.segments for c in segment.characteristics]
+    if names := [c.name for c in characteristics if contradicts_points(card, c)]:
+        yield WarningNote(
+            f"A reason of {listing(dict.fromkeys(names))} says that a value is too high where its "
+            "points make it too low, or the reverse. Reword it, or leave its texts blank."
+        )
 
 
 def _unseen_notes(card: Card) -> Iterator[str]:
