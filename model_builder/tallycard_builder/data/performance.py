@@ -31,8 +31,8 @@ class PerformanceOutcomes:
     rejected: Bools | None = None
     #: Outcomes that rest on an assumption, by a sentence that says which.
     assumed: dict[str, Bools] = field(default_factory=dict)
-    #: Warnings that hold whichever accounts are modelled.
-    notes: tuple[str, ...] = ()
+    #: Where applications and their monthly rows may not match up, in sentences.
+    mismatches: tuple[str, ...] = ()
 
     @property
     def any_rejected(self) -> Bools:
@@ -42,7 +42,6 @@ class PerformanceOutcomes:
         for sentence, rows in self.assumed.items():
             if count := int(np.count_nonzero(rows & modelled)):
                 yield sentence.format(counted(count, "account"))
-        yield from self.notes
 
 
 def read_performance(population: Population, roles: Roles, spec: ReadSpec) -> PerformanceOutcomes:

@@ -12,6 +12,7 @@ from tallycard.tables.source import open_table
 from tallycard.tables.table import Table
 from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.accounts import Accounts, read_accounts
+from tallycard_builder.data.bookings import read_performance_file
 from tallycard_builder.data.columns import Column, Dropped
 from tallycard_builder.data.overrides import CharacteristicOverrides, read_overrides
 from tallycard_builder.data.panel_population import read_months
@@ -26,7 +27,7 @@ from tallycard_builder.exploration.results import Exploration, TableProfile
 from tallycard_builder.exploration.survey import own_spec, special, survey, usable_columns
 from tallycard_builder.fit.develop import bin_columns
 from tallycard_builder.panel.panel_metrics import PanelMetrics, panel_metrics
-from tallycard_builder.spec import PanelSpec, Spec, codes
+from tallycard_builder.spec import Spec, codes
 from tallycard_builder.validation.findings.acknowledgements import acknowledge
 from tallycard_builder.validation.findings.leaks import Leaks, find_leaks, leak_findings
 from tallycard_builder.validation.findings.of_columns import column_findings
@@ -39,7 +40,7 @@ _WINDOWS = 12
 
 def explore_table(source: Table, spec: Spec, progress: Callable[[str], None]) -> Exploration:
     table = CachedTable(source, spec)
-    tables = [survey(table, spec, monthly=spec.panel is not None)]
+    tables = [survey(table, spec, monthly=spec.is_monthly)]
     progress(f"Read {table.name}: {'; '.join(table.summary())}.")
     if spec.data.join:
         tables.append(_joined(Path(spec.data.join), spec))
@@ -48,9 +49,7 @@ def explore_table(source: Table, spec: Spec, progress: Callable[[str], None]) ->
         spec = replace(spec, data=replace(spec.data, exclude=(*spec.data.exclude, *unreadable)))
     _check_names(table, tables, spec)
 
-    panel, derived = (
-        _months(table, spec, spec.panel) if spec.panel else (None, _derived(table, spec))
-    )
+    panel, derived = _panel_and_derived(table, spec)
 
     spec = _for_iv(spec, panel)
     accounts, samples, no_iv = _accounts(table, spec)
@@ -91,12 +90,18 @@ def _check_names(table: Table, tables: Sequence[TableProfile], spec: Spec) -> No
         given = getattr(data, key) or ()
         for name in [given] if isinstance(given, str) else given:
             # In a panel, what is excluded may be a window.
-            if fold(name) not in held and not (spec.panel and key == "exclude"):
+            if fold(name) not in held and not (spec.is_monthly and key == "exclude"):
                 table.require(name, f", which --{key} names")
 
 
-def _months(table: Table, spec: Spec, panel: PanelSpec) -> tuple[PanelMetrics, list[Profile]]:
-    """The panel's figures, and those of its derived columns over every month."""
+def _panel_and_derived(table: Table, spec: Spec) -> tuple[PanelMetrics | None, list[Profile]]:
+    """Any panel's figures, and the derived columns. In monthly data those are over every month."""
+    if (panel := spec.panel) is None:
+        return None, _derived(table, spec)
+    if not spec.is_monthly:
+        file = read_performance_file(spec.for_reading(), panel)
+        flat = replace(spec, derive=file.without_its_columns(spec.for_reading()).derive)
+        return panel_metrics(file.months(file.monthly_names()), panel), _derived(table, flat)
     months = read_months(table, spec.for_reading())
     derived = [_profile(column, spec) for column in months.columns if column.name in spec.derive]
     return panel_metrics(months, panel), derived
@@ -180,6 +185,8 @@ def _outcome(accounts: Accounts, spec: Spec) -> str:
             (accounts.performance.outcomes.good_values, accounts.performance.outcomes.bad_values),
         )
         return f"Bad means that {spec.data.target} is {bad}, and good that it is {good}."
+    if not spec.is_monthly:
+        return f"Bad means {spec.panel.bad} in the first {spec.panel.horizon} months on book."
     observed = ", ".join(map(str, spec.panel.observation))
     return (
         f"Bad means {spec.panel.bad} within {counted(spec.panel.horizon, 'month')} after "

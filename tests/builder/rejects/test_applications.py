@@ -1,8 +1,11 @@
 """Applications, their monthly performance and reject inference in one build."""
 
+import json
+
 import numpy as np
 import polars as pl
 import pytest
+import tomli_w
 
 import tallycard
 from tallycard import TallycardError
@@ -168,3 +171,14 @@ def test_a_spec_that_mixes_the_two_files_up_is_refused(spec, section, keys, mess
 def test_ids_that_match_nothing_are_refused(spec):
     with pytest.raises(TallycardError, match=r"No application's id is in .*performance\.csv"):
         build(spec, APPLICATIONS.with_columns(account="B" + pl.col("account")))
+
+
+def test_explore_shows_the_applications_and_the_roll_rates(spec, cli, tmp_path):
+    APPLICATIONS.write_csv(tmp_path / "applications.csv")
+    spec["data"]["path"] = "applications.csv"
+    (tmp_path / "spec.toml").write_text(tomli_w.dumps(spec))
+    ran = cli("explore", tmp_path / "spec.toml", "--out", tmp_path / "explore.html")
+    assert ran.status == 0, ran.err
+    explored = json.loads((tmp_path / "explore.json").read_text())
+    assert explored["panel"]["accounts"] == MONTHS["account"].n_unique()
+    assert {"strain", "income"} <= {candidate["name"] for candidate in explored["candidates"]}

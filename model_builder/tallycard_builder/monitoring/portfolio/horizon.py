@@ -32,7 +32,7 @@ def later_outcomes(
     """`rows` has the number, in the data, of each account's row for the month that was scored."""
     spec = turned_spec(version, request, id, "--later-months")
     if (panel := spec.panel) is None or panel.bad is None:
-        raise SpecError("--later-months is for a card that was built with panel.bad.")
+        raise SpecError("--later-months is for a behavioural card that was built with panel.bad.")
     with (
         open_table(request.data, request.reading, expected(version.card)) as table,
         open_source(table, spec) as source,

@@ -34,6 +34,8 @@ def data_findings(
     yield from _inverted_target(accounts, samples[0])
     for text in accounts.performance.warnings(accounts.modelled):
         yield Finding(code="assumed_good", text=text, setting="panel")
+    for text in accounts.performance.mismatches:
+        yield Finding(code="performance_mismatch", text=text, setting="panel.path")
     candidates = accounts.candidates.columns
     read = [column for column in candidates if not population.is_derived(column.name)]
     # A monthly column's codes show in its latest month, and are set under its own name.
