@@ -133,6 +133,30 @@ def test_two_reasons_for_one_bin_are_refused(book):
         built(book, home={"reasons": {"rent": {"code": "A"}, "free": {"code": "B"}}})
 
 
+def test_texts_that_may_mislead_are_findings(book):
+    model = built(
+        book,
+        debt={"reason": HIGH_DEBTS, "reasons": {"low": HIGH_DEBTS}},
+        use={"reason": {"text": "The card is near its limit"}},
+        tenure={"reason": {"text": "The account is new"}, "reasons": {"high": {"text": "Old"}}},
+        home={"reasons": {"rent": {"text": "You rent"}}},
+    )
+    assert {code: list(finding.columns) for code, finding in findings(model).items()} == {
+        "reason_never_given": ["debt"],
+        "reason_over_both_sides": ["use"],
+        "reason_over_other_categories": ["home"],
+        "default_reason_texts": ["debt", "home"],
+    }
+
+
+def test_a_card_with_true_texts_or_no_cutoff_is_quiet(book):
+    text = {"text": "Given"}
+    both = {"reason": text, "reasons": {"low": text, "high": text}}
+    debt = {"reason": text, "reasons": {"missing": text, "-9": text}}
+    assert not findings(built(book, debt=debt, use=both, tenure=both, home={"reason": text}))
+    assert not findings(built(book, {"policy": {}}))
+
+
 @pytest.mark.parametrize("baseline", ["cutoff", "mean"])
 def test_the_report_counts_the_reasons_that_declines_get(book, tmp_path, baseline):
     sections = {"split": {"holdout": 0}, "challenger": {"enabled": False}}

@@ -19,6 +19,7 @@ from tallycard_builder.validation.findings.of_performance import (
     performance_findings,
     stability_findings,
 )
+from tallycard_builder.validation.findings.of_reasons import reason_findings
 from tallycard_builder.validation.metrics import Finding
 from tallycard_builder.validation.results import ValidationResults
 
@@ -47,6 +48,7 @@ def findings(
             *stability_findings(metrics, spec),
         ]
         found += [replace(finding, text=prefix + finding.text) for finding in of_table]
+    found += reason_findings(card, spec)
     found += fairness_findings(card, results, spec, accounts)
     found += performance_findings(card, results, spec)
     # Only a build with a report looks at a panel month by month.
