@@ -45,7 +45,7 @@ class PureBin(NamedTuple):
     """A bin that holds almost nothing but goods, or but bads."""
 
     description: str
-    #: It spans many values of a number, where a marker of the outcome would be one value or none.
+    #: It spans several values of a number, where a marker of the outcome would be one value or none.
     is_range: bool
 
 
@@ -77,7 +77,7 @@ def _is_range(classes: Classes, at: int) -> bool:
     if not isinstance(classes.column, NumberColumn) or at >= classes.layout.ordered:
         return False
     values = classes.column.values[classes.target.sample.rows[classes.codes == at]]
-    return bool(np.unique(values, return_counts=True)[1].max() < len(values) / 2)
+    return bool(np.unique(values, return_counts=True)[1].max() < 0.9 * len(values))
 
 
 def _neighbours(classes: Classes, at: int, others: Floats) -> list[Ints]:

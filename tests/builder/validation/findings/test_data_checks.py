@@ -87,6 +87,11 @@ def test_a_pure_range_beyond_a_cliff_is_a_note(random):
     assert not found["pure_range"].critical
 
 
+def test_the_pure_tail_of_a_count_is_not_critical(random):
+    late = random.poisson(1.5, ROWS)
+    assert "target_leak" not in checked(book(random, late / 4 + 30 * (late >= 5), late=late))
+
+
 def test_following_the_advice_leaves_out_all_that_came_after_the_outcome(random):
     frame = book(random, lent=random.lognormal(9, 0.8, ROWS).round(-2))
     bad, lent = frame["bad"].to_numpy(), frame["lent"].to_numpy()
