@@ -55,7 +55,7 @@ def test_monthly_rows_follow_the_builds_delinquency(behavioural, figures, flags,
 
 def test_the_page_and_the_terminal_show_it(behavioural, cli, saved, tmp_path):
     ran = cli("monitor", behavioural, saved(monthly(400, seed=2)), "--out", tmp_path / "a.html")
-    assert "From late in month 2010-02 to late in month 2010-03" in ran.out
+    assert "From month 2010-02 to month 2010-03" in ran.out
     assert "Worse, in earlier months" in (tmp_path / "a.html").read_text()
 
 

@@ -25,6 +25,7 @@ class ArrearsPairs(NamedTuple):
     #: What is compared: two columns, or two months of one.
     earlier: str
     later: str
+    column: str
     unit: str
     levels: list[str]
     before: Ints
@@ -49,6 +50,7 @@ def from_columns(
     return ArrearsPairs(
         earlier=names[0],
         later=names[1],
+        column=names[1],
         unit="days" if arrears.in_days else "months",
         levels=arrears.names,
         before=levels[known, 0],
@@ -76,8 +78,9 @@ def from_months(version: store.Version, request: Request, id: str | None) -> Arr
         raise DataError(f"No account has {quote(name)} in both month {labels[0]} and {labels[1]}.")
     in_either = np.unique(months.account[np.isin(months.month, (last - 1, last))])
     return ArrearsPairs(
-        earlier=f"{name} in month {labels[0]}",
-        later=f"{name} in month {labels[1]}",
+        earlier=f"month {labels[0]}",
+        later=f"month {labels[1]}",
+        column=name,
         unit="days" if arrears.in_days else "months",
         levels=arrears.names,
         before=before[now],

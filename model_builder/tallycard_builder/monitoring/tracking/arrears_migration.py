@@ -32,6 +32,7 @@ def arrears_migration(pairs: ArrearsPairs) -> ArrearsMigration:
     return ArrearsMigration(
         earlier=pairs.earlier,
         later=pairs.later,
+        column=pairs.column,
         unit=pairs.unit,
         weighted=pairs.weight is not None,
         left_out=pairs.left_out,

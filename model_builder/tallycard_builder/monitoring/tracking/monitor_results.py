@@ -164,7 +164,8 @@ class ArrearsMigration(Metrics, frozen=True, kw_only=True):
 
     earlier: str
     later: str
-    #: Whether the levels count days or months past due.
+    #: The column with the later arrears, and whether it counts days or months past due.
+    column: str
     unit: str
     weighted: bool
     #: The accounts whose level is not known at both times.
