@@ -92,7 +92,7 @@ def monitor(
         "min_accounts": min_accounts,
         "fail_on_red": fail_on_red,
     }
-    asked = request(version, data, accounts, reading, monitor_flags)
+    asked = request(version, data, accounts, reading, monitor_flags)._replace(follows_trials=True)
     results = review(version, read_portfolio([version], asked, bins=True), asked.settings)
 
     def page() -> str:

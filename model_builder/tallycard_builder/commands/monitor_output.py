@@ -7,7 +7,7 @@ from tallycard.errors import counted
 from tallycard_builder.monitoring.compare.comparison import Comparison, Side, SwapCell
 from tallycard_builder.monitoring.portfolio.recent import PopulationWaterfall
 from tallycard_builder.monitoring.recalibrate.recalibration import Record
-from tallycard_builder.monitoring.tracking.monitor_results import Monitoring
+from tallycard_builder.monitoring.tracking.monitor_results import Monitoring, Trial
 
 _WARNINGS_SHOWN = 5
 
@@ -42,6 +42,8 @@ def print_monitoring(results: Monitoring) -> None:
     _print_waterfall(results.data)
     rows = [[light.name, light.sample, light.colour, light.value] for light in results.lights]
     print_table(["Check", "On", "Light", "Value"], [rows], left=4)
+    for trial in results.trials:
+        _print_trial(trial)
     total, before = results.total, results.development_mean_score
     was = "" if before is None else f", and was {before:.1f} in development"
     facts = [f"The mean score is {total.mean_score:.1f}{was}."]
@@ -56,6 +58,21 @@ def print_monitoring(results: Monitoring) -> None:
     card = results.card
     print_lines(["", " ".join(facts), *(finding.text for finding in results.findings)])
     print_lines([f"{card.model}, version {card.version}: {results.verdict}. {results.sentence}"])
+
+
+def _print_trial(trial: Trial) -> None:
+    rows = []
+    for role, side in trial.sides.items():
+        approved, bad = (
+            rate.value if rate else None for rate in (side.approval_rate, side.bad_rate)
+        )
+        row = [role, ", ".join(map(str, side.versions)), f"{side.accounts:,}"]
+        row += [_formatted(approved, ".1%"), f"{side.outcomes:,}"]
+        rows.append(row + [_formatted(rate, ".1%") for rate in (side.expected_bad_rate, bad)])
+    print()
+    headings = ["", "Version", "Accounts", "Approved", "Their outcomes", "Mean PD", "Bad rate"]
+    print_table(headings, [rows], left=2)
+    print_lines([trial.sentence])
 
 
 def print_comparison(results: Comparison) -> None:

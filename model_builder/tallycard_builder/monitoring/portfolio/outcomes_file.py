@@ -25,6 +25,13 @@ class Joined(NamedTuple):
     #: The number of distinct ids in it.
     ids: int
     name: str
+    #: Each row's id, and its number in the file.
+    keys: pl.Series
+    rows: Ints
+
+    def positions(self, ids: pl.Series) -> Ints:
+        """As `match`, for other accounts."""
+        return match_ids(ids, self.keys, self.rows, self.name)
 
     def summary(self, match: Ints, last: Ints) -> str:
         matched, used = int((match >= 0).sum()), int((last >= 0).sum())
@@ -62,7 +69,7 @@ def join_outcomes(opened: Opened, table: Table, ids: pl.Series) -> Joined:
             f"{listing(id_keys(ids).drop_nulls().head(2))}."
         )
     joined = {name: Cells(columns[name], table, read.rows) for name in names}
-    return Joined(joined, match, distinct, table.name)
+    return Joined(joined, match, distinct, table.name, keys, read.rows)
 
 
 def last_only(match: Ints, days: Dates | None) -> Ints:

@@ -22,6 +22,7 @@ from tallycard_builder.monitoring.portfolio.groups import AccountGroups
 from tallycard_builder.monitoring.portfolio.outcomes_file import join_outcomes, last_only
 from tallycard_builder.monitoring.portfolio.scoring import Answers, Run
 from tallycard_builder.monitoring.portfolio.sources import Opened, Request, open_sources
+from tallycard_builder.monitoring.portfolio.trial_accounts import TrialAccounts, read_trials
 from tallycard_builder.spec.monitor_section import Monitor
 from tallycard_builder.stats import Metrics
 from tallycard_builder.stats.score_distribution import ScoreDistribution, score_distribution
@@ -79,6 +80,8 @@ class Portfolio:
     clusters: Ints | None = None
     #: The levels of arrears at two times, or why there are none.
     arrears_pairs: arrears.ArrearsPairs | str = _NO_ARREARS
+    #: These are not in line with the other arrays, since another version may have answered them.
+    trials: TrialAccounts | None = None
 
     @property
     def has_outcome(self) -> Bools:
@@ -172,7 +175,13 @@ class _PortfolioReader:
             weighted_by=self._opened.weight,
             clusters=clusters,
             arrears_pairs=self._arrears(versions[0], weight, last),
+            trials=self._trials(),
         )
+
+    def _trials(self) -> TrialAccounts | None:
+        if not (self._request.follows_trials and isinstance(self._opened.table, log.LogTable)):
+            return None
+        return read_trials(self._runs[0].model, self._request, self._opened, self._joined)
 
     def _arrears(
         self, version: store.Version, weight: Floats | None, match: Ints | None

@@ -33,6 +33,8 @@ class Request(NamedTuple):
     before: dt.date | None = None
     #: The target's values were not given, and are those of the build.
     values_from_build: bool = False
+    #: Also read, from a decision log, the accounts of each trial of a challenger.
+    follows_trials: bool = False
     #: Read the arrears in the months of a behavioural card's data.
     follows_arrears: bool = False
 

@@ -183,6 +183,59 @@ class ArrearsMigration(Metrics, frozen=True, kw_only=True):
         )
 
 
+class Estimate(Metrics, frozen=True, kw_only=True):
+    """A rate, or a difference of two, with its 95% interval."""
+
+    value: float
+    low: float
+    high: float
+
+
+class TrialSide(Metrics, frozen=True, kw_only=True):
+    """The accounts that a champion or a challenger answered, by the decisions that were logged."""
+
+    versions: list[int]
+    accounts: int
+    approval_rate: Estimate | None
+    #: These four are of the approved accounts that have an outcome.
+    outcomes: int
+    bads: int
+    bad_rate: Estimate | None
+    expected_bad_rate: float | None
+
+
+class Trial(Metrics, frozen=True, kw_only=True):
+    """A challenger beside its champion. A difference is challenger less champion."""
+
+    version: int
+    first_day: str
+    last_day: str
+    champion: TrialSide
+    challenger: TrialSide
+    approval_difference: Estimate | None
+    bad_rate_difference: Estimate | None
+
+    @property
+    def sides(self) -> dict[str, TrialSide]:
+        return {"champion": self.champion, "challenger": self.challenger}
+
+    @property
+    def sentence(self) -> str:
+        parts = [f"Version {self.version} was on trial from {self.first_day} to {self.last_day}."]
+        gaps = {"approval rate": self.approval_difference, "bad rate": self.bad_rate_difference}
+        for name, gap in gaps.items():
+            if gap:
+                verdict = "within chance" if gap.low <= 0 <= gap.high else "beyond chance"
+                parts.append(
+                    f"Its {name} is {abs(100 * gap.value):.1f} percentage points "
+                    f"{'below' if gap.value < 0 else 'above'} the champion's, which is {verdict} "
+                    f"(95% interval {100 * gap.low:+z.1f} to {100 * gap.high:+z.1f})."
+                )
+        if self.bad_rate_difference is None:
+            parts.append("Too few approved accounts have outcomes to compare the bad rates.")
+        return " ".join(parts)
+
+
 class Monitoring(Metrics, frozen=True, kw_only=True):
     """All that `tallycard monitor` finds. `verdict` is the worst colour among the lights."""
 
@@ -204,6 +257,8 @@ class Monitoring(Metrics, frozen=True, kw_only=True):
     buckets: list[Summary]
     early_gini: float | None
     arrears: ArrearsMigration | None
+    #: Of a decision log in which a challenger answered a share of the accounts.
+    trials: list[Trial]
     settings: Monitor
 
     @property

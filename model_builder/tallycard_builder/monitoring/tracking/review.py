@@ -34,6 +34,7 @@ from tallycard_builder.monitoring.tracking.monitor_results import (
 )
 from tallycard_builder.monitoring.tracking.shifts import development_mean, shifts
 from tallycard_builder.monitoring.tracking.summaries import Summariser, rankings
+from tallycard_builder.monitoring.tracking.trials import trials
 from tallycard_builder.spec.monitor_section import Monitor
 from tallycard_builder.validation.lights import psi_colour
 from tallycard_builder.validation.metrics import Finding, Light
@@ -114,6 +115,7 @@ def review(version: store.Version, portfolio: Portfolio, settings: Monitor) -> M
         buckets=buckets,
         early_gini=early.gini if early else None,
         arrears=None if isinstance(pairs, str) else arrears_migration(pairs),
+        trials=trials(portfolio.trials, settings.min_bads) if portfolio.trials else [],
         settings=settings,
     )
 
