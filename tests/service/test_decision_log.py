@@ -11,6 +11,7 @@ import pytest
 import tallycard
 from tallycard_builder import build
 from tallycard_service import logs
+from tallycard_service.runtime import decision_log
 from tests.support.data import ACCOUNT, SPEC, accounts
 from tests.support.server import eventually, serving
 
@@ -93,6 +94,15 @@ def test_a_full_disk_is_a_503_until_there_is_room_again(loans, tmp_path):
         shutil.rmtree(log)
         assert server.score(ACCOUNT).status_code == 200
         assert len(lines(log)) == 1
+
+
+def test_a_file_is_not_written_after_its_day(tmp_path, monkeypatch):
+    files = decision_log.LogFiles(tmp_path, 2**20)
+    for seconds in (10, 86_399, 86_400):
+        monkeypatch.setattr(decision_log.time, "time", lambda now=seconds: now)
+        files.append(b"%d\n" % seconds)
+    files.close()
+    assert {path.read_text() for path in tmp_path.iterdir()} == {"10\n86399\n", "86400\n"}
 
 
 def test_one_workers_failing_log_makes_the_whole_instance_not_ready(loans, tmp_path):

@@ -31,6 +31,7 @@ from tallycard_service import logs
 
 _DRAFT = ".part"
 _LINES_AT_ONCE = 10_000
+_DAY_SECONDS = 86_400
 #: Without O_BINARY, Windows would write two bytes for each newline, and sizes would be wrong.
 _NEW_FILE = os.O_WRONLY | os.O_CREAT | os.O_EXCL | os.O_APPEND | getattr(os, "O_BINARY", 0)
 #: A failed log must take this much before it counts as mended, so a nearly full disk does not.
@@ -138,6 +139,8 @@ class LogFiles:
         self._folder, self._file_bytes, self._suffix = folder, file_bytes, suffix
         self._open: int | None = None
         self._size = 0
+        #: A file is left when its day ends in UTC, so that it can then be compressed or moved.
+        self._day_ends = 0.0
         #: Files that have been left but may not be on disk yet, and whether there are new files.
         self._left: list[int] = []
         self._new_names = False
@@ -145,8 +148,9 @@ class LogFiles:
     def append(self, content: bytes) -> None:
         """All of it or, raising `OSError`, none of it."""
         file = self._open
+        is_finished = self._size >= self._file_bytes or time.time() >= self._day_ends
         # A file with no links has been deleted, and what is written to it would be lost.
-        if file is None or self._size >= self._file_bytes or not os.fstat(file).st_nlink:
+        if file is None or is_finished or not os.fstat(file).st_nlink:
             file = self._start_file()
         written = 0
         try:
@@ -189,6 +193,7 @@ class LogFiles:
         if self._open is not None:
             self._left.append(self._open)
         self._open, self._size, self._new_names = file, 0, True
+        self._day_ends = (time.time() // _DAY_SECONDS + 1) * _DAY_SECONDS
         return file
 
 
