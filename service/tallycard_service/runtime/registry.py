@@ -32,7 +32,7 @@ class LoadedVersion:
     model: Model
 
 
-class Roles(msgspec.Struct, frozen=True):
+class ServedRoles(msgspec.Struct, frozen=True):
     """The versions that have a role now. `share` is the challenger's."""
 
     live: int
@@ -48,7 +48,7 @@ class ServedModel:
     """One model. It never changes: a reload puts a new one in its place."""
 
     versions: dict[int, LoadedVersion]
-    roles: Roles
+    roles: ServedRoles
 
     @property
     def live(self) -> int:
@@ -62,7 +62,7 @@ class ServedModel:
 
 
 class _Saved(msgspec.Struct):
-    models: dict[str, tuple[list[store.Version], Roles]]
+    models: dict[str, tuple[list[store.Version], ServedRoles]]
     missing: set[str]
 
 
@@ -172,7 +172,7 @@ class Registry:
         shadow = wanted.shadow if wanted.shadow in versions.keys() - {live, challenger} else None
         pending = tuple(n for n in (wanted.shadow, wanted.challenger) if n and n not in places)
         share = wanted.share if challenger else None
-        return ServedModel(versions, Roles(live, shadow, challenger, share, pending))
+        return ServedModel(versions, ServedRoles(live, shadow, challenger, share, pending))
 
     def _version(self, name: str, place: Path, faults: Faults) -> LoadedVersion | None:
         """The version in a folder or, if that is damaged now, the last good one from there."""
