@@ -9,8 +9,9 @@ import zipfile
 import pytest
 from polars.testing import assert_frame_equal
 
+from tallycard_builder import build
 from tests.support import cards
-from tests.support.data import DEMO, FIXTURES, accounts
+from tests.support.data import DEMO, FIXTURES, SPEC, accounts, characteristic
 from tests.support.exchange import ANSWER, REASONS, awkward_card, case, for_pmml, scores
 
 FORMATS = ["csv", "xlsx", "pmml"]
@@ -61,6 +62,23 @@ def test_a_built_card_comes_back_byte_for_byte(cli, tmp_path, to):
     model = shutil.copytree(DEMO, tmp_path / "model")
     cli("export", model, "--to", to, "--out", tmp_path / "card")
     assert "The card is unchanged" in cli("import", tmp_path / "card", "--out", model).out
+
+
+@pytest.mark.parametrize("to", FORMATS)
+def test_reasons_by_bin_a_floor_and_any_other_come_back_byte_for_byte(cli, tmp_path, to):
+    missing = {"code": "=R40", "text": '=No "income" & <none>'}
+    characteristics = {
+        "income": {"label": "pay", "reasons": {"missing": missing}, "keep": True},
+        "housing": {"groups": [["rents"], ["owner"]], "other_with": "separate", "keep": True},
+    }
+    spec = SPEC | {"characteristics": characteristics, "scale": {"pd_floor": 0.02}}
+    model = build(spec, accounts(), report=False)
+    model.publish(tmp_path / "model")
+    assert model.card.format == 2
+    assert characteristic(model, "housing").bins[-1].label == "any other"
+    cli("export", tmp_path / "model", "--to", to, "--out", tmp_path / "card")
+    ran = cli("import", tmp_path / "card", "--out", tmp_path / "model")
+    assert "The card is unchanged" in ran.out
 
 
 def test_files_that_an_earlier_release_exported_still_import(cli, tmp_path):
