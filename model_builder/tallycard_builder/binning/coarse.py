@@ -46,6 +46,8 @@ class Binned:
     binning: Binning
     #: The analyst gave the bins, so no later stage may change them.
     locked: bool = False
+    #: Of an age: the first bin of the elderly, who get no fewer points than any younger bin.
+    first_elderly: int | None = None
 
     @property
     def name(self) -> str:
@@ -68,6 +70,8 @@ class Binned:
     def seen(self) -> Bools:
         """The bins whose points rest on development accounts."""
         seen: Bools = self.pooled(self.bins.rows)[self.hosts] > 0
+        if self.first_elderly is not None:
+            seen[self.first_elderly] = True
         return seen
 
     @property

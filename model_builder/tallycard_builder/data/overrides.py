@@ -1,17 +1,20 @@
 """What the analyst asks of each points table: settings by characteristic, and which to keep."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from msgspec.structs import replace
 
 from tallycard.card import Derived, Window
 from tallycard.errors import DataError, SpecError, listing, nearest, quote
 from tallycard_builder.data.accounts import Accounts
+from tallycard_builder.data.ages import age_columns, reads_age
+from tallycard_builder.data.columns import NumberColumn
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.population import Population
 from tallycard_builder.spec import (
     BINNING_LIMITS,
     CharacteristicSpec,
+    FairnessSpec,
     JoinValue,
     ReasonSpec,
     SegmentSpec,
@@ -30,6 +33,10 @@ class CharacteristicOverrides:
     specs: dict[str, CharacteristicSpec]
     kept: tuple[str, ...] = ()
     only: tuple[str, ...] = ()
+    #: The ages, each with the age from which an applicant gets its best points.
+    elderly_from: dict[str, float] = field(default_factory=dict)
+    #: The columns that the spec keeps out of this table, and why.
+    barred: dict[str, str] = field(default_factory=dict)
 
     def for_side_model(self) -> "CharacteristicOverrides":
         """With only the special codes, and none of the choices that a build fills in."""
@@ -74,27 +81,39 @@ def _of_segment(accounts: Accounts, spec: Spec, segment: SegmentSpec) -> Charact
         for name in (*spec.selection.keep, *segment.keep)
     ]
     kept = tuple(dict.fromkeys([*only, *keep, *(name for name in given if given[name].keep)]))
+    elderly_from, barred = _age_limits(accounts, spec.fairness)
     set_aside = dict(candidates.set_aside)
     for name in kept:
-        if why := roles.why_barred(name):
+        if why := roles.why_barred(name) or barred.get(name):
             raise SpecError(f"{quote(name)} cannot be kept in the card: it {why}.")
         if name in set_aside:
             raise DataError(f"{quote(name)} cannot be kept in the card: it {set_aside[name]}.")
     specs = {c.name: _settings(accounts.population, c.name, given) for c in candidates.columns}
-    return CharacteristicOverrides(specs, kept, tuple(only))
+    return CharacteristicOverrides(specs, kept, tuple(only), elderly_from, barred)
+
+
+def _age_limits(accounts: Accounts, spec: FairnessSpec) -> tuple[dict[str, float], dict[str, str]]:
+    """The candidates that are an age in years, and those that hold one in any other form."""
+    if spec.elderly_from is None:
+        return {}, {}
+    ages, limits, barred = age_columns(accounts, spec), {}, {}
+    for column in accounts.candidates.columns:
+        if column.name in ages and isinstance(column, NumberColumn):
+            limits[column.name] = spec.elderly_from
+        elif reads_age(accounts, column.name, ages):
+            barred[column.name] = "holds age in a form that fairness.elderly_from cannot correct"
+    return limits, barred
 
 
 def _settings(
     population: Population, name: str, given: dict[str, CharacteristicSpec]
 ) -> CharacteristicSpec:
     """A history window takes its column's settings. `scorecard.reasons` does that for reasons."""
-    settings, field = given.get(name, CharacteristicSpec()), population.catalogue.columns.get(name)
-    if not (
-        isinstance(field, Derived) and field.window and isinstance(population, PanelPopulation)
-    ):
+    settings, made = given.get(name, CharacteristicSpec()), population.catalogue.columns.get(name)
+    if not (isinstance(made, Derived) and made.window and isinstance(population, PanelPopulation)):
         return settings
-    column = field.window.column
-    shared = _for_window(given.get(column, CharacteristicSpec()), field.window)
+    column = made.window.column
+    shared = _for_window(given.get(column, CharacteristicSpec()), made.window)
     return settings.over(shared)
 
 

@@ -8,6 +8,7 @@ import numpy as np
 from tallycard.arrays import Floats
 from tallycard_builder.binning.classes import Intervals
 from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.binning.elderly import favouring_the_elderly
 from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.spec import Fitting
@@ -60,7 +61,10 @@ def fit_card(characteristics: Sequence[Binned], target: TrainingTarget, spec: Fi
             stages.append(coding(members, response, spec))
             values.update(zip((binned.name for binned in members), stages[-1].values, strict=True))
             response = response._replace(offset=stages[-1].fit.log_odds)
-    ordered = [_held_to_the_worst(binned, values[binned.name]) for binned in characteristics]
+    ordered = [
+        favouring_the_elderly(binned, _held_to_the_worst(binned, values[binned.name]))
+        for binned in characteristics
+    ]
     neutrals = [
         0.0 if spec.coding == "woe" else float(np.average(bin_values, weights=binned.bins.accounts))
         for binned, bin_values in zip(characteristics, ordered, strict=True)
@@ -68,7 +72,7 @@ def fit_card(characteristics: Sequence[Binned], target: TrainingTarget, spec: Fi
     intercept = sum(float(stage.fit.parameters[0]) for stage in stages)
     constant = sum(stage.coefficients[0].estimate for stage in stages)
     if weight is not target.population_weight or any(
-        "worst" in binned.join_rules.values() for binned in characteristics
+        binned.first_elderly or "worst" in binned.join_rules.values() for binned in characteristics
     ):
         calibrated = _population_intercept(characteristics, ordered, target)
         constant, intercept = constant + calibrated - intercept, calibrated

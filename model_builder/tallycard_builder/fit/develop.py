@@ -23,6 +23,7 @@ def develop(
     run: StageCache = NO_CACHE,
 ) -> SegmentModel:
     target = run(TrainingTarget, sample)
+    columns = [column for column in columns if column.name not in overrides.barred]
     if overrides.only:
         columns = [column for column in columns if column.name in overrides.kept]
     candidates = bin_columns(columns, overrides, target, spec, run)

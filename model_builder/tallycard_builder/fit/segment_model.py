@@ -11,6 +11,7 @@ from tallycard.errors import DataError, quote
 from tallycard.parallel import parallel_map
 from tallycard_builder.binning.classes import place
 from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.binning.elderly import with_elderly_cut
 from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.columns import Dropped
 from tallycard_builder.fit.codings import Fitted, fit_card
@@ -64,6 +65,12 @@ def fit(selection: SelectionResult, target: TrainingTarget, spec: Fitting) -> Se
         fitted = fit_card(chosen, target, spec)
         merged = _merge_equal_bins(fitted, kept)
         if all(new is old for new, old in zip(merged, chosen, strict=True)):
+            ages = selection.overrides.elderly_from
+            if any(binned.name in ages for binned in chosen):
+                chosen = [
+                    with_elderly_cut(b, ages[b.name]) if b.name in ages else b for b in chosen
+                ]
+                fitted = fit_card(chosen, target, spec)
             return SegmentModel(target, selection.candidates, fitted, dropped)
         chosen, left_out = within_limits(merged, kept, selection.limits, target)
         dropped += left_out

@@ -59,7 +59,11 @@ def select(
             dropped += selected.dropped
             response = response._replace(offset=selected.fit.log_odds)
     names = {binned.name for binned in candidates}
-    dropped += [Dropped(n, "is not in selection.only") for n in overrides.specs if n not in names]
+    dropped += [
+        Dropped(n, overrides.barred.get(n, "is not in selection.only"))
+        for n in overrides.specs
+        if n not in names
+    ]
     return SelectionResult(candidates, chosen, dropped, overrides, limits)
 
 

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 from msgspec.structs import replace
 
-from tallycard.card import Card, Segment
+from tallycard.card import Card, Characteristic, Segment
 from tallycard.parsing.text import fold
+from tallycard_builder.binning.coarse import Binned
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.fit.segment_model import SegmentModel
@@ -103,9 +104,17 @@ def _characteristics(
             type="text" if is_text else "number",
             # Other groups are listed in the order of their risk, which an edit may fairly change.
             trend=binned.trend if binned.bins.has_order else settings.trend,
-            cuts=characteristic.cuts,
+            cuts=_given_cuts(characteristic, binned),
             groups=characteristic.groups or None,
             reason=replace(settings.reason, code=code),
             keep=False,
         )
     return resolved
+
+
+def _given_cuts(characteristic: Characteristic, binned: Binned) -> tuple[float, ...] | None:
+    """A given cut may leave no bin empty, so one that `elderly_from` added is left to it again."""
+    cuts, first = characteristic.cuts, binned.first_elderly
+    if cuts is None or first is None or binned.bins.rows[first - 1 : first + 1].all():
+        return cuts
+    return (*cuts[: first - 1], *cuts[first:])

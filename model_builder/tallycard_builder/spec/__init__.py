@@ -361,6 +361,10 @@ class FairnessSpec(Frozen, frozen=True, kw_only=True):
     #: By column: the cuts between a number's bands, and the group that the others are set against.
     bands: dict[str, tuple[float, ...]] = msgspec.field(default_factory=dict)
     reference: dict[str, str | bool | int | float] = msgspec.field(default_factory=dict)
+    #: From this age on, an applicant gets no fewer points for age than the best younger bin.
+    elderly_from: Annotated[float, Meta(ge=18, le=120)] | None = None
+    #: The columns that hold the applicant's age in years. By default their names tell.
+    age: tuple[str, ...] | None = None
 
 
 class ReadSpec(Frozen, frozen=True, kw_only=True):

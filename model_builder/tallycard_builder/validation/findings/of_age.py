@@ -1,0 +1,102 @@
+"""Whether a card that uses age treats the elderly as US law requires."""
+
+import math
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from tallycard.card import Card, Characteristic
+from tallycard.errors import quote
+from tallycard.scoring.bin_edges import bin_edges
+from tallycard_builder.data.accounts import Accounts
+from tallycard_builder.data.ages import age_columns, reads_age
+from tallycard_builder.spec import Spec
+from tallycard_builder.validation.metrics import Finding
+
+_ELDERLY = 62
+_AGE_RULE = (
+    "US Regulation B, 12 CFR 1002.6(b)(2) and 1002.2(v), lets a card use age only if applicants "
+    f"of {_ELDERLY} or more get no fewer points for it than the most favoured younger group."
+)
+
+
+def age_findings(card: Card, spec: Spec, accounts: Accounts) -> Iterator[Finding]:
+    ages = age_columns(accounts, spec.fairness)
+    for segment in card.segments:
+        where = f" in segment {quote(segment.name)}" if segment.name else ""
+        for characteristic in segment.characteristics:
+            name = characteristic.name
+            if not reads_age(accounts, name, ages):
+                continue
+            points = _points_by_age(card, characteristic, ages, accounts)
+            if points is None:
+                fault = f"{quote(name)}{where} reads an age in a form that cannot be checked"
+            elif min(points[1], default=math.inf) < max(points[0], default=-math.inf):
+                best, worst = card.sign * max(points[0]), card.sign * min(points[1])
+                fault = (
+                    f"An applicant of {_ELDERLY} or more can get {worst:g} points for "
+                    f"{quote(name)}{where}, and a younger one {best:g}"
+                )
+            else:
+                continue
+            yield Finding(
+                code="elderly_applicants",
+                critical=True,
+                text=f"{fault}. {_AGE_RULE} Set fairness.elderly_from = {_ELDERLY}, or name the "
+                "age in data.protected. Where that law does not apply, acknowledge this.",
+                columns=[name],
+                setting="fairness.elderly_from",
+            )
+
+
+def _points_by_age(
+    card: Card, characteristic: Characteristic, ages: set[str], accounts: Accounts
+) -> tuple[list[float], list[float]] | None:
+    """The points that the younger can get, and the elderly, with higher as better.
+
+    None if the characteristic depends on more than age, or its categories state no ages.
+    """
+    points = [card.sign * float(bin.points) for bin in characteristic.bins]
+    name, cuts = characteristic.name, characteristic.cuts
+    if name in ages:
+        spans = (
+            _spans_of_bands(characteristic)
+            if cuts is None
+            else list(pairwise([0, *cuts, math.inf]))
+        )
+        if spans is None:
+            return None
+        return (
+            [value for value, (low, _) in zip(points, spans, strict=False) if low < _ELDERLY],
+            [value for value, (_, high) in zip(points, spans, strict=False) if high > _ELDERLY],
+        )
+    population = accounts.population
+    fields = [n for n in population.catalogue.lineage([name]) if not population.is_derived(n)]
+    if len(fields) > 1 or fields[0] not in ages or card.panel or cuts is None:
+        return None
+    if card.columns[fields[0]].type != "number":
+        return None
+    years, values = (np.asarray(population.values(n, keep=False)) for n in (fields[0], name))
+    earned = np.take(points, bin_edges(cuts, characteristic.special).place(values))
+    return np.unique(earned[years < _ELDERLY]).tolist(), np.unique(
+        earned[years >= _ELDERLY]
+    ).tolist()
+
+
+def _spans_of_bands(characteristic: Characteristic) -> list[tuple[float, float]] | None:
+    """From the youngest age in each group of bands, such as `18-25` or `65+`, to past the oldest."""
+    spans = []
+    for group in characteristic.groups:
+        ends: list[float] = []
+        for band in group:
+            if not (numbers := [float(n) for n in re.findall(r"\d+", band)]):
+                return None
+            if re.search(r"<|under|below|less", band.lower()):
+                numbers = [0, numbers[0] - 1]
+            elif re.search(r"[+>]|over|above|more|older", band.lower()):
+                numbers.append(math.inf)
+            ends += numbers
+        spans.append((min(ends), max(ends) + 1))
+    return spans
