@@ -86,7 +86,7 @@ def _points_by_age(
 
 
 def _spans_of_bands(characteristic: Characteristic) -> list[tuple[float, float]] | None:
-    """From the youngest age in each group of bands, such as `18-25` or `65+`, to past the oldest."""
+    """For each group of bands such as `18-25`: its youngest age, and one past its oldest."""
     spans = []
     for group in characteristic.groups:
         ends: list[float] = []

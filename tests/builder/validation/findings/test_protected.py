@@ -6,8 +6,8 @@ import pytest
 from hypothesis import event, given, settings
 from hypothesis import strategies as st
 
-from tallycard import FindingWarning, SpecError, TallycardError
-from tallycard_builder import build
+from tallycard import SpecError, TallycardError
+from tallycard_builder import FindingWarning, build
 from tallycard_builder.validation.findings.of_fairness import looks_protected
 from tests.support.data import accounts, characteristic, dropped, names, outcomes
 
@@ -36,7 +36,7 @@ SOME = st.lists(NAMES, max_size=2, unique_by=str.lower)
 
 @settings(max_examples=60)
 @given(data=st.data())
-@pytest.mark.filterwarnings("ignore::tallycard.FindingWarning")
+@pytest.mark.filterwarnings("ignore::tallycard_builder.FindingWarning")
 def test_nothing_that_descends_from_a_protected_column_changes_an_answer(data):
     pick = lambda *options: data.draw(st.sampled_from(options))  # noqa: E731
     derive = {
@@ -99,7 +99,9 @@ def test_a_suspect_column_is_noted_under_any_derived_name():
     assert ("x" in names(model), list(finding.columns)) == (True, ["foreign_worker"])
 
 
-BANDS = pl.col("age").cut([30, 45, 64], labels=["18-30", "31-45", "46-64", "65+"]).cast(pl.String)
+BANDS = pl.col("age").replace_strict(
+    range(18, 90), np.repeat(["18-30", "31-45", "46-64", "65+"], [13, 15, 19, 25]).tolist()
+)
 
 
 @pytest.mark.parametrize(
