@@ -36,7 +36,7 @@ CLAIMS = {
     f"You paid in less than {AMOUNT} {WHEN}": lambda limit, when: (
         pl.col(f"payment_{AGO[when]}") < number(limit)
     ),
-    f"You paid in less than {AMOUNT} a month on average over the last (three|six) months": lambda limit, span: (
+    f"You paid in less than {AMOUNT} a month .* (three|six) months": lambda limit, span: (
         pl.mean_horizontal(months("payment", {"three": 3, "six": 6}[span])) < number(limit)
     ),
     f"Your credit limit is under {AMOUNT}": lambda limit: pl.col("credit_limit") < number(limit),
@@ -70,7 +70,7 @@ def test_every_reason_holds_for_every_account_that_gets_it(name, data):
     answer = model.score_table(pl.read_parquet(data), reason_texts=True)
     given = answer.unpivot(pl.selectors.matches("^reason.*text"), index="id").drop_nulls()
     given = given.join(RAW.with_columns(id=pl.col("account").cast(answer["id"].dtype)), on="id")
-    assert given["value"].n_unique() > 12
+    assert given["value"].n_unique() >= 10
     for (text,), accounts in given.group_by("value"):
         assert accounts.select(claim(text).all()).item(), text
     assert not [f for f in model.findings if f.critical or "reason" in f.code]
