@@ -50,8 +50,9 @@ def _is_nines(value: float) -> bool:
 
 def date_form(name: str, values: Floats) -> str | None:
     """The way in which these sorted whole numbers spell dates, if they seem to."""
-    distinct = np.unique(values)
-    if len(values) < _MIN_VALUES or len(distinct) < 6:
+    if len(values) < _MIN_VALUES or values[0] < _DAY_COUNTS["SAS or Unix"][0]:
+        return None
+    if len(distinct := np.unique(values)) < 6:
         return None
     if _are_months(distinct):
         return "a year and month, as 201708"

@@ -45,7 +45,7 @@ class PureBin(NamedTuple):
     """A bin that holds almost nothing but goods, or but bads."""
 
     description: str
-    #: It spans several values of a number, where a marker of the outcome would be one value or none.
+    #: It spans several values of a number. A marker of the outcome would be one value, or none.
     is_range: bool
 
 

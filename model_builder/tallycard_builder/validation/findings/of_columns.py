@@ -22,6 +22,8 @@ from tallycard_builder.validation.metrics import Finding
 PLACEHOLDERS = MISSING_NUMBERS | {"?", "-", "none", "unknown", "missing"}
 #: From this many columns with special codes, they are reported together.
 _MANY_CODED = 3
+#: Jumps in risk that matter show in this many goods and as many bads.
+_MAX_OF_EACH = 25_000
 
 
 def column_findings(
@@ -33,8 +35,11 @@ def column_findings(
         if isinstance(column, TextColumn):
             yield from _absent_categories(column, spec)
             continue
-        values = _ordinary(column, column.values, spec)
-        ordered = np.sort(values)
+        ordered = np.sort(column.values)
+        finite = slice(np.searchsorted(ordered, -np.inf, "right"), np.searchsorted(ordered, np.inf))
+        ordered = ordered[finite]
+        if special := codes(_special_of(column.name, spec)):
+            ordered = ordinary_values(ordered, special)
         starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
         if len(starts) < 2:
             continue
@@ -43,7 +48,7 @@ def column_findings(
             coded[column.name] = found
             ordered = ordered[~np.isin(ordered, found)]
         if np.all(distinct == np.floor(distinct)):
-            is_file_order = bool(np.all(values[1:] > values[:-1]))
+            is_file_order = bool(np.all(column.values[1:] > column.values[:-1]))
             yield from _id_or_date(column.name, ordered, is_file_order, column.name in used)
     yield from _special_codes(coded, spec)
 
@@ -52,6 +57,7 @@ def label_findings(
     columns: Sequence[Column], development: Sample, spec: Spec, used: Collection[str]
 ) -> Iterator[Finding]:
     """Whole numbers that name things, such as purposes or regions, and have no order."""
+    development = _thinned(development)
     for column in columns:
         if not isinstance(column, NumberColumn):
             continue
@@ -73,6 +79,14 @@ def label_findings(
             columns=[column.name],
             setting="characteristics.NAME.type",
         )
+
+
+def _thinned(sample: Sample) -> Sample:
+    """Evenly spaced goods, and evenly spaced bads, so that a rare outcome is kept whole."""
+    kept = np.zeros(sample.rows.max() + 1, np.bool_)
+    for rows in (sample.rows[sample.bad], sample.rows[~sample.bad]):
+        kept[rows[:: len(rows) // _MAX_OF_EACH + 1]] = True
+    return sample.within(kept)
 
 
 def _jumps(column: NumberColumn, development: Sample, spec: Spec) -> bool:
