@@ -149,13 +149,12 @@ class ReasonRanking:
         for sources in self._shared:
             total = np.zeros(len(keys[0]), keys[0].dtype)
             for source in reversed(sources):
+                # Adding this puts the earlier characteristic's rank in place of the later one's.
                 key = keys[source.position]
-                added = total & ~self._mask
-                added += key
-                if source.always:
-                    total = added
-                else:
-                    total = np.where((key & self._mask) == source.rank, added, total)
+                step = key - (total & self._mask)
+                if not source.always:
+                    step *= (key & self._mask) == source.rank
+                total += step
             yield total
 
     def _reason(self, bin: int, key: int) -> AccountReason:
