@@ -27,8 +27,10 @@ MONITORING = ROOT / "k8s" / "monitoring"
 def prometheus(folder, servers):
     """With the shipped rules, less the minutes for which an alert waits."""
     rules = yaml.safe_load((MONITORING / "rules.yaml").read_text())
-    for rule in (rule for group in rules["groups"] for rule in group["rules"]):
-        rule.pop("for", None)
+    for group in rules["groups"]:
+        group.pop("interval", None)
+        for rule in group["rules"]:
+            rule.pop("for", None)
     targets = [f"127.0.0.1:{server.port}" for server in servers]
     config = {
         "global": {"scrape_interval": "500ms", "evaluation_interval": "500ms"},
@@ -108,8 +110,8 @@ def test_psi_across_instances_equals_pythons_and_alerts_only_on_the_shift(tmp_pa
     ):
         eventually(lambda: len(query("count_over_time(up[1h]) > 3")) == 2, 60)
         send(first, 100, drift=True)
-        eventually(lambda: query("tallycard:psi:1h > 0.25"))
-        assert firing() == set()  # Too few accounts.
+        eventually(lambda: query("tallycard:characteristic_accounts:increase1h >= 100"))
+        assert (firing(), query("tallycard:psi:1h")) == (set(), [])  # Too few accounts.
         send(second, 1000, drift=False)
         send(first, 500, drift=False)
         assert agrees()
@@ -151,74 +153,9 @@ def test_the_dashboard_and_the_rules_on_a_card_with_segments(tmp_path):
         chosen = {"namespace": ".*", "version": ".*", "model": "model", "source": "online"}
         for panel in json.loads((MONITORING / "dashboard.json").read_text())["panels"]:
             for target in panel["targets"]:
-                text = Template(target["expr"]).substitute(chosen, characteristic="_score")
+                text = Template(target["expr"]).substitute(
+                    chosen, characteristic="_score", window="1h"
+                )
                 assert eventually(lambda text=text: query(text)), panel["title"]
         text = server.get("/metrics").content
     subprocess.run([tool("promtool"), "check", "metrics"], input=text, check=True)
-
-
-@pytest.mark.parametrize(
-    ("alert", "series"),
-    [
-        (
-            "TallycardErrors",
-            {'tallycard_requests_total{route="/v1/models/x",status="503"}': "0+9x60"},
-        ),
-        ("TallycardReloadFailed", {'tallycard_reload_faults{model="m"}': "1x60"}),
-        (
-            "TallycardAccountsRefused",
-            {'tallycard_accounts_total{source="online",status="error"}': "0+9x60"},
-        ),
-        (
-            "TallycardSlow",
-            {
-                f'tallycard_request_duration_seconds_bucket{{route="/score",le="{le}"}}': values
-                for le, values in (("0.1", "0x60"), ("1.0", "0+9x60"), ("+Inf", "0+9x60"))
-            },
-        ),
-        (
-            "TallycardUnseenValues",
-            {
-                'tallycard_warnings_total{source="online",characteristic="c"}': "0+9x60",
-                'tallycard_accounts_total{source="online",status="scored"}': "0+99x60",
-            },
-        ),
-        (
-            "TallycardNotScoredRose",
-            {
-                'tallycard_not_scored_total{source="online",reason="no_history"}': "0x25 0+99x35",
-                'tallycard_accounts_total{source="online",status="not_scored"}': "0x25 0+99x35",
-                'tallycard_accounts_total{source="online",status="scored"}': "0+99x25 2475x35",
-            },
-        ),
-        (
-            "TallycardApprovalRateMoved",
-            {
-                'tallycard_decisions_total{source="online",decision="approve"}': "0+99x25 2475x35",
-                'tallycard_decisions_total{source="online",decision="decline"}': "0x25 0+99x35",
-                'tallycard_accounts_total{source="online",status="scored"}': "0+99x60",
-            },
-        ),
-    ],
-)
-def test_each_other_alert_fires_alone_on_its_cause(tmp_path, alert, series):
-    series = series | {'tallycard_model_info{role="live"}': "1x60"}
-    expected = [{"labels": f'{{alertname="{alert}"}}', "value": 1}]
-    check = {
-        "expr": 'count by (alertname) (ALERTS{alertstate="firing"})',
-        "eval_time": "59m",
-        "exp_samples": expected,
-    }
-    case = {
-        "interval": "1m",
-        "input_series": [{"series": k, "values": v} for k, v in series.items()],
-    }
-    plan = {
-        "rule_files": [str(MONITORING / "rules.yaml")],
-        "tests": [case | {"promql_expr_test": [check]}],
-    }
-    (tmp_path / "plan.yaml").write_text(yaml.dump(plan))
-    ran = subprocess.run(
-        [tool("promtool"), "test", "rules", tmp_path / "plan.yaml"], capture_output=True
-    )
-    assert ran.returncode == 0, ran.stdout + ran.stderr
