@@ -15,7 +15,7 @@ PARTS = {
     **dict.fromkeys(("http", "http10", "options", "latency", "bulk"), "serving"),
     **dict.fromkeys(("table", "table10", "csv", "csv10", "read", "stream"), "tables"),
     **dict.fromkeys(("start", "build", "build10", "panel"), "building"),
-    **{"monitor": "monitor", "spark": "spark", "soak": "serving"},
+    **{"monitor": "monitor", "spark": "spark", "worst": "worst", "soak": "serving"},
 }
 
 

@@ -110,6 +110,8 @@ def _completed(document: Json, service: Service, open_paths: Collection[str]) ->
                 {"name": name, "in": "query", "schema": schema, "description": description}
                 for name, (schema, description) in bulk.PARAMETERS.items()
             ]
+    # Relative to this document, so that it holds behind a proxy's path prefix too.
+    document["servers"] = [{"url": "./"}]
     return document | {"security": [{"key": []}] if service.keys else []}
 
 
