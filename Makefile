@@ -7,7 +7,7 @@ SIDE_BY_SIDE := -n auto --maxprocesses 4 --dist loadfile
 PIP := -m pip install --quiet --disable-pip-version-check
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: run test test-full coverage lint hooks bench bench-gini bench-lights demos rules clean
+.PHONY: run test test-full coverage lint hooks fuzz bench bench-gini bench-lights demos rules clean
 
 run: .venv/building.done
 	@$(BIN)/tallycard demo --port $(PORT) --out .run
@@ -34,6 +34,10 @@ lint: .venv/full.done
 
 hooks: .venv/full.done
 	$(BIN)/pre-commit install
+
+# TIME is the seconds for each parser.
+fuzz: .venv/fuzz.done
+	$(BIN)/python -m tests.fuzz.run $(or $(TIME),60) $(ONLY)
 
 bench: .venv/full.done .venv-peers/done
 	$(BIN)/python -m benchmarks.speed --peers .venv-peers/bin/python $(ONLY)

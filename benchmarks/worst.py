@@ -62,10 +62,12 @@ def score_bodies(size: int) -> Iterator[tuple[str, str, bytes]]:
         yield name, SCORE_PATH, body.encode()
 
     def month(n: int) -> str:
-        return f'{{"month":"{1900 + n // 336}-{n // 28 % 12 + 1}-{n % 28 + 1}"}}'
+        """Padded, so that no more than the limit of 5,000 fit."""
+        unused = "".join(f',"é{key}":0' for key in range(size // 40_000))
+        return f'{{"Month":{n}{unused}}}'
 
-    for name, item in (("months", lambda n: f'{{"Month":{n - 40_000}}}'), ("dates", month)):
-        yield f"a history of {name}", _HISTORY_PATH, _filled('{"history":[', item, "]}", size)
+    history = _filled('{"history":[', month, "]}", size)
+    yield "thousands of months", _HISTORY_PATH, history
 
 
 def _int8_tensors(rows: int) -> bytes:

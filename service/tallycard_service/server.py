@@ -91,7 +91,9 @@ def _stop_with_supervisor() -> None:
 def _app(service: Service) -> App:
     app = App(service)
     sys.setswitchinterval(_SWITCH_SECONDS)
-    gc.freeze()  # A large body sets off full collections, which need not walk all the libraries.
+    # Decoding a large body would set off hundreds of collections, some through every library.
+    gc.freeze()
+    gc.set_threshold(50_000)
     return app
 
 

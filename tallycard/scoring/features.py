@@ -60,6 +60,6 @@ class Finder:
     @cached_property
     def _spellings(self) -> dict[str, list[str]]:
         spellings: dict[str, list[str]] = {}
-        for key in self._features:
+        for key in self._features if self._respelled else ():
             spellings.setdefault(self._keys.get(key) or fold(str(key)), []).append(key)
         return spellings

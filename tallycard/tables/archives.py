@@ -21,7 +21,7 @@ _USUAL_CELL = 100
 def gunzip(path: Path, name: str, target: Path) -> None:
     try:
         with gzip.GzipFile(path) as source:
-            _copy(source, target, name, _limit(path))
+            _copy(source, target, name, _limit(path.stat().st_size))
     except _DAMAGE as error:
         raise _damaged(name, error) from None
 
@@ -31,8 +31,8 @@ def unzip(path: Path, name: str, target: Path) -> str | None:
     try:
         with zipfile.ZipFile(path) as archive:
             members = [member for member in archive.infolist() if _is_content(member)]
-            if sum(member.file_size for member in members) > _limit(path):
-                raise _too_large(name, _limit(path))
+            if sum(member.file_size for member in members) > _limit(path.stat().st_size):
+                raise _too_large(name, _limit(path.stat().st_size))
             names = [member.filename for member in members]
             if "[Content_Types].xml" in names:
                 return None
@@ -42,16 +42,16 @@ def unzip(path: Path, name: str, target: Path) -> str | None:
                     "Unpack it, and name the file that you want."
                 )
             with archive.open(members[0]) as source:
-                _copy(source, target, name, _limit(path))
+                _copy(source, target, name, _limit(path.stat().st_size))
             return names[0]
     except (*_DAMAGE, RuntimeError) as error:
         raise _damaged(name, error) from None
 
 
-def within_text_limit(batches: Iterable[Batch], path: Path, name: str) -> Iterator[Batch]:
+def within_text_limit(batches: Iterable[Batch], packed: int, name: str) -> Iterator[Batch]:
     """Parquet and Arrow can hold a long text once for any number of rows. Read so, it takes no
-    room, but each step after that would repeat it."""
-    limit, excess = _limit(path), 0
+    room, but each step after that would repeat it. `packed` is the file's size."""
+    limit, excess = _limit(packed), 0
     for batch in batches:
         frame = batch.frame
         sizes = (
@@ -73,8 +73,8 @@ def _is_content(member: zipfile.ZipInfo) -> bool:
     return not member.is_dir() and not any(p.startswith((".", "__MACOSX")) for p in parts)
 
 
-def _limit(path: Path) -> int:
-    return min(max(ALWAYS_UNPACKED, MAX_INFLATION * path.stat().st_size), MAX_UNPACKED)
+def _limit(packed: int) -> int:
+    return min(max(ALWAYS_UNPACKED, MAX_INFLATION * packed), MAX_UNPACKED)
 
 
 def _copy(source: IO[bytes] | gzip.GzipFile, target: Path, name: str, limit: int) -> None:

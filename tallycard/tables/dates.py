@@ -25,6 +25,11 @@ _MONTHS = (
 )
 _EXCEL_DAY_ZERO = dt.date(1899, 12, 30)
 _TIME = r"[Tt :]\s*[0-9]{1,2}:[0-9]{2}.*$"
+#: A time that surely follows a date. Without its time, any other text could pass for something.
+_TIME_AFTER_DATE = (
+    r"([0-9][-/.][0-9]{1,2}[-/.][0-9]{1,4}|[A-Za-z]{3}[-/ .,0-9]{1,7}[0-9]|^[0-9]{6,8})"
+    r"[Tt :] {0,3}[0-9]{1,2}:[0-9]{2}[ -~]{0,40}$"
+)
 _YEAR = r"(?P<y>(?:19|20)[0-9]{2})"
 _FORMS = [
     re.compile(form)
@@ -90,7 +95,7 @@ def without_times(column: pl.Series) -> pl.Series:
     if column.dtype == pl.Datetime:
         return column.dt.date()
     timed = column.dtype == pl.String and column.str.contains(":", literal=True).any()
-    return column.str.replace("(.)" + _TIME, "$1") if timed else column
+    return column.str.replace(_TIME_AFTER_DATE, "$1") if timed else column
 
 
 def looks_like_dates(texts: list[str]) -> bool:

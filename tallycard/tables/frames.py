@@ -9,6 +9,7 @@ import polars as pl
 
 from tallycard.errors import DataError, listing
 from tallycard.parsing.values import as_text
+from tallycard.tables.archives import within_text_limit
 from tallycard.tables.columns import from_cells, picked
 from tallycard.tables.options import ReadOptions
 from tallycard.tables.table import Batch, Table, Wanted
@@ -64,13 +65,19 @@ class FrameTable(Table):
 class ScannedTable(Table):
     """Parquet or Arrow IPC, in one file or several."""
 
-    def __init__(self, frame: pl.LazyFrame, name: str, kind: str, options: ReadOptions) -> None:
+    def __init__(
+        self, frame: pl.LazyFrame, files: Sequence[Path], name: str, kind: str, options: ReadOptions
+    ) -> None:
         self._frame, self._kind, self.name = frame, kind, name
+        self._size = sum(file.stat().st_size for file in files)
         self._schema = self._checked(frame.collect_schema)
         super().__init__(name, self._schema.names(), options)
         self.notes = [kind]
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
+        return within_text_limit(self._slices(wanted), self._size, self.name)
+
+    def _slices(self, wanted: Wanted) -> Iterator[Batch]:
         frame = self._select(wanted.columns)
         height = self._checked(lambda: self._frame.select(pl.len()).collect().item())
         for start in range(0, height, _SLICE_ROWS):
@@ -82,8 +89,8 @@ class ScannedTable(Table):
         return [Batch(frame, np.arange(1, frame.height + 1))]
 
     def _text_batches(self) -> Iterator[Batch]:
-        dtypes = zip(self.columns, self._schema.dtypes(), strict=True)
-        text = [name for name, dtype in dtypes if dtype == pl.String]
+        dtypes = dict(zip(self.columns, self._schema.dtypes(), strict=True))
+        text = [name for name in self._mark_columns() if dtypes[name] == pl.String]
         return self.batches(Wanted(text)) if text else iter(())
 
     def _select(self, columns: Sequence[str]) -> pl.LazyFrame:
@@ -105,13 +112,13 @@ def checked(read: Callable[[], _Result], name: str, kind: str) -> _Result:
 
 def open_parquet(path: Path, name: str, options: ReadOptions) -> Table:
     if not path.is_dir():
-        return ScannedTable(pl.scan_parquet(path, glob=False), name, "Parquet", options)
+        return ScannedTable(pl.scan_parquet(path, glob=False), [path], name, "Parquet", options)
     files = parquet_files(path)
     if not files:
         raise DataError(f"{name} is a folder with no Parquet files in it.")
     partitioned = any("=" in part for file in files for part in file.relative_to(path).parts[:-1])
     frame = pl.scan_parquet(files, glob=False, hive_partitioning=partitioned)
-    table = ScannedTable(frame, name, "Parquet", options)
+    table = ScannedTable(frame, files, name, "Parquet", options)
     table.notes = [f"{len(files)} Parquet files"]
     if others := [file.name for file in _visible(path) if file not in set(files)]:
         table.notes.append(f"other files passed over: {listing(others, 3)}")
@@ -129,7 +136,7 @@ def open_arrow(path: Path, name: str, options: ReadOptions) -> Table:
         frame = pl.scan_ipc(path, glob=False)
     else:
         frame = checked(lambda: pl.read_ipc_stream(path), name, "Arrow IPC").lazy()
-    return ScannedTable(frame, name, "Arrow IPC", options)
+    return ScannedTable(frame, [path], name, "Arrow IPC", options)
 
 
 def _visible(folder: Path) -> list[Path]:

@@ -17,7 +17,7 @@ from tallycard.tables.columns import concat
 from tallycard.tables.options import MAX_COLUMNS, ReadOptions
 
 #: In scoring, the decimal mark is sought in this many of the first columns, and in the card's.
-_MARK_COLUMNS = 500
+_MARK_COLUMNS = 200
 
 
 @dataclass(frozen=True)

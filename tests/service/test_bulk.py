@@ -119,18 +119,27 @@ def test_limits_on_size_jobs_and_slow_senders(loans):
         assert server.bulk(FRAME.head(100).write_csv()).status_code == 200
 
 
+def test_callers_who_leave_free_their_slots(server):
+    content = accounts(50_000).write_csv().encode()
+    with half_sent(server, "bulk", 2 * len(content), content), half_sent(server, "bulk"):
+        eventually(lambda: len(server.spooled()) == 2)
+        assert server.bulk(FRAME.write_csv()).status_code == 503
+    eventually(lambda: not server.spooled())
+    assert server.bulk(FRAME.write_csv()).status_code == 200
+
+
 def test_a_dropped_connection_leaves_no_spool_and_no_job(server):
     with half_sent(server, "bulk"):
         eventually(server.spooled)
     eventually(lambda: not server.spooled())
     content = accounts(50_000).write_csv().encode()
     with half_sent(server, "bulk", len(content), content):
-        eventually(server.children)
+        eventually(lambda: server.spooled() and server.children())
     eventually(lambda: not server.spooled() and not server.children())
 
 
 def test_a_killed_job_is_a_503(server):
     content = accounts(50_000).write_csv().encode()
     with half_sent(server, "bulk", len(content), content) as connection:
-        os.kill(eventually(server.children)[0], signal.SIGKILL)
+        os.kill(eventually(lambda: server.spooled() and server.children())[0], signal.SIGKILL)
         assert b" 503 " in connection.recv(99)

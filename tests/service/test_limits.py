@@ -138,6 +138,7 @@ def test_a_history_with_a_repeated_or_misspelled_key_is_refused():
             return server.post(f"{path}/score", content=text, headers=JSON).status_code
 
         assert post(body) == 200
+        assert post(json.dumps({"history": [{"month": n} for n in range(5001)]})) == 413
         assert post(body.replace('"balance"', '"balance": 1, "balance"', 1)) == 422
         assert post(body.replace('"balance"', '"Balance": 1, "balance"', 1)) == 422
         assert post(json.dumps({"history": months, "asOf": months[-2]["month"]})) == 422

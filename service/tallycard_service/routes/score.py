@@ -39,6 +39,8 @@ _decode = msgspec.json.Decoder(ScoreRequest).decode
 _encode = msgspec.json.Encoder().encode
 #: A larger body could hold the event loop for too long, so it is read and scored in a thread.
 _LARGE_BODY = 8 * 1024
+#: Only a large body has room for more.
+_MAX_MONTHS = 5000
 
 
 async def answer(service: Service, context: RequestContext, target: Target) -> None:
@@ -127,6 +129,8 @@ def _decode_validated(body: bytes, context: RequestContext, target: Target) -> S
     if as_of is not None and type(as_of) not in (str, int):
         problems.append(Problem("as_of", "It must be a month, as text or a whole number."))
         as_of = None
+    if isinstance(history, list) and len(history) > _MAX_MONTHS:
+        raise HTTPProblem(413, f"The history has over {_MAX_MONTHS:,} months, the limit.")
     listed = isinstance(history, list) and all(isinstance(month, dict) for month in history)
     if history is not None and not listed and not panel:
         problems.append(Problem("history", "It must be a list with an object for each month."))
