@@ -45,9 +45,11 @@ def _without_each(
     owner = np.repeat(np.arange(-1, len(terms)), [1, *(len(term.basis) for term in terms)])
     for at, term in enumerate(terms):
         others, stays = [*terms[:at], *terms[at + 1 :]], owner != at
-        smaller = logistic.fit(
-            others, response, _bounds(others, by_bin), whole.parameters[stays], rough=True
-        )
+        # The others start by taking up its part, as far as they go with it, which saves steps.
+        bounds, information = _bounds(others, by_bin), whole.information[stays]
+        start, pull = whole.parameters[stays], information[:, ~stays] @ whole.parameters[~stays]
+        step, _ = logistic.newton_step(start, pull, information[:, stays], bounds)
+        smaller = logistic.fit(others, response, bounds, start + step, rough=True)
         ratio = max(2 * (whole.objective - smaller.objective), 0.0)
         yield chi_square(ratio, max(len(term.basis), 1))
 
