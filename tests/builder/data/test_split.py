@@ -1,10 +1,12 @@
 """The analyst's own samples, and an out-of-time sample that repeats nothing of development."""
 
+import numpy as np
 import polars as pl
 import pytest
 
 from tallycard import DataError, SpecError
 from tallycard.tables.frames import FrameTable
+from tallycard_builder import FindingWarning, build
 from tallycard_builder.data.accounts import read_accounts
 from tallycard_builder.data.split import split_accounts
 from tallycard_builder.spec import spec_file
@@ -56,3 +58,27 @@ def test_snapshots_that_repeat_a_default_leave_the_out_of_time_sample():
     data = {"target": "bad", "id": "account", "date": "day"}
     ids = ids_by_sample(frame, {"data": data, "split": {"out_of_time_from": "2020-03-01"}})
     assert ids["out of time"] == ids["holdout"]
+
+
+def test_a_sample_that_repeats_development_is_never_taken_as_evidence():
+    twice = pl.concat(
+        accounts().with_columns(part=pl.lit(part), day=pl.lit(day))
+        for part, day in (("train", "2020-01-31"), ("oot", "2020-03-31"))
+    )
+    with pytest.warns(FindingWarning, match="out of time sample can hold the same defaults"):
+        built(twice.drop("day"), split={"column": "part"})
+    by_date = {"holdout": 0, "out_of_time_from": "2020-03-01"}
+    model = built(twice.drop("part"), {"date": "day"}, split=by_date)
+    assert list(model.gini) == ["development"]
+    assert "no_out_of_time" in [finding.code for finding in model.findings]
+
+
+def test_a_panel_of_noise_gives_no_card_that_passes():
+    random = np.random.default_rng(0)
+    traits = pl.DataFrame(random.normal(size=(1500, 8)), [f"noise{n}" for n in range(8)])
+    traits = traits.with_columns(account=pl.int_range(1500), fails=random.integers(1, 150, 1500))
+    rows = traits.join(pl.DataFrame({"month": range(1, 25)}), how="cross")
+    rows = rows.with_columns(late=3 * (pl.col("month") >= pl.col("fails"))).drop("fails")
+    panel = {"period": "month", "history": 1, "observation": [*range(1, 13)], "bad": "late >= 3"}
+    with pytest.raises(DataError, match="No column tells goods from bads"):
+        build({"data": {"id": "account"}, "panel": panel, "selection": {"max_chance": 0.02}}, rows)

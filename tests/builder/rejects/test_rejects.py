@@ -148,3 +148,15 @@ def test_bad_settings_are_refused(keys, cause):
     with pytest.raises(TallycardError) as refusal:
         inferred(applicants(hidden=0, rows=2000), **keys)
     assert cause in str(refusal.value)
+
+
+def test_a_stored_spec_is_told_when_its_inference_has_been_corrected():
+    frame = applicants(0, 3000).drop("truth").with_columns(w=1 + pl.int_range(3000) % 3)
+    stored = {
+        "rejects": {"decision": "decision"},
+        "selection": {"only": ["bureau"]},
+        "fit": {"ridge": 10},
+    }
+    for data, told in (({"weight": "w"}, True), ({"exclude": ["w"]}, False)):
+        model = build({"data": {"target": "bad", **data}, **stored}, frame, report=False)
+        assert ("inference_corrected" in [finding.code for finding in model.findings]) == told

@@ -15,6 +15,7 @@ from tallycard_builder.validation.findings.leaks import find_leaks, leak_finding
 from tallycard_builder.validation.findings.of_card import card_findings
 from tallycard_builder.validation.findings.of_data import data_findings
 from tallycard_builder.validation.findings.of_fairness import fairness_findings
+from tallycard_builder.validation.findings.of_method import method_findings
 from tallycard_builder.validation.findings.of_performance import (
     performance_findings,
     stability_findings,
@@ -48,6 +49,7 @@ def findings(
             *stability_findings(metrics, spec),
         ]
         found += [replace(finding, text=prefix + finding.text) for finding in of_table]
+    found += method_findings(accounts, samples, spec)
     found += reason_findings(card, spec)
     found += fairness_findings(card, results, spec, accounts)
     found += performance_findings(card, results, spec)
