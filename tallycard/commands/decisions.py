@@ -1,6 +1,7 @@
 """`tallycard decisions`."""
 
 import os
+import sys
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Annotated
@@ -58,7 +59,7 @@ def decisions(
     for past in ordered:
         count += 1
         if json:
-            print(msgspec.json.encode(past.line).decode())
+            sys.stdout.buffer.write(msgspec.json.encode(past.line) + b"\n")
         else:
             _print_decision(past)
         if past.note:
@@ -66,7 +67,9 @@ def decisions(
     if not count:
         asked = {"account": id, "request": request_id}
         wanted = " and ".join(f"{kind} {quote(value)}" for kind, value in asked.items() if value)
-        raise DataError(f"{dir} has no decision for {wanted}.")
+        doubt = " It may be in the damaged parts that are named above." if damaged else ""
+        raise DataError(f"{dir} has no decision for {wanted}.{doubt}")
+    sys.stdout.flush()
     progress(f"Found {counted(count, 'decision')}.")
     return DOUBTFUL if damaged else 0
 

@@ -218,8 +218,9 @@ def _places(folder: Path) -> tuple[dict[int, Path], store.Serving]:
     if store.is_version(folder):
         number = store.identity(folder)[1]
         return {number: folder}, store.Serving(live=number)
-    wanted = store.read_serving_config(folder)
-    return {n: folder / str(n) for n in store.version_numbers(folder)}, wanted
+    # The versions are listed first. A held one is written after its pin, so it is never seen alone.
+    places = {n: folder / str(n) for n in store.version_numbers(folder)}
+    return places, store.read_serving_config(folder)
 
 
 def _only_promoted(
