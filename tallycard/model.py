@@ -4,13 +4,15 @@ import datetime as dt
 import os
 from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any, Literal, TypeAlias
+from typing import Any, Literal, TypeAlias, overload
 
+import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
+from tallycard import display
 from tallycard.artifact import store
-from tallycard.errors import AccountError, ArtifactError, SpecError, quote
+from tallycard.errors import AccountError, ArtifactError, DataError, SpecError, quote
 from tallycard.scoring import probes
 from tallycard.scoring.account import AccountScorer
 from tallycard.scoring.account_router import AccountRouter
@@ -22,7 +24,9 @@ from tallycard.scoring.graph import Graph, graph_fields
 from tallycard.scoring.plan import Plan
 from tallycard.scoring.result import Result
 from tallycard.scoring.tables import ScoredBatch, score_batches
+from tallycard.scoring.transform import Encoding, encoded, require_woe
 from tallycard.tables.frames import FrameTable, PandasFrame
+from tallycard.tables.output import Output, as_output, check_output
 from tallycard.tables.table import Table
 
 Engine: TypeAlias = Literal["table", "onnx"]
@@ -34,12 +38,13 @@ class Model:
 
     Call `score` for one account and `score_table` for many. `name` and `version` identify the
     model, and `path` is its version folder. Other attributes are internal. A model never changes,
-    so threads may share it.
+    so threads may share it. It can be pickled, for joblib and other pools of processes.
     """
 
     def __init__(self, stored: store.Version, engine: Engine = "table") -> None:
         self.name, self.version, self.path = stored.model, stored.number, stored.folder
         self.card, self.checksum, self.engine = stored.card, stored.checksum, engine
+        self.stored = stored
         self.counters = Counters(self.card)
         card, counters = self.card, self.counters
         graph = None
@@ -58,6 +63,28 @@ class Model:
     def __repr__(self) -> str:
         return f"<Model {self.name}, version {self.version}, {self.engine} engine>"
 
+    def _repr_html_(self) -> str:
+        gini = ", ".join(f"{name} {value:.1f}" for name, value in self.stored.manifest.gini.items())
+        summary = [display.paragraph(f"Gini at the build: {gini}.")] if gini else []
+        return display.card_html(self.card, f"{self.name}, version {self.version}", summary)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"stored": self.stored, "engine": self.engine}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # The engines are compiled anew, since an ONNX session cannot pass between processes.
+        Model.__init__(self, state["stored"], state["engine"])
+        self.__dict__.update(state)
+
+    def table(self, name: str | int | None = None, *, output: Output = "polars") -> Any:
+        """The points table as a frame: the base points, and then one row a bin.
+
+        Each bin has its `points`, its development figures with its part of the `iv`, and its
+        reason. With `name`, only that characteristic's bins. `output` is as for `score_table`.
+        Raises `SpecError` if the card has no such characteristic.
+        """
+        return as_output(display.points_frame(self.card, _column_name(name)), output)
+
     def score(
         self,
         features: Mapping[str, Any],
@@ -75,17 +102,44 @@ class Model:
 
         Raises `AccountError`, which names every field that is absent or cannot be read.
         """
+        if not isinstance(features, dict):
+            features = dict(features)  # Such as a row of a pandas frame.
         return self.accounts.score(features, id, None, history, as_of)
+
+    @overload
+    def score_table(
+        self,
+        frame: pl.DataFrame | PandasFrame,
+        *,
+        id: str | int | None = None,
+        points: bool = False,
+        as_of: MonthLike | None = None,
+        reason_texts: bool = False,
+        output: Literal["polars"] = "polars",
+    ) -> pl.DataFrame: ...
+
+    @overload
+    def score_table(
+        self,
+        frame: pl.DataFrame | PandasFrame,
+        *,
+        id: str | int | None = None,
+        points: bool = False,
+        as_of: MonthLike | None = None,
+        reason_texts: bool = False,
+        output: Literal["pandas"],
+    ) -> Any: ...
 
     def score_table(
         self,
         frame: pl.DataFrame | PandasFrame,
         *,
-        id: str | None = None,
+        id: str | int | None = None,
         points: bool = False,
         as_of: MonthLike | None = None,
         reason_texts: bool = False,
-    ) -> pl.DataFrame:
+        output: Output = "polars",
+    ) -> Any:
         """Score a polars or pandas frame, and return a polars frame with one row an account.
 
         - `frame`: one row an account or, for a behavioural card, one row an account a month.
@@ -93,16 +147,67 @@ class Model:
         - `points`: add a `points_<characteristic>` column for each characteristic.
         - `as_of`: for monthly rows, the month to score as of. By default each account's latest.
         - `reason_texts`: add `reason_text_1` to `reason_text_4`, the text of each reason.
+        - `output`: `"pandas"` gives a pandas frame, with the index of the rows that were scored.
 
         Accounts keep their order. One with a bad value gets the status `error`, and the rest are
         scored. Raises `DataError` if a needed column is absent or `as_of` does not apply.
         """
         job = Job(points=points, as_of=as_of, reason_texts=reason_texts)
-        batches = self.score_batches(FrameTable(frame, "The frame"), id, job)
-        return pl.concat([batch.scored.frame for batch in batches], rechunk=False)
+        check_output(output)
+        batches = list(self.score_batches(FrameTable(frame, "The frame"), _column_name(id), job))
+        return _answer([batch.scored.frame for batch in batches], output, frame, batches)
+
+    def transform(
+        self,
+        frame: pl.DataFrame | PandasFrame,
+        to: Encoding = "woe",
+        *,
+        id: str | int | None = None,
+        as_of: MonthLike | None = None,
+        output: Output = "polars",
+    ) -> Any:
+        """Each account's WOE, bin or points, in a column for each characteristic.
+
+        `to` is `"woe"`, `"bin"` or `"points"`, and the rest are as for `score_table`. The id comes
+        first if `id` is given, or if the rows are monthly. A cell is null where the account is not
+        scored, or where its segment does not use the characteristic. A value that development
+        never saw has a WOE of 0.
+
+        Raises `DataError` for a value that cannot be read, or for the WOE of an imported card.
+        """
+        if to not in ("woe", "bin", "points"):
+            raise SpecError(f'`to` must be "woe", "bin" or "points", not {quote(str(to))}.')
+        check_output(output)
+        if to == "woe":
+            require_woe(self.card)
+        table, job = FrameTable(frame, "The frame"), Job(points=True, bins=True, as_of=as_of)
+        batches = list(self.score_batches(table, _column_name(id), job))
+        names, parts = self.card.characteristic_names, []
+        for batch in batches:
+            if error := next(batch.errors(table, 1), None):
+                raise DataError(error)
+            columns = dict(zip(names, encoded(self.card, batch.scored.frame, to), strict=True))
+            if id is not None or self.card.panel:
+                columns = {"id": batch.scored.frame["id"]} | columns
+            parts.append(pl.DataFrame(columns))
+        return _answer(parts, output, frame, batches)
 
     def score_batches(self, table: Table, id: str | None, job: Job) -> Iterator[ScoredBatch]:
         return score_batches(self.card, self._columns.score, table, id, job)
+
+
+def _column_name(name: str | int | None) -> str | None:
+    return None if name is None else str(name)
+
+
+def _answer(
+    parts: Sequence[pl.DataFrame], output: Output, given: object, batches: Sequence[ScoredBatch]
+) -> Any:
+    """The parts as one frame. For pandas, each account has the index of its row in `given`."""
+    index = getattr(given, "index", None) if output == "pandas" else None
+    if index is not None:
+        index = index.take(np.concatenate([batch.batch.rows for batch in batches]) - 1)
+    return as_output(pl.concat(parts, rechunk=False), output, index)
 
 
 def load(path: str | os.PathLike[str], *, engine: Engine = "table") -> Model:

@@ -11,12 +11,14 @@ from cyclopts import Parameter
 
 from tallycard.arrays import Ints
 from tallycard.artifact.checks import MIX
+from tallycard.card import Card
 from tallycard.commands.output import progress
 from tallycard.commands.reading import NO_FLAGS, ReadFlags
 from tallycard.errors import DataError, counted, quote
 from tallycard.model import Engine, Model, load
 from tallycard.scoring.answers import Job
 from tallycard.scoring.tables import open_accounts
+from tallycard.scoring.transform import encoded, require_woe
 from tallycard.tables import write
 from tallycard.tables.table import Table
 
@@ -33,6 +35,8 @@ def score(
     id: str | None = None,
     points: bool = False,
     reason_texts: bool = False,
+    bins: bool = False,
+    woe: bool = False,
     as_of: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
     join: Path | None = None,
     engine: Engine = "table",
@@ -55,6 +59,10 @@ def score(
         Add each characteristic's points.
     reason_texts
         Add the text of each reason.
+    bins
+        Add the label of each characteristic's bin.
+    woe
+        Add each characteristic's weight of evidence.
     as_of
         For monthly rows, the month as of which to score. By default each account's latest.
     join
@@ -66,15 +74,17 @@ def score(
     if out and out.exists() and any(p and p.exists() and out.samefile(p) for p in (data, join)):
         raise DataError(f"{out} is the data itself. Write the scores to another file.")
     loaded = load(model, engine=engine)
+    if woe:
+        require_woe(loaded.card)
     counts = loaded.counters.zeros()
     errors: list[str] = []
-    job = Job(points=points, counted=True, as_of=as_of, reason_texts=reason_texts)
+    job = Job(points=points, bins=bins or woe, counted=True, as_of=as_of, reason_texts=reason_texts)
 
     def frames(table: Table) -> Iterator[pl.DataFrame]:
         for batch in loaded.score_batches(table, id, job):
             counts[:] += batch.scored.counts
             errors.extend(batch.errors(table, _ERRORS_SHOWN - len(errors)))
-            yield batch.scored.frame
+            yield _with_encodings(loaded.card, batch.scored.frame, bins, woe)
 
     with (
         open_accounts(loaded.card, data, join, id, reading.options()) as table,
@@ -85,6 +95,17 @@ def score(
     progress(f"Read {table.name}: {'; '.join(table.summary())}.")
     progress("\n".join(_summary(loaded, counts, errors)))
     return SOME_ROWS_IN_ERROR if errors else 0
+
+
+def _with_encodings(card: Card, scored: pl.DataFrame, bins: bool, woe: bool) -> pl.DataFrame:
+    """In place of the bins' positions, their labels and their WOE after all the other columns."""
+    positions = {f"bin_{name}" for name in card.characteristic_names}
+    columns = [column for column in scored if column.name not in positions]
+    if bins:
+        columns += encoded(card, scored, "bin")
+    if woe:
+        columns += encoded(card, scored, "woe")
+    return pl.DataFrame(columns)
 
 
 def _summary(model: Model, counts: Ints, errors: list[str]) -> Iterator[str]:

@@ -5,11 +5,12 @@ import math
 import os
 import re
 import tomllib
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, KeysView, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
 import msgspec
+import numpy as np
 import tomli_w
 from msgspec import inspect
 
@@ -97,11 +98,15 @@ def _key(name: str) -> str:
 def plain(value: object, kind: inspect.Type, key: str) -> Any:
     """A value checked against its type, so that a refusal can name its whole key."""
     options = kind.types if isinstance(kind, inspect.UnionType) else (kind,)
+    value = builtin(value)
+    takes_text = all(isinstance(option, inspect.StrType | inspect.NoneType) for option in options)
+    if takes_text and type(value) is int:
+        value = str(value)  # The name of a column, in a frame whose columns are numbered.
     for option in options:
         if isinstance(option, inspect.StructType) and isinstance(value, Mapping):
             return _table(value, option, key)
         if isinstance(option, inspect.DictType) and isinstance(value, Mapping):
-            return {n: _entry(v, option.value_type, f"{key}.{n}") for n, v in value.items()}
+            return {str(n): _entry(v, option.value_type, f"{key}.{n}") for n, v in value.items()}
         if isinstance(option, inspect.VarTupleType) and isinstance(value, list | tuple):
             return [plain(item, option.item_type, key) for item in value]
     if isinstance(value, float) and not math.isfinite(value):
@@ -115,7 +120,26 @@ def plain(value: object, kind: inspect.Type, key: str) -> Any:
         raise SpecError(f"{key or 'the spec'} must be a table of keys.")
     if isinstance(value, os.PathLike | dt.date):
         return str(value)
-    return list(value) if isinstance(value, tuple) else value
+    return value
+
+
+def builtin(value: object) -> object:
+    """Python's own value for a NumPy number, and a list for an array, a series or a range."""
+    if isinstance(value, np.datetime64):
+        return str(np.datetime_as_string(value, unit="auto"))
+    if isinstance(value, np.floating):
+        return float(str(value))  # A float32 means what it prints.
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray) and not value.ndim:
+        return builtin(value[()])
+    if hasattr(value, "to_numpy") and getattr(value, "ndim", 1) == 1 and hasattr(value, "__len__"):
+        value = value.to_numpy()
+    if isinstance(value, np.ndarray | range | KeysView | list | tuple):
+        return [builtin(item) for item in value]
+    if isinstance(value, set | frozenset):
+        return sorted(map(builtin, value), key=str)
+    return value
 
 
 def _entry(value: object, kind: inspect.Type, key: str) -> Any:
@@ -137,6 +161,7 @@ def _table(given: Mapping[str, Any], kind: inspect.StructType, key: str) -> Docu
             known = [f"{key}.{field}" if key else field for field in fields]
             hint = _elsewhere(str(name)) or nearest(str(name), fields)
             raise SpecError(f"{path} is not a known key.{hint or f' Try {listing(known, 30)}.'}")
+        value = builtin(value)
         # Where a key takes a list, one bare value is as clear.
         if _is_list(fields[name].type) and isinstance(value, str | int | float | dt.date):
             value = [value]
