@@ -46,7 +46,7 @@ def score_bodies(size: int) -> Iterator[tuple[str, str, bytes]]:
     for name, start, item, end in (
         ("empty lists", account + '"x":[', lambda _: "[]", "]}}"),
         ("empty objects", account + '"x":[', lambda _: "{}", "]}}"),
-        ("long whole numbers", account + '"x":[', lambda _: "9" * 4000, "]}}"),
+        ("long whole numbers", account + '"x":[', lambda _: "9" * 500, "]}}"),
         ("unused keys", account, lambda n: f'"é{n}":0', "}}"),
         ("keys that widen", '{"features":{', lambda n: f'"{_LIGATURE * 100}{n}":0', "}}"),
         ("near misses", '{"features":{', lambda n: f'"months_late_x{n}":0', "}}"),

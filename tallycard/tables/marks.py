@@ -2,7 +2,6 @@
 
 from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
-from itertools import compress
 from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
@@ -68,7 +67,7 @@ class MarkVotes:
 
         filled, marked = by_column(cells.is_not_null()), by_column(cells.str.contains("[.,]"))
         undotted = (~marked & by_column(cells.str.contains("[1-9]"))).any(axis=1)
-        self._undotted.update(column.name for column in compress(columns, undotted))
+        self._undotted.update(columns[at].name for at in np.flatnonzero(undotted))
         if not marked.any():
             return
         ambiguous = by_column(cells.str.contains(_AMBIGUOUS))

@@ -44,8 +44,8 @@ def requests(data):
     try:
         request = score._decode_validated(data, context, target)
     except (HTTPProblem, AccountError) as error:
-        msgspec.json.encode(str(error))
-        assert fast is None or len(data) > score._LARGE_BODY
+        message = msgspec.json.encode(str(error))
+        assert fast is None or b"too many digits" in message
         return
     assert fast in (None, request)
     try:

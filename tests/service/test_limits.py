@@ -151,6 +151,13 @@ def test_a_large_score_request_gets_the_same_answer_and_is_counted(server):
     assert server.total("tallycard_accounts_total", source="online", status="scored") == before + 2
 
 
+def test_a_body_in_chunks_of_one_byte_arrives_whole(server):
+    body = json.dumps({"features": ACCOUNT, "unused": "x" * 100_000}).encode()
+    head = f"POST {SCORE} HTTP/1.1\r\nTransfer-Encoding: chunked\r\nConnection: close\r\n\r\n"
+    chunks = b"".join(b"1\r\n%c\r\n" % byte for byte in body) + b"0\r\n\r\n"
+    assert exchange(server, head.encode() + chunks).endswith(server.score(ACCOUNT).content)
+
+
 def test_null_parameters_and_outputs_are_absent(server):
     tensors = [
         {"name": name, "shape": [1], "datatype": "BYTES", "data": [value]}

@@ -32,6 +32,8 @@ def converse(*packets, until, read_timeout=60):
         async with asyncio.timeout(10):
             for packet in packets:
                 protocol.data_received(packet)
+                while protocol.transport.held and not transport.close.called:
+                    await asyncio.sleep(0)
                 await asyncio.gather(*protocol.tasks)
             while not until(transport):
                 await asyncio.sleep(0.01)

@@ -57,8 +57,9 @@ def test_the_example_and_the_printed_curl_line_score(server):
         ('{"features": {"a": "\\ud800"}}', 400, []),
         ('{"features": {"a": ' + "[" * 70 + "]" * 70 + "}}", 400, []),
         ("[" * 100_000, 400, []),
+        ({"features": ACCOUNT | {"unused": [10**4000] * 3}}, 400, []),
     ],
-    ids=range(12),
+    ids=range(13),
 )
 def test_a_bad_request_gets_problem_details(server, body, status, fields):
     content = body if isinstance(body, str | bytes) else json.dumps(body)

@@ -9,7 +9,7 @@ import pytest
 import yaml
 
 from tallycard_service import Settings
-from tests.support.data import ACCOUNT, ROOT
+from tests.support.data import ACCOUNT, ROOT, accounts
 from tests.support.server import serving, tool
 
 pytestmark = pytest.mark.system
@@ -86,3 +86,4 @@ def test_tls(loans, tmp_path):
     with serving(loans, "--tls-cert", cert, "--tls-key", key, verify=trust) as server:
         assert server.url.startswith("https://")
         assert server.score(ACCOUNT).status_code == 200
+        assert server.bulk(accounts(100_000).write_csv()).headers["x-tallycard-rows"] == "100000"

@@ -17,6 +17,8 @@ from tallycard_service.http.problems import HTTPProblem
 
 #: No answer lists more faults than this, so that it stays short.
 _MAX_PROBLEMS = 100
+#: To read or write a whole number takes quadratic time. No float has as many digits.
+_MAX_DIGITS = 500
 
 
 def require_json(context: RequestContext) -> None:
@@ -53,7 +55,11 @@ def decode(body: bytes) -> Any:
         raise HTTPProblem(415, "The body is gzipped. Send it without compression.")
     try:
         value = json.loads(
-            body, object_pairs_hook=_object, parse_constant=_float, parse_float=_float
+            body,
+            object_pairs_hook=_object,
+            parse_constant=_float,
+            parse_float=_float,
+            parse_int=_int,
         )
         if body.count(b"{") + body.count(b"[") > MAX_NESTING and depth(value) > MAX_NESTING:
             raise RecursionError
@@ -79,6 +85,12 @@ def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
             422, f"The key {quote(errors[0][0])} is given more than once.", errors[:_MAX_PROBLEMS]
         )
     return found
+
+
+def _int(text: str) -> int:
+    if len(text) > _MAX_DIGITS:
+        raise ValueError
+    return int(text)
 
 
 def _float(text: str) -> float | str | None:

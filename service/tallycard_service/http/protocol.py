@@ -15,15 +15,26 @@ MAX_HEAD_BYTES = 64 * 1024
 MAX_PIPELINED = 500
 #: What arrives is parsed in pieces of this size, with the limits checked between them.
 _PIECE = 8 * 1024
+_TURN_SECONDS = 0.002
 
 
 class _Joining:
     """A transport that sends an answer's head with its body. uvicorn writes them apart, and the
-    second system call costs as much as a score."""
+    second system call costs as much as a score. It can also hold its reading."""
 
     def __init__(self, transport: asyncio.Transport) -> None:
         self._transport, self._head = transport, b""
         self.is_closing = transport.is_closing
+        #: While this is set, nothing more is read, whoever asks for it.
+        self.held = False
+
+    def hold(self) -> None:
+        self.held = True
+        self._transport.pause_reading()
+
+    def resume_reading(self) -> None:
+        if not self.held:
+            self._transport.resume_reading()
 
     def write(self, data: bytes) -> None:
         if self._head:
@@ -58,13 +69,14 @@ class LimitedProtocol(HttpToolsProtocol):
         self._read_timeout = read_timeout
         #: The bytes since the last head was whole, or since the last part of a body.
         self._head_bytes = 0
+        #: What has been read and is yet to be parsed.
+        self._backlog = memoryview(b"")
         self._stalled: tuple[object, float] | None = None
         self._unread_since: float | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        super().connection_made(transport)
         self._joining = _Joining(transport)
-        self.transport = self._joining  # type: ignore[assignment]
+        super().connection_made(self._joining)  # type: ignore[arg-type]
         self._watch()
 
     def on_response_complete(self) -> None:
@@ -72,20 +84,14 @@ class LimitedProtocol(HttpToolsProtocol):
         super().on_response_complete()
 
     def data_received(self, data: bytes) -> None:
-        self._unset_keepalive_if_required()
-        if len(data) <= _PIECE and not self._head_bytes:
+        if self._joining.held:  # TLS may hand over what it had decrypted before the pause.
+            self._backlog = memoryview(bytes(self._backlog) + data)
+        elif len(data) <= _PIECE and not self._head_bytes:
             self._parse(data)
-            return
-        rest = memoryview(data)
-        while rest and not self.transport.is_closing():
-            size = min(_PIECE, MAX_HEAD_BYTES - self._head_bytes)
-            self._parse(rest[:size])
-            rest = rest[size:]
-        if len(data) > _PIECE and not self.transport.is_closing():
-            # The event loop would read megabytes from this connection before it turned to another.
-            self.flow.pause_reading()
-            if self.cycle is None or self.cycle.response_complete:
-                self.loop.call_soon(self._resume_reading)
+        else:
+            self._backlog = memoryview(data)
+            self._joining.hold()
+            self._parse_backlog()
 
     def on_body(self, body: bytes) -> None:
         self._head_bytes, cycle = 0, self.cycle
@@ -107,11 +113,26 @@ class LimitedProtocol(HttpToolsProtocol):
         """So that uvicorn starts no request for a head that `_without_upgrade` will give again."""
         return True
 
-    def _resume_reading(self) -> None:
-        if not self.transport.is_closing():
-            self.flow.resume_reading()
+    def _parse_backlog(self) -> None:
+        """One turn's worth. Left alone, the event loop would read and parse megabytes from this
+        connection, perhaps in chunks of a byte, before it turned to another."""
+        if self.transport.is_closing():
+            return
+        if not self._backlog:
+            self._backlog = memoryview(b"")
+            self._joining.held = False
+            if not self.flow.read_paused:
+                self.transport.resume_reading()
+            return
+        deadline = monotonic() + _TURN_SECONDS
+        while self._backlog and monotonic() < deadline and not self.transport.is_closing():
+            size = min(_PIECE, MAX_HEAD_BYTES - self._head_bytes)
+            piece, self._backlog = self._backlog[:size], self._backlog[size:]
+            self._parse(piece)
+        self.loop.call_soon(self._parse_backlog)
 
     def _parse(self, data: bytes | memoryview) -> None:
+        self._unset_keepalive_if_required()
         cycle = self.cycle
         self._head_bytes += len(data)
         while True:
