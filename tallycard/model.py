@@ -89,7 +89,7 @@ class Model:
         self,
         features: Mapping[str, Any],
         *,
-        id: str | int | None = None,
+        id: str | int | np.integer[Any] | None = None,
         history: Sequence[Mapping[str, Any]] | None = None,
         as_of: MonthLike | None = None,
     ) -> Result:
@@ -104,6 +104,8 @@ class Model:
         """
         if not isinstance(features, dict):
             features = dict(features)  # Such as a row of a pandas frame.
+        if isinstance(id, np.integer):
+            id = int(id)
         return self.accounts.score(features, id, None, history, as_of)
 
     @overload
@@ -173,7 +175,7 @@ class Model:
         scored, or where its segment does not use the characteristic. A value that development
         never saw has a WOE of 0.
 
-        Raises `DataError` for a value that cannot be read, or for the WOE of an imported card.
+        Raises `DataError` for a value that cannot be read, or for the WOE of a card that has none.
         """
         if to not in ("woe", "bin", "points"):
             raise SpecError(f'`to` must be "woe", "bin" or "points", not {quote(str(to))}.')

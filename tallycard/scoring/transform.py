@@ -15,7 +15,7 @@ def require_woe(card: Card) -> None:
     """Raise `DataError` unless every bin that development saw has its WOE."""
     bins = (bin for segment in card.segments for c in segment.characteristics for bin in c.bins)
     if any(bin.woe is None and not bin.unseen for bin in bins):
-        raise DataError("This card has no WOE, as it was imported. It can give bins or points.")
+        raise DataError("This card was imported with no WOE. It can give bins or points.")
 
 
 def encoded(card: Card, scored: pl.DataFrame, to: Encoding) -> list[pl.Series]:

@@ -73,12 +73,14 @@ def test_a_new_category_has_no_evidence_and_a_bad_value_is_refused(model):
         model.table("incme")
 
 
-def test_an_imported_card_gives_bins_but_no_woe(cli, refused, loans, tmp_path):
-    cli("export", loans, "--out", tmp_path / "card.csv")
+def test_an_imported_card_gives_bins_but_no_woe(cli, refused, tmp_path):
+    (tmp_path / "card.csv").write_text(
+        "characteristic,bin,points\narrears,x < 1,9\narrears,x >= 1,2"
+    )
     cli("import", tmp_path / "card.csv", "--out", tmp_path / "copy")
-    copy, frame = tallycard.load(tmp_path / "copy"), accounts(20)
-    assert copy.transform(frame, "points").equals(tallycard.load(loans).transform(frame, "points"))
-    assert "utilization" in copy._repr_html_()
+    copy, frame = tallycard.load(tmp_path / "copy"), pl.DataFrame({"arrears": [1, 0]})
+    assert copy.transform(frame, "bin")["arrears"].to_list() == ["x >= 1", "x < 1"]
+    assert "x &lt; 1" in copy._repr_html_()
     with pytest.raises(DataError, match="no WOE"):
         copy.transform(frame)
     assert "no WOE" in refused("score", tmp_path / "copy", tmp_path / "card.csv", "--woe")
@@ -130,7 +132,8 @@ model = tallycard.load({str(loans)!r})
 model.transform(pl.DataFrame([{ACCOUNT!r}]))
 assert "pandas" not in sys.modules
 import pandas as pd
-print(model.score_table(pd.DataFrame([{ACCOUNT!r}], index=["a"]), output="pandas").loc["a", "status"])
+frame = pd.DataFrame([{ACCOUNT!r}], index=["a"])
+print(model.score_table(frame, output="pandas").loc["a", "status"])
 print(model.table(output="pandas").loc[0, "characteristic"])
 """
     done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
