@@ -61,7 +61,7 @@ rules:
 	mv .rule.draft k8s/monitoring/prometheus-rule.yaml
 
 clean:
-	rm -rf .venv .venv-peers .run
+	rm -rf .venv .venv-* .run
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \

@@ -26,5 +26,10 @@ jobs:
           persist-credentials: false
       - name: Let git read a checkout that the runner's user owns
         run: git config --global --add safe.directory "$GITHUB_WORKSPACE"
+      - name: Install micromamba, with which .ci/run installs MySQL
+        uses: mamba-org/setup-micromamba@v2
+        with:
+          micromamba-binary-path: /usr/local/bin/micromamba
+          init-shell: none
       - name: Test and lint
         run: .ci/run

@@ -1,7 +1,9 @@
 """SQL engines behind one face: `load` a frame as the table `accounts`, and `ask` a query."""
 
+import math
 import os
 import sqlite3
+import sys
 import tempfile
 from pathlib import Path
 
@@ -20,8 +22,14 @@ class Engine:
     widest = 40
     #: Types that its columns can have.
     types = (pl.Float32, pl.Decimal)
+    #: What it gives for a number that is too large.
+    infinity = math.inf
     #: A column type under which case makes no difference.
     caseless = "TEXT COLLATE NOCASE"
+
+    def storable(self, frame):
+        """The frame, less the values that the engine's columns cannot hold."""
+        return frame
 
     def score(self, model, frame, **options):
         self.load(frame)
@@ -84,6 +92,41 @@ class Postgres(Engine):
         with self.database.cursor().copy("COPY accounts FROM STDIN") as copy:
             for row in frame.rows():
                 copy.write_row(row)
+
+
+class MySql(Engine):
+    name = "mysql"
+    seeds = 2
+    infinity = sys.float_info.max
+    caseless = "CHAR COLLATE utf8mb4_0900_ai_ci"
+
+    def __init__(self, database):
+        self.database = database
+
+    def ask(self, query):
+        with self.database.cursor() as cursor:
+            cursor.execute(query)
+            names = [column[0] for column in cursor.description]
+            return [dict(zip(names, row, strict=True)) for row in cursor.fetchall()]
+
+    def load(self, frame):
+        names = {pl.Float64: "DOUBLE", pl.Float32: "FLOAT", pl.Int64: "BIGINT", pl.String: "TEXT"}
+        names |= {pl.Decimal: "DECIMAL(40, 20)", pl.Boolean: "BOOL", pl.Date: "DATE"}
+        names |= {pl.Datetime: "DATETIME"}
+        columns = [
+            f"`{name.replace('`', '``')}` {names[type.base_type()]}"
+            for name, type in frame.schema.items()
+        ]
+        with self.database.cursor() as cursor:
+            cursor.execute("DROP TABLE IF EXISTS accounts")
+            cursor.execute(f"CREATE TABLE accounts ({', '.join(columns)})")
+            marks = ", ".join(["%s"] * frame.width)
+            cursor.executemany(f"INSERT INTO accounts VALUES ({marks})", frame.rows())
+
+    def storable(self, frame):
+        """It has no NaN and no infinity."""
+        floats = pl.col(pl.Float32, pl.Float64)
+        return frame.with_columns(pl.when(floats.is_finite()).then(floats))
 
 
 class Spark(Engine):

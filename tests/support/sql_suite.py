@@ -51,7 +51,7 @@ class EngineSuite:
     @pytest.fixture
     def agrees(self, engine, tmp_path):
         def both(card, frame, **options):
-            model = model_of(card, tmp_path)
+            model, frame = model_of(card, tmp_path), engine.storable(frame)
             table = model.score_table(frame, points=True, **options)
             check(engine.score(model, frame, **options), table)
             return table
@@ -88,6 +88,7 @@ class EngineSuite:
             values += [-719162.0, -719163.0, 2932896.0, 2932897.0]
             trees = number_expressions()
         frame = pl.DataFrame(list(product(values, values)), ["a", "b"], orient="row")
+        frame = engine.storable(frame)
         w = SqlWriter(DIALECTS[engine.name])
         card = card_of([Field(name=name, type=type) for name in "ab"], [])
         accounts = AccountSteps(w, card, SourceTable(None))
@@ -98,6 +99,7 @@ class EngineSuite:
         for row, answer in zip(frame.to_dicts(), answers, strict=True):
             for tree, got in zip(trees, answer.values(), strict=True):
                 right = None if is_null(right := defined(tree, row)) else right
+                right = engine.infinity if right == math.inf else right
                 # These may differ in the last bit, but not where a whole number gives another.
                 curved = tree.op in ("ln", "log10", "exp", "power")
                 if curved and right and (right % 1 or (row["a"] or 0) % 1):
@@ -210,6 +212,7 @@ class EngineSuite:
     def test_a_filter_on_a_wide_cards_answer_is_answered(self, engine, tmp_path):
         """An optimizer that wrote it in terms of the table's columns would never finish."""
         card, frame = wide_card(engine.widest)
+        frame = engine.storable(frame)
         table = model_of(card, tmp_path).score_table(frame, points=True)
         code = table["reason_4"].drop_nulls()[0]
         engine.load(frame)

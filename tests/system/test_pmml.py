@@ -1,4 +1,4 @@
-"""PMML against pypmml, an independent engine."""
+"""PMML against two independent engines: pypmml, and JPMML, on which most services run it."""
 
 import polars as pl
 import pytest
@@ -13,9 +13,38 @@ from tests.support.server import tool
 pytestmark = pytest.mark.system
 
 
-@pytest.fixture(scope="module")
-def engine():
+@pytest.fixture(params=["pypmml", "jpmml"])
+def engine(request):
     """Gives each account's outputs, or None where it gets no score."""
+    return request.getfixturevalue(request.param)
+
+
+@pytest.fixture(scope="module")
+def jpmml():
+    tool("java")
+    from jpmml_evaluator import JavaError, make_evaluator
+
+    def answer(evaluator, account):
+        try:
+            found = evaluator.evaluate(account)
+        except JavaError as error:
+            # It raises these where no attribute matches, and for a value that is not valid.
+            if not str(error.className).endswith(
+                ("UndefinedResultException", "ValueCheckException")
+            ):
+                raise
+            return None
+        return found if any(value is not None for value in found.values()) else None
+
+    def run(text, frame):
+        evaluator = make_evaluator(text.encode()).verify()
+        return [answer(evaluator, account) for account in frame.to_dicts()]
+
+    return run
+
+
+@pytest.fixture(scope="module")
+def pypmml():
     tool("java")
     from pypmml import Model
 

@@ -1,3 +1,4 @@
+import re
 import sqlite3
 from contextlib import closing
 from random import Random
@@ -50,6 +51,34 @@ def test_every_dialect_is_one_query_that_says_whether_it_is_tested(dialect):
     assert ("do not run" in notes[0]) != DIALECTS[dialect].tested
     head = " ".join(line[3:] for line in text.splitlines() if line.startswith("-- "))
     assert all(note.replace(" ", "") in head.replace(" ", "") for note in notes)
+
+
+@pytest.mark.parametrize(
+    ("dialect", "iso"),
+    [
+        ("tsql", r"CONVERT\(NVARCHAR\(4000\), v\d+_opened, 121\)"),
+        ("oracle", r"JSON_VALUE\(JSON_ARRAY\(v\d+_opened\), '\$\[0\]'\)"),
+    ],
+)
+def test_a_native_date_is_not_read_in_the_sessions_format(dialect, iso):
+    days = Derived(name="days", type="number", expression=column("opened", "number"))
+    field = Field(name="opened", type="text", date=True)
+    card = card_of([field], [binned("days", (1.0,))], derived=(days,))
+    assert re.search(iso, to_sql(card, dialect).text)
+
+
+def test_sql_server_gets_no_case_nested_past_its_limit():
+    x = tree = column("x", "number")
+    for step in range(30):
+        tree = number("case", flag("less", x, literal(step)), x, tree)
+    derived = (Derived(name="nested", type="number", expression=tree),)
+    card = card_of([Field(name="x", type="number")], [binned("nested", (1.0,))], derived=derived)
+
+    def deepest(node):
+        return max(map(deepest, node.iter_expressions()), default=0) + (node.key == "case")
+
+    found = {d: deepest(sqlglot.parse_one(to_sql(card, d).text, read=d)) for d in DIALECTS}
+    assert found["tsql"] <= 10 < found["duckdb"]
 
 
 @pytest.mark.parametrize(

@@ -78,6 +78,8 @@ def text(w: SqlWriter, cell: Sql, hint: str) -> Sql:
 
 def date(w: SqlWriter, cell: Sql, field: Field, order: DateOrder | None) -> ReadResult:
     """Read a date as the number `yyyymmdd`."""
+    if w.has("date_text"):
+        cell = w.form("date_text", cell)
     given = w.name(w.sql("LOWER(TRIM(:a))", text(w, cell, field.name)), field.name)
     timed = w.sql("SUBSTRING(:a, 11, 1) IN (' ', 't')", given), w.sql("SUBSTRING(:a, 1, 10)", given)
     day = w.name(case([timed, without_zeros(w, given)], given), field.name)

@@ -33,6 +33,8 @@ class SqlDialect:
     #: The case in which it keeps a name that was not quoted, if that matters.
     case: Literal["upper", "lower"] | None = None
     longest_name: int | None = None
+    #: How deeply one CASE may stand inside others.
+    deepest_case: int | None = None
     refused: tuple[Operator, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -57,12 +59,16 @@ FORMS = {
     "length": "LENGTH(:a)",
     "position": "STR_POSITION(:a, :b)",
 }
-# Four more have no common form. `is_exact` says that a column's type casts straight to the
+# Five more have no common form. `date_text` prints a date or a timestamp in ISO form, where
+# `as_text` would not, and anything else as it is.
+# `is_exact` says that a column's type casts straight to the
 # double that it means, and `is_fraction` that it is a float or a decimal. Where there are no
 # regular expressions, `is_number` says that text is a number, and `is_digits` that it is digits.
 
 _NO_NAN = {"not_nan": ":a", "infinity": "1.7976931348623157e308"}
 _IEEE_NAN = {"not_nan": "CASE WHEN :a = :a THEN :a END"}
+
+_MYSQL_TYPE = "VERBATIM_JSON_TYPE(VERBATIM_JSON_EXTRACT(VERBATIM_JSON_ARRAY(:a), '$[0]'))"
 
 # It has no remainder of doubles, and a cast to numeric keeps 15 digits. So each number is taken
 # apart into its whole significand and its exponent.
@@ -166,19 +172,31 @@ _ALL = [
     SqlDialect(name="bigquery", forms=_IEEE_NAN, like="backslash", refused=("modulo",)),
     SqlDialect(
         name="mysql",
+        tested=True,
         forms={
             **_NO_NAN,
+            # A FLOAT prints six digits. They are what it means only if they give it back.
+            "is_exact": f"CASE WHEN {_MYSQL_TYPE} <> 'DOUBLE' THEN FALSE "
+            "WHEN ABS(:a) > 1e38 THEN TRUE "
+            "ELSE CAST(CONVERT(:a USING utf8mb4) AS FLOAT) <> :a END",
+            "is_fraction": f"{_MYSQL_TYPE} IN ('DOUBLE', 'DECIMAL')",
             "as_text": "CONVERT(:a USING utf8mb4)",
             "by_code_point": ":a COLLATE utf8mb4_0900_bin",
         },
         character="CONVERT(UNHEX('{utf8}') USING utf8mb4)",
         unsafe="\\",
         step="SELECT{}\nLIMIT 18446744073709551615",
+        notes=(
+            "MySQL has no infinity. The largest double stands for it, and arithmetic that goes "
+            "past that stops the query. A FLOAT of over six digits on a cut may take the next bin.",
+        ),
     ),
     SqlDialect(
         name="oracle",
         forms={
             "as_text": "TO_CHAR(:a)",
+            # TO_CHAR follows the session's NLS_DATE_FORMAT, and a format would not suit text.
+            "date_text": "VERBATIM_JSON_VALUE(VERBATIM_JSON_ARRAY(:a), '$[0]')",
             "infinity": "TO_BINARY_DOUBLE('INF')",
             "not_nan": "NANVL(:a, NULL)",
             "double": "VERBATIM_TO_BINARY_DOUBLE(:a)",
@@ -191,6 +209,7 @@ _ALL = [
         case="upper",
         # It takes empty text for null, and passes over null where texts are joined.
         refused=("substring", "right", "concat", "replace", "trim"),
+        notes=("Oracle must be 18c or later.",),
     ),
     SqlDialect(
         name="redshift",
@@ -206,6 +225,8 @@ _ALL = [
         forms={
             **_NO_NAN,
             "as_text": "CAST(:a AS NVARCHAR(4000))",
+            # The style 121 is yyyy-mm-dd hh:mi:ss, and makes no difference to text or a number.
+            "date_text": "VERBATIM_CONVERT(NVARCHAR(4000), :a, 121)",
             "by_code_point": ":a COLLATE Latin1_General_100_BIN2",
             "is_number": ":a LIKE '%[0-9]%' AND TRY_CAST(:a AS FLOAT) IS NOT NULL",
             "is_digits": ":a <> '' AND :a NOT LIKE '%[^0-9]%'",
@@ -215,6 +236,7 @@ _ALL = [
         character="NCHAR({code})",
         shapes="like",
         step="SELECT TOP 9223372036854775807{}",
+        deepest_case=10,
         refused=("modulo",),
         notes=("SQL Server must be 2022 or later, which has GREATEST.",),
     ),

@@ -30,6 +30,8 @@ Branch = tuple[Sql, Sql]
 LINE_BREAK = "\0"
 #: SQLite's parser runs out of stack at about 30 nested calls, and a function takes 127 arguments.
 _DEEPEST, _MOST_ARGUMENTS = 14, 100
+#: The levels of CASE that an operator, and the step that uses it, may put around an argument.
+_CASES_AROUND = 4
 #: Oracle's limit.
 _LONGEST_LIST = 1000
 _LONGEST_RUN = 40
@@ -231,7 +233,8 @@ class SqlWriter(Steps):
         return self.name(self.form("fenced", sql), hint)
 
     def is_deep(self, sql: Sql) -> bool:
-        return _depth(sql) > _DEEPEST
+        most = self.dialect.deepest_case
+        return _depth(sql) > _DEEPEST or bool(most and _case_depth(sql) > most - _CASES_AROUND)
 
     def shallow(self, sql: Sql) -> Sql:
         return self.name(sql) if self.is_deep(sql) else sql
@@ -317,6 +320,11 @@ def _depth(sql: Sql) -> int:
     while level:
         levels, level = levels + 1, [child for node in level for child in node.iter_expressions()]
     return levels
+
+
+def _case_depth(sql: Sql) -> int:
+    inner = max(map(_case_depth, sql.iter_expressions()), default=0)
+    return inner + isinstance(sql, exp.Case)
 
 
 def _is_short(printed: str) -> bool:
