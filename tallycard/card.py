@@ -2,7 +2,8 @@
 
 A key that a later format adds has a default, so that an older card always decodes. A key that
 this release does not know is refused, since ignoring it could change a score. Format 2 adds
-`Bin.reason` and `Scale.pd_floor`, and a card that uses neither is written as format 1.
+`Bin.reason`, `Scale.pd_floor`, and `Field.changeable` with its `step` and `spread`. A card that
+uses none of them is written as format 1.
 """
 
 import math
@@ -20,6 +21,7 @@ BinKind: TypeAlias = Literal["interval", "group", "special", "missing", "other"]
 Direction: TypeAlias = Literal["better", "worse"]
 UnseenRule: TypeAlias = Literal["neutral", "worst", "refuse"]
 DateOrder: TypeAlias = Literal["day-first", "month-first"]
+Changeable: TypeAlias = Literal["up", "down", "any"]
 ValueType: TypeAlias = Literal["number", "text", "flag"]
 #: `tallycard.derive.operators` defines each of these.
 Operator: TypeAlias = Literal[
@@ -68,6 +70,12 @@ class Field(Frozen, frozen=True, kw_only=True):
     date: bool = False
     #: For text without bins: the category keys seen in development. Any other gets a warning.
     seen: tuple[str, ...] = ()
+    #: The way in which a customer can change it, and so in which `improve` may. Text takes `any`.
+    changeable: Changeable | None = None
+    #: For a changeable number: the power of ten to which a proposed value is rounded, and the
+    #: distance from development's 10th percentile to its 90th, against which a change is measured.
+    step: float | None = None
+    spread: float | None = None
 
 
 class Expression(Frozen, frozen=True, kw_only=True):
@@ -320,6 +328,8 @@ def oldest_format(card: Card) -> int:
     """The oldest format that has every key which the card uses."""
     bins = (bin for segment in card.segments for c in segment.characteristics for bin in c.bins)
     has_floor = card.scale is not None and card.scale.pd_floor is not None
+    if any(field.changeable or field.step or field.spread for field in card.fields):
+        return 2
     return 2 if has_floor or any(bin.reason for bin in bins) else 1
 
 

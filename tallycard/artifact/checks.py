@@ -7,6 +7,7 @@ from itertools import pairwise
 from tallycard.card import (
     Card,
     Characteristic,
+    Derived,
     Field,
     Number,
     Segment,
@@ -26,6 +27,7 @@ SCORE, MIX = "_score", "_segment"
 _MAX_UNITS = 2**48
 #: The low ten bits of a reason key tell a characteristic's code from all the others.
 _MAX_CODES = 1023
+_STEPS = frozenset(float(f"1e{power}") for power in range(-15, 16))
 
 
 def faults(card: Card) -> Iterator[str]:
@@ -46,11 +48,24 @@ def faults(card: Card) -> Iterator[str]:
             yield f"the range of field {quote(field.name)} is upside down"
         if any(map(is_number, field.missing)):
             yield f"field {quote(field.name)} has a number among its spellings of missing"
+        yield from _changeable_faults(field)
     yield from expressions.faults(card)
     yield from _mix_faults(card.segments)
     for segment in card.segments:
         yield from _segment_faults(card, segment)
     yield from _bucket_faults(card)
+
+
+def _changeable_faults(field: Field) -> Iterator[str]:
+    name = quote(field.name)
+    if field.changeable and (isinstance(field, Derived) or field.date):
+        yield f"{name} is a derived column or a date, so it cannot be changeable"
+    if field.type == "text" and field.changeable in ("up", "down"):
+        yield f"field {name} is text, so it cannot be changed up or down"
+    if field.step is not None and field.step not in _STEPS:
+        yield f"the step of field {name} must be a power of ten, such as 0.01, 1 or 100"
+    if field.spread is not None and not 0 < field.spread < math.inf:
+        yield f"the spread of field {name} must be above 0"
 
 
 def _mix_faults(segments: Sequence[Segment]) -> Iterator[str]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from tallycard.card import NO_HISTORY, NO_SEGMENT, Card, Field, Panel
-from tallycard.derive.account import compiled
+from tallycard.derive.account import Months, compiled
 from tallycard.derive.inputs import read_value
 from tallycard.derive.months import MIXED, Month, read_month, unlike
 from tallycard.derive.operators import Value
@@ -57,15 +57,23 @@ class AccountRouter:
         history: object = None,
         as_of: object = None,
     ) -> Result:
-        months = self._read(features, history, as_of)
+        months = self.read(features, history, as_of)
         if months is None:
             return self._not_scored(NO_HISTORY, id, note)
+        self.derive(months)
+        return self.score_months(months, id, note)
+
+    def derive(self, months: Months) -> None:
+        """Add the derived columns to the months that `read` gave."""
         for derived, evaluate in self._derived:
             for at in range(len(months) if derived.monthly else 1):
                 value = evaluate(months, at)
                 if isinstance(value, str):
                     value = category_key(value, derived) or None
                 months[at][derived.name] = value
+
+    def score_months(self, months: Months, id: str | int | None, note: Note | None) -> Result:
+        """Score months that have their derived columns."""
         for name, meets in self._rules:
             if meets(months, 0) == 1:
                 return self._not_scored(name, id, note)
@@ -74,7 +82,7 @@ class AccountRouter:
                 return scorer.score(months[0], id, note, input_warnings=self._warnings(months))
         return self._not_scored(NO_SEGMENT, id, note)
 
-    def _read(
+    def read(
         self, features: Features, history: object, as_of: object
     ) -> list[dict[str, Value]] | None:
         """The months that the card reads, the latest first. None if one of them is absent."""

@@ -15,6 +15,7 @@ from tallycard_builder.fit.cache import NO_CACHE, StageCache
 from tallycard_builder.fit.develop import develop
 from tallycard_builder.rejects.inference import infer
 from tallycard_builder.scorecard.assemble import scale
+from tallycard_builder.scorecard.changeable import with_changeable
 from tallycard_builder.scorecard.reasons import with_reasons
 from tallycard_builder.spec import Spec
 from tallycard_builder.validation.validate import Scorecard
@@ -43,6 +44,7 @@ def build_card(accounts: Accounts, spec: Spec, run: StageCache = NO_CACHE) -> Sc
                 raise type(error)(f"In segment {quote(segment.name)}: {error}") from None
 
         card = run(scale, models, accounts, applicants, spec.scale, spec.policies())
+        card = with_changeable(card, accounts, spec, applicants.rows)
         ordered = [b.name for model in models for b in model.chosen if b.bins.has_order]
         card = with_reasons(card, spec, ordered)
     return Scorecard(card, models, overrides, accounts, samples, inference, spec)

@@ -29,6 +29,11 @@ def changes(old: Card, new: Card) -> Iterator[str]:
         old_sql, new_sql = (by_name.get(name, "never") for by_name in rules)
         if old_sql != new_sql:
             yield f"not scored as {quote(name)}: from {old_sql} to {new_sql}"
+    directions = {field.name: field.changeable or "no" for field in old.fields}
+    for field in new.fields:
+        direction, earlier = field.changeable or "no", directions.get(field.name, "no")
+        if direction != earlier:
+            yield f"{quote(field.name)} is changeable: from {earlier} to {direction}"
     if _scale(old) != _scale(new):
         yield "the scale"
     yield from _change("PD floor", *(card.scale and card.scale.pd_floor for card in (old, new)))

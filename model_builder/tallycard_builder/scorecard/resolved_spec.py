@@ -94,6 +94,8 @@ def _characteristics(
     card: Card, segment: Segment, model: SegmentModel, spec: Spec
 ) -> dict[str, CharacteristicSpec]:
     resolved = {}
+    # `changeable` belongs to an input of the whole card, so no segment or window repeats it.
+    inputs = set() if card.is_segmented else {field.name for field in card.fields}
     for characteristic, binned in zip(segment.characteristics, model.chosen, strict=True):
         settings, is_text = binned.spec, characteristic.cuts is None
         if is_text and binned.bins.rows[-1]:
@@ -107,6 +109,7 @@ def _characteristics(
             cuts=_given_cuts(characteristic, binned),
             groups=characteristic.groups or None,
             reason=replace(settings.reason, code=code),
+            changeable=settings.changeable if characteristic.name in inputs else None,
             keep=False,
         )
     return resolved

@@ -193,6 +193,8 @@ class CharacteristicSpec(Frozen, frozen=True, kw_only=True):
     reason: ReasonSpec = ReasonSpec()
     #: For some of its bins: by `missing`, `low`, `high`, a special code, a category or a label.
     reasons: dict[str, ReasonSpec] = msgspec.field(default_factory=dict)
+    #: The way in which a customer can change this field, for `improve`.
+    changeable: Literal["up", "down", "any", "no"] | None = None
     keep: bool = False
     stage: Literal[1, 2] = 1
 

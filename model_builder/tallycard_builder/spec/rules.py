@@ -97,6 +97,11 @@ def _segments(spec: Spec) -> None:
             "own_cutoffs needs segments, and a rule under [policy] to find a cutoff by."
         )
     for name, segment in spec.segment.items():
+        if marked := [key for key, c in segment.characteristics.items() if c.changeable]:
+            raise SpecError(
+                f"segment.{name} sets changeable, which holds for the whole card. Set it under "
+                f"[characteristics.{marked[0]}]."
+            )
         if segment.refer_from is not None and segment.cutoff is None and not common:
             raise SpecError(f"segment.{name}.refer_from needs a cutoff.")
         for score in (segment.cutoff, segment.refer_from):
