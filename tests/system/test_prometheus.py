@@ -128,7 +128,7 @@ def test_psi_across_instances_equals_pythons_and_alerts_only_on_the_shift(tmp_pa
 def test_the_dashboard_and_the_rules_on_a_card_with_segments(tmp_path):
     stored = FIXTURES / "stored" / "segmented-1"
     frame = pl.read_csv(stored / "accounts.csv")
-    sent = pl.concat([frame, frame.filter(housing="rents")])
+    sent = pl.concat([frame, frame.filter(housing="rents")] * 2)
     unscored = tallycard.load(stored / "model").score_table(sent)["status"] == "not_scored"
 
     def by_place(pairs):
@@ -138,7 +138,7 @@ def test_the_dashboard_and_the_rules_on_a_card_with_segments(tmp_path):
         return by_place((r["metric"], float(r["value"][1])) for r in query("tallycard:psi:1h"))
 
     with (
-        serving(stored / "model", "--psi-min-accounts", 1) as server,
+        serving(stored / "model") as server,
         prometheus(tmp_path, [server]) as query,
     ):
         eventually(lambda: query("count_over_time(up[1h]) > 3"), 60)
@@ -146,6 +146,7 @@ def test_the_dashboard_and_the_rules_on_a_card_with_segments(tmp_path):
             assert server.score(account, "model").status_code == 200
         own = by_place((each.labels, each.value) for each in server.samples("tallycard_psi"))
         assert own["", "_segment"] > 0.1
+        assert any(segment for segment, _ in own)
         eventually(lambda: recorded() == pytest.approx(own, rel=0.02, abs=2e-4), 60)
         [share] = query('tallycard:not_scored:ratio1h{reason="no_segment"}')
         assert float(share["value"][1]) == pytest.approx(unscored.mean(), rel=0.02)
