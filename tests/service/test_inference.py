@@ -92,5 +92,5 @@ def test_a_stopping_service_is_not_ready_and_an_unknown_model_is_still_not_found
     paths = ("/v2/health/ready", "/v2/models/loans/ready", "/v2/models/lons/ready")
     with TestClient(app) as client:
         assert [client.get(path).status_code for path in paths] == [200, 200, 404]
-        app.state.service.ready = False
+        app.state.service._stopping = True
         assert [client.get(path).status_code for path in paths] == [400, 400, 404]
