@@ -14,8 +14,18 @@ if TYPE_CHECKING:
 
     from tallycard.tables.frames import PandasFrame
     from tallycard_builder.pipeline.built import Built
+    from tallycard_builder.pipeline.draft.draft import Draft
 
-__all__ = ["FindingWarning", "build"]
+__all__ = ["Draft", "FindingWarning", "build"]
+
+
+def __getattr__(name: str) -> "type[Draft]":
+    """`Draft` is imported when it is first used, so that the command line starts quickly."""
+    if name != "Draft":
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from tallycard_builder.pipeline.draft.draft import Draft
+
+    return Draft
 
 
 def build(

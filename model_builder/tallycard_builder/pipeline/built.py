@@ -16,8 +16,11 @@ from tallycard.model import Model
 from tallycard_builder.data.accounts import Accounts, read_accounts
 from tallycard_builder.data.columns import TextColumn
 from tallycard_builder.data.dataset import Dataset, fingerprint, open_dataset
+from tallycard_builder.pipeline.inheritance import parent_of, record_of
+from tallycard_builder.pipeline.provenance import with_provenance
 from tallycard_builder.pipeline.stages import build_card
 from tallycard_builder.publish import versions
+from tallycard_builder.publish.record import RECORD, Record
 from tallycard_builder.scorecard.resolved_spec import resolved_spec
 from tallycard_builder.spec import Spec, paths, spec_file
 from tallycard_builder.validation.metrics import Finding
@@ -32,10 +35,22 @@ class Built(Model):
     gives it a place.
     """
 
-    def __init__(self, scorecard: Scorecard, data: Path | None, report: bool) -> None:
+    def __init__(
+        self,
+        scorecard: Scorecard,
+        data: Path | None,
+        report: bool,
+        *,
+        source: Path | None = None,
+        record: Record | None = None,
+        read: store.Fingerprint | None = None,
+    ) -> None:
+        """`source` is the spec's file. A draft gives its own `record`, and what it `read`."""
         card, accounts = scorecard.card, scorecard.accounts
         self._scorecard, self._data, self._report = scorecard, data, report
-        self._fingerprint = fingerprint(data, accounts, scorecard.samples)
+        self._fingerprint = read or fingerprint(data, accounts, scorecard.samples)
+        self._source, self._given_record = source, record
+        self._record = record or record_of(scorecard, None, self._fingerprint)
         #: With every choice filled in.
         self.spec = resolved_spec(scorecard.spec, card, scorecard.models, accounts)
         self.checks = validate(scorecard, self._fingerprint, CHECKS)
@@ -52,6 +67,10 @@ class Built(Model):
         """`checks`, and with a report also the slow sections that only it shows."""
         if not self._report:
             return self.checks
+        return with_provenance(self._validated, self._scorecard, self._record.provenance, True)
+
+    @cached_property
+    def _validated(self) -> ValidationResults:
         return validate(self._scorecard, self._fingerprint, REPORT, self.checks)
 
     @property
@@ -63,34 +82,52 @@ class Built(Model):
         """
         return self.results.findings
 
-    def publish(self, model_folder: str | os.PathLike[str], *, hold: bool = False) -> Path:
+    def publish(
+        self,
+        model_folder: str | os.PathLike[str],
+        *,
+        hold: bool = False,
+        who: str | None = None,
+        why: str | None = None,
+    ) -> Path:
         """Add a version to a model's folder, and give the path of that version.
 
         It goes live unless another is pinned. With `hold`, the live one is pinned first, and this
         one waits for `tallycard.promote`. If the newest version has this very card, none is added.
-        Raises `ArtifactError` if the folder cannot be written.
+        The model's history has `who` held it and `why`. Raises `ArtifactError` if the folder
+        cannot be written.
         """
         folder, population = Path(model_folder), self._scorecard.accounts.population
+        if not self._given_record and (
+            parent := parent_of(self._scorecard.spec, self._source, folder)
+        ):
+            self._record = record_of(self._scorecard, parent, self._fingerprint, who, why)
+            self.__dict__.pop("results", None)
         columns = [population.typed(field.name) for field in self.card.fields]
         spellings = {c.name: c.spellings for c in columns if isinstance(c, TextColumn)}
         frozen = versions.with_graph(self._unpublished, spellings)
         super().__init__(
-            versions.publish(frozen, folder, partial(self._documents, folder), hold=hold)
+            versions.publish(
+                frozen, folder, partial(self._documents, folder), hold=hold, who=who, why=why
+            )
         )
         return self.path
 
     def _documents(self, folder: Path) -> dict[str, bytes]:
         data = replace(self.spec.data, path=self._data and str(self._data))
         text = spec_file.to_toml(paths.relative_to(replace(self.spec, data=data), folder / "1"))
-        files = {store.SPEC: text.encode()}
+        record = msgspec.json.encode(replace(self._record, spec=text), order="deterministic")
+        files = {store.SPEC: text.encode(), RECORD: record + b"\n"}
         if self._report:
-            from tallycard_builder.report.page import render
-
-            name = store.identity(folder / "1")[0]
-            page = render(self._unpublished, name, self.results, self.spec, text)
             files[store.FIGURES] = msgspec.json.encode(self.results, enc_hook=float) + b"\n"
-            files[store.REPORT] = page.encode()
+            files[store.REPORT] = self.page(store.identity(folder / "1")[0], text).encode()
         return files
+
+    def page(self, name: str, spec_text: str) -> str:
+        """The report as HTML, under this name of the model."""
+        from tallycard_builder.report.page import render
+
+        return render(self._unpublished, name, self.results, self.spec, spec_text, self._record)
 
 
 def build_from(
@@ -100,14 +137,8 @@ def build_from(
     report: bool,
     hold: bool = False,
 ) -> Built:
-    source = Path(spec) if isinstance(spec, str | os.PathLike) else None
-    document = spec_file.read(Path(spec)) if isinstance(spec, str | os.PathLike) else spec
-    parsed = spec_file.parse(document, str(source or "The spec"))
-    parsed = paths.located(parsed, source, Path(out) if out else None)
-    given = Path(data) if isinstance(data, str | os.PathLike) else data
-    if given is None and parsed.data.path is not None:
-        given = Path(parsed.data.path)
-    built = run(parsed, given, report, lambda _: None)
+    parsed, given, source = spec_and_dataset(spec, data, out)
+    built = run(parsed, given, report, lambda _: None, source)
     # Before publishing, so that a caller who makes these warnings errors publishes nothing.
     for finding in built.checks.findings:
         if finding.is_blocking:
@@ -117,7 +148,29 @@ def build_from(
     return built
 
 
-def run(spec: Spec, data: Dataset, report: bool, progress: Callable[[str], None]) -> Built:
+def spec_and_dataset(
+    spec: str | os.PathLike[str] | Mapping[str, Any],
+    data: Dataset | str | os.PathLike[str],
+    out: str | os.PathLike[str] | None = None,
+) -> tuple[Spec, Dataset, Path | None]:
+    """The checked spec, its data, and the spec's file if it has one."""
+    source = Path(spec) if isinstance(spec, str | os.PathLike) else None
+    document = spec_file.read(Path(spec)) if isinstance(spec, str | os.PathLike) else spec
+    parsed = spec_file.parse(document, str(source or "The spec"))
+    parsed = paths.located(parsed, source, Path(out) if out else None)
+    given = Path(data) if isinstance(data, str | os.PathLike) else data
+    if given is None and parsed.data.path is not None:
+        given = Path(parsed.data.path)
+    return parsed, given, source
+
+
+def run(
+    spec: Spec,
+    data: Dataset,
+    report: bool,
+    progress: Callable[[str], None],
+    source: Path | None = None,
+) -> Built:
     with open_dataset(data, spec) as table:
         accounts = read_accounts(table, spec.for_reading())
     progress(f"Read {table.name}: {'; '.join(accounts.reading) or 'a frame'}.")
@@ -128,7 +181,7 @@ def run(spec: Spec, data: Dataset, report: bool, progress: Callable[[str], None]
         progress(f"  {step.rows:>11,}  {step.name}{rate}")
     size = counted(len(scorecard.card.characteristic_names), "characteristic")
     progress(f"Validating a card of {size}.")
-    return Built(scorecard, data if isinstance(data, Path) else None, report)
+    return Built(scorecard, data if isinstance(data, Path) else None, report, source=source)
 
 
 def _describe_candidates(accounts: Accounts, progress: Callable[[str], None]) -> None:

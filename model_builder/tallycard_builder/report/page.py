@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from tallycard.artifact.store import Version
 from tallycard.card import Number
+from tallycard_builder.publish.record import Record
 from tallycard_builder.report import bin_charts, challenger_charts, charts, panel_charts
 from tallycard_builder.report.templating import fill
 from tallycard_builder.spec import Spec
@@ -16,7 +17,12 @@ _STRATEGY_ROWS = 20
 
 
 def render(
-    version: Version, model: str, results: ValidationResults, spec: Spec, spec_text: str
+    version: Version,
+    model: str,
+    results: ValidationResults,
+    spec: Spec,
+    spec_text: str,
+    record: Record,
 ) -> str:
     card = version.card
     cutoff = common_cutoff(card)
@@ -30,6 +36,7 @@ def render(
         figures=results,
         spec=spec,
         spec_text=spec_text,
+        record=record,
         libraries=version.manifest.libraries,
         verdict=_verdict(results),
         strategy=_strategy_rows(results.test_sample.strategy, results, cutoff),

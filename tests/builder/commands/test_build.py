@@ -33,6 +33,7 @@ def test_a_build_ends_with_the_card_its_figures_and_the_next_command(cli):
         *(
             "manifest.json",
             "model.onnx",
+            "record.json",
             "report.html",
             "report.json",
             "scorecard.json",

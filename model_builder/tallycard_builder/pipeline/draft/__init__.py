@@ -1,0 +1,1 @@
+"""A card being developed, edit by edit. Start at `draft.py`."""

@@ -1,0 +1,148 @@
+"""A draft's spec, which pins the card's characteristics and bins so that edits stay local."""
+
+from collections.abc import Callable, Mapping
+
+from msgspec.structs import replace
+
+from tallycard.parsing.text import fold
+from tallycard_builder.binning.classes import Intervals
+from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.pipeline.draft.saved import DraftStep
+from tallycard_builder.pipeline.provenance import TAKEN_OUT
+from tallycard_builder.publish.record import Provenance
+from tallycard_builder.scorecard.resolved_spec import resolved_spec
+from tallycard_builder.spec import BINNING_LIMITS, CharacteristicSpec, SegmentSpec, Spec
+from tallycard_builder.validation.validate import Scorecard
+
+
+def table_of(spec: Spec, segment: str) -> SegmentSpec:
+    """One points table's part of a spec. `segment` is "" for a card with one table."""
+    if segment:
+        return spec.segment.get(segment, SegmentSpec())
+    selection = spec.selection
+    return SegmentSpec(
+        only=selection.only, keep=selection.keep, characteristics=spec.characteristics
+    )
+
+
+def with_table(spec: Spec, segment: str, table: SegmentSpec) -> Spec:
+    if segment:
+        return replace(spec, segment=spec.segment | {segment: table})
+    selection = replace(spec.selection, only=table.only, keep=table.keep)
+    return replace(spec, selection=selection, characteristics=table.characteristics)
+
+
+def pinned(scorecard: Scorecard) -> Spec:
+    """Unlike a published spec, this fills in nothing that bears on reading the data, and it keeps
+    the bins of candidates that are not in the card."""
+    spec, spelling = scorecard.spec, scorecard.accounts.population.catalogue.spelling
+    resolved = resolved_spec(spec, scorecard.card, scorecard.models, scorecard.accounts)
+    result = with_table(spec, "", table_of(resolved, ""))
+    for segment in (segment.name or "" for segment in scorecard.card.segments):
+        table = table_of(resolved, segment)
+        chosen = {name: table.characteristics[name] for name in table.only}
+        others = {
+            spelling(name) or name: replace(settings, keep=False)
+            for name, settings in table_of(spec, segment).characteristics.items()
+            if fold(name) not in map(fold, chosen)
+        }
+        result = with_table(result, segment, replace(table, characteristics=chosen | others))
+    return result
+
+
+def without_bins(settings: CharacteristicSpec, keep_trend: bool) -> CharacteristicSpec:
+    """The settings under which a characteristic's bins are found anew."""
+    trend = settings.trend if keep_trend and settings.trend != "none" else None
+    return replace(settings, type=settings.given_type, cuts=None, groups=None, trend=trend)
+
+
+def without_found_bins(
+    spec: Spec,
+    provenance: Mapping[str, Provenance],
+    wanted: Callable[[str, str], bool] = lambda segment, name: True,
+) -> Spec:
+    """The spec with only a person's bins. `wanted` picks the others by segment and name."""
+    for segment, known in provenance.items():
+        table = table_of(spec, segment)
+        settings = {
+            name: without_bins(given, name not in known.found_trends)
+            if name in known.found_bins and wanted(segment, name)
+            else given
+            for name, given in table.characteristics.items()
+        }
+        spec = with_table(spec, segment, replace(table, characteristics=settings))
+    return spec
+
+
+def without_selection(spec: Spec, provenance: Mapping[str, Provenance]) -> Spec:
+    """The spec under which the characteristics are chosen anew, around those that a person kept."""
+    for segment, known in provenance.items():
+        table = table_of(spec, segment)
+        keep = tuple(name for name in table.only if name in known.kept)
+        spec = with_table(spec, segment, replace(table, only=(), keep=keep))
+    return spec
+
+
+def without_taken_out(spec: Spec, provenance: Mapping[str, Provenance]) -> Spec:
+    """A pinned spec, less what selection chose again after a person had taken it out."""
+    for segment, known in provenance.items():
+        table = table_of(spec, segment)
+        only = [n for n in table.only if n in known.kept or known.dropped.get(n) != TAKEN_OUT]
+        spec = with_table(spec, segment, replace(table, only=tuple(only) or table.only))
+    return spec
+
+
+def with_found_bins(
+    table: SegmentSpec, known: Provenance, binned: Binned
+) -> tuple[SegmentSpec, Provenance]:
+    """Pin a candidate's bins as they were found."""
+    name, bins = binned.name, binned.bins
+    settings = table.characteristics.get(name, CharacteristicSpec())
+    if isinstance(bins.layout, Intervals):
+        settings = replace(settings, cuts=bins.layout.cuts)
+    else:
+        other_with = binned.spec.other_with or ("separate" if bins.rows[-1] else None)
+        settings = replace(settings, groups=bins.groups(), other_with=other_with)
+    table = replace(table, characteristics=table.characteristics | {name: settings})
+    return table, replace(known, found_bins=known.found_bins | {name})
+
+
+def automatic(
+    step: DraftStep, opening: DraftStep, segment: str, name: str
+) -> tuple[Spec, dict[str, Provenance]]:
+    """Without a person's bins, trend and joins for one characteristic. It gets the bins of the
+    draft's first card back if those were found on the same accounts and within the same limits."""
+    table, known = table_of(step.spec, segment), step.provenance[segment]
+    settings = without_bins(table.characteristics.get(name, CharacteristicSpec()), False)
+    settings = replace(settings, missing_with=None, special_with=None, other_with=None)
+    first = table_of(opening.spec, segment).characteristics.get(name, CharacteristicSpec())
+    first_known = opening.provenance.get(segment, Provenance())
+    shaping = (*BINNING_LIMITS, "type", "special", "order")
+    sections = (
+        "data",
+        "panel",
+        "derive",
+        "exclusions",
+        "not_scored",
+        "segments",
+        "segmentation",
+        "duplicates",
+        "rejects",
+        "split",
+        "binning",
+        "fairness",
+    )
+    if (
+        name in first_known.found_bins & first_known.found_trends
+        and all(getattr(first, key) == getattr(settings, key) for key in shaping)
+        and all(getattr(opening.spec, key) == getattr(step.spec, key) for key in sections)
+    ):
+        other_with = "separate" if first.other_with else None
+        settings = replace(
+            settings, cuts=first.cuts, groups=first.groups, trend=first.trend, other_with=other_with
+        )
+    table = replace(table, characteristics=table.characteristics | {name: settings})
+    known = replace(
+        known, found_bins=known.found_bins | {name}, found_trends=known.found_trends | {name}
+    )
+    return with_table(step.spec, segment, table), step.provenance | {segment: known}

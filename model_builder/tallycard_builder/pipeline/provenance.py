@@ -1,0 +1,103 @@
+"""Which bins a person set, and why each candidate was first dropped, carried from card to card."""
+
+from collections.abc import Mapping
+from contextlib import suppress
+
+from msgspec.structs import replace
+
+from tallycard.errors import SpecError
+from tallycard.parallel import parallel_map
+from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.data.columns import Column, Dropped
+from tallycard_builder.fit.cache import NO_CACHE, StageCache
+from tallycard_builder.fit.develop import bin_columns
+from tallycard_builder.publish.record import Provenance
+from tallycard_builder.spec import CharacteristicSpec
+from tallycard_builder.validation.characteristics import candidate_metrics
+from tallycard_builder.validation.results import ValidationResults
+from tallycard_builder.validation.validate import Scorecard
+
+TAKEN_OUT = "was taken out by hand"
+
+
+def has_bins(settings: CharacteristicSpec) -> bool:
+    return settings.cuts is not None or settings.groups is not None
+
+
+def provenance_of(scorecard: Scorecard, earlier: Mapping[str, Provenance]) -> dict[str, Provenance]:
+    """What still holds of the `earlier` provenance, with all that this build found for itself."""
+    tables = {}
+    for segment, model, overrides in zip(
+        scorecard.card.segments, scorecard.models, scorecard.overrides, strict=True
+    ):
+        known = earlier.get(segment.name or "", Provenance(kept=frozenset(overrides.kept)))
+        settings = {binned.name: overrides.specs[binned.name] for binned in model.chosen}
+        if overrides.only:
+            dropped = dict(model.dropped) | known.dropped
+        else:
+            still = {
+                n: why for n, why in known.dropped.items() if n in known.kept or why == TAKEN_OUT
+            }
+            dropped = dict(model.dropped) | still
+        tables[segment.name or ""] = replace(
+            known,
+            found_bins=known.found_bins | {n for n, s in settings.items() if not has_bins(s)},
+            found_trends=known.found_trends
+            | {n for n, s in settings.items() if s.trend in (None, "auto")},
+            dropped=dropped,
+        )
+    return tables
+
+
+def every_candidate(scorecard: Scorecard, at: int, run: StageCache = NO_CACHE) -> list[Binned]:
+    """One table's candidates, with bins also for those that `selection.only` passed over."""
+    model, overrides = scorecard.models[at], scorecard.overrides[at]
+    binned = {candidate.name: candidate for candidate in (*model.candidates, *model.chosen)}
+
+    def bin_column(column: Column) -> list[Binned]:
+        # A build does not refuse the settings of a column that it does not use.
+        with suppress(SpecError):
+            return bin_columns([column], overrides, model.target, scorecard.spec, run)
+        return []
+
+    others = [
+        column
+        for column in scorecard.accounts.candidates.columns
+        if column.name not in binned and column.name not in overrides.barred
+    ]
+    return [*binned.values(), *(b for found in parallel_map(bin_column, others) for b in found)]
+
+
+def dropped_reasons(scorecard: Scorecard, at: int, provenance: Provenance) -> list[Dropped]:
+    barred = scorecard.overrides[at].barred
+    dropped = [
+        Dropped(name, barred.get(name) or provenance.dropped.get(name, reason))
+        for name, reason in scorecard.models[at].dropped
+    ]
+    return dropped + scorecard.accounts.candidates.set_aside
+
+
+def with_provenance(
+    results: ValidationResults,
+    scorecard: Scorecard,
+    provenance: Mapping[str, Provenance],
+    paired: bool,
+    run: StageCache = NO_CACHE,
+) -> ValidationResults:
+    """The results with every candidate and its first reason, and only a person's bins as given."""
+    tables = []
+    for at, (table, model) in enumerate(zip(results.tables, scorecard.models, strict=True)):
+        known = provenance[table.segment or ""]
+        characteristics = [
+            replace(metrics, given=metrics.name not in known.found_bins)
+            for metrics in table.characteristics
+        ]
+        candidates = table.candidates
+        if scorecard.overrides[at].only:
+            every, dropped = (
+                every_candidate(scorecard, at, run),
+                dropped_reasons(scorecard, at, known),
+            )
+            candidates = candidate_metrics(every, model.chosen, dropped, model.target, paired)
+        tables.append(replace(table, characteristics=characteristics, candidates=candidates))
+    return replace(results, tables=tables)
