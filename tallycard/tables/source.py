@@ -56,7 +56,7 @@ _MAX_ARCHIVE_DEPTH = 2
 
 @contextmanager
 def open_table(
-    path: Path | None,
+    path: Path | Table | None,
     options: ReadOptions,
     expected: Expected,
     *,
@@ -66,8 +66,11 @@ def open_table(
     """A file, a folder of Parquet files, standard input (`-`), or with no path a query.
 
     `name` stands for the file in messages, and `kind` is what it claims to be. Both come from
-    the path unless they are given.
+    the path unless they are given. A table that is already open, as a frame is, is given back.
     """
+    if isinstance(path, Table):
+        yield path
+        return
     with ExitStack() as stack:
         if path is None:
             if options.query is None:
@@ -84,6 +87,13 @@ def open_table(
         if expected.complete:
             table.needed = expected.columns
         yield table
+
+
+def can_be_read_twice(path: Path | Table | None) -> bool:
+    """Whether this is a file, a folder or a frame, and not a pipe or a query."""
+    if not isinstance(path, Path):
+        return path is not None
+    return path != STANDARD_INPUT and (path.is_file() or path.is_dir() or not path.exists())
 
 
 def _describe(kind: Kind) -> str:

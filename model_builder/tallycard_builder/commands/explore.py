@@ -47,25 +47,12 @@ def explore(
     horizon
         The months in which an account may go bad. By default 12.
     """
-    from tallycard_builder.data.dataset import open_dataset
-    from tallycard_builder.exploration.explorer import explore_table
-    from tallycard_builder.report import files
+    from tallycard_builder.tasks.exploring import explore_spec
 
     panel = {"delinquency": delinquency, "bad": bad_when, "history": history, "horizon": horizon}
     spec, path = spec_and_data(source, data, reading, {"panel": {"period": period, **panel}}, None)
-    others = (spec.data.join, spec.rejects and spec.rejects.path)
-    paths = files.destinations(out, [path, *(Path(other) for other in others if other)])
-    with open_dataset(path, spec) as table:
-        found = explore_table(table, spec, progress)
-    files.write(paths, found, lambda: _page(found))
-    _print_result(found, paths)
-
-
-def _page(found: "Exploration") -> str:
-    from tallycard_builder.report import panel_charts
-    from tallycard_builder.report.templating import fill
-
-    return fill("explore.html", found=found, panel_charts=panel_charts)
+    report = explore_spec(spec, path, out, progress)
+    _print_result(report.results, report.paths)
 
 
 def _print_result(found: "Exploration", paths: list[Path]) -> None:

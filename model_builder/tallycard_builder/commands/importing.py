@@ -1,11 +1,12 @@
 """`tallycard import`."""
 
-import math
+import warnings
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
+from msgspec import structs
 
 from tallycard.artifact import store
 from tallycard.card import Direction
@@ -88,34 +89,38 @@ def import_(
         Pin the live version, so that the new one waits for `tallycard promote`.
     """
     from tallycard_builder.commands import release
-    from tallycard_builder.exchange import formats
-    from tallycard_builder.exchange.parsed import assembly, baselines
-    from tallycard_builder.exchange.parsed.reference import with_reference
     from tallycard_builder.publish import versions
+    from tallycard_builder.tasks.importing import ImportedCardWarning, import_card
 
-    if (baseline or join) and reference is None:
-        raise SpecError(f"--{'join' if join else 'baseline'} needs the accounts of --reference.")
     versions.check_destination(out, hold)
-    # The flags for reading are for the reference where there is one, and else for the card.
-    options = reading.options()
-    card_options = ReadOptions() if reference else options
-    parsed = formats.read(file, card_options, _special_codes(special), own_reasons)
-    given = {"higher_is": higher_is, "cutoff": cutoff, "refer_from": refer_from, "id": id}
-    parsed.override(given | {"unseen": unseen})
-    parsed.override(_scale(parsed, score, odds, pdo))
-    parsed.set_base_points(base_points)
-    card, unset, notes = assembly.assemble(parsed, missing or (), worst=unseen == "worst")
-    progress(f"Read {parsed.source} as {parsed.kind}.")
-    if reference is None or baseline == "keep":
-        notes += baselines.notes(card, unset)
-    if reference is not None:
-        card, found = with_reference(card, reference, join, options, baseline)
-        notes += found
     last, live = versions.newest_version(out), versions.live_version(out)
-    version = versions.publish(versions.freeze(card), out, hold=hold)
+    # The warnings are among the notes, which are printed after the card.
+    with warnings.catch_warnings(action="ignore", category=ImportedCardWarning):
+        imported = import_card(
+            file,
+            out,
+            reference=reference,
+            join=join,
+            baseline=baseline,
+            score=score,
+            odds=odds,
+            pdo=pdo,
+            higher_is=higher_is,
+            cutoff=cutoff,
+            refer_from=refer_from,
+            id=id,
+            unseen=unseen,
+            missing=missing,
+            base_points=base_points,
+            own_reasons=own_reasons,
+            hold=hold,
+            special=_special_codes(special),
+            reading=structs.asdict(reading.options()),
+        )
+    version, notes = imported.stored, imported.notes
+    progress(f"Read {imported.source}.")
     print_card(version)
     print(flush=True)
-    notes += _limitation_notes(version)
     for note in sorted(notes, key=lambda note: isinstance(note, WarningNote)):
         progress(f"WARNING: {note}" if isinstance(note, WarningNote) else f"Note: {note}")
     print("\n".join(map(printable, published(version, last))), flush=True)
@@ -128,30 +133,3 @@ def _special_codes(flags: Sequence[str] | None) -> dict[str, list[str]]:
         name, _, text = flag.rpartition("=")
         codes.setdefault(name, []).extend(filter(None, map(str.strip, text.split(","))))
     return codes
-
-
-def _scale(
-    parsed: ParsedCard, score: float | None, odds: float | None, pdo: float | None
-) -> dict[str, str | float | None]:
-    from tallycard_builder.exchange.parsed.card_settings import CardSettings
-    from tallycard_builder.scorecard.scale import odds_scale
-
-    if score is None and odds is None and pdo is None:
-        return {}
-    if score is None or odds is None or pdo is None:
-        raise SpecError("A scale needs all three of --score, --odds and --pdo.")
-    if not (math.isfinite(score) and 0 < odds < math.inf and 0 < pdo < math.inf):
-        raise SpecError("--score must be a finite number, and --odds and --pdo must be above 0.")
-    settings = CardSettings(parsed.settings, [segment.name for segment in parsed.segments])
-    scale = odds_scale(score, odds, pdo, settings.higher_is)
-    return {"offset": scale.offset, "factor": scale.factor}
-
-
-def _limitation_notes(version: store.Version) -> Iterator[str]:
-    card = version.card
-    if card.scale is None:
-        yield "The card has no scale, so pd is null. --score, --odds and --pdo give it one."
-    if any(segment.bands is None for segment in card.segments):
-        shares = [c.bins[0].share for segment in card.segments for c in segment.characteristics]
-        what = " for the score" if any(share is not None for share in shares) else ""
-        yield f"Drift has no reference{what}. --reference DATA gives it one, and reason baselines."

@@ -1,14 +1,14 @@
 """`tallycard monitor`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from cyclopts import Parameter
 
 from tallycard.artifact import store
 from tallycard.commands.reading import NO_FLAGS, ReadFlags
 from tallycard.commands.score import SOME_ROWS_IN_ERROR
-from tallycard_builder.commands.account_flags import NO_ACCOUNT_FLAGS, AccountFlags, Data, request
+from tallycard_builder.commands.account_flags import NO_ACCOUNT_FLAGS, AccountFlags, Data, settings
 from tallycard_builder.spec.monitor_section import Length
 
 RED_LIGHT = 3
@@ -72,13 +72,9 @@ def monitor(
         Exit with status 3 if any light is red.
     """
     from tallycard_builder.commands import monitor_output
-    from tallycard_builder.monitoring.portfolio.recent import read_portfolio
-    from tallycard_builder.monitoring.tracking.review import review
-    from tallycard_builder.report import files
+    from tallycard_builder.tasks import reviewing
 
-    paths = files.destinations(out, (data, accounts.join, accounts.outcomes))
-    version = store.read(model)
-    monitor_flags = {
+    monitor_flags: dict[str, Any] = {
         "by": by and [name.strip() for given in by for name in given.split(",") if name.strip()],
         "decision": decision,
         "approved": approved,
@@ -92,18 +88,10 @@ def monitor(
         "min_accounts": min_accounts,
         "fail_on_red": fail_on_red,
     }
-    asked = request(version, data, accounts, reading, monitor_flags)._replace(follows_trials=True)
-    results = review(version, read_portfolio([version], asked, bins=True), asked.settings)
-
-    def page() -> str:
-        from tallycard_builder.report import monitor_charts
-        from tallycard_builder.report.templating import fill
-
-        return fill("monitor.html", card=version.card, results=results, charts=monitor_charts)
-
-    files.write(paths, results, page)
+    report = reviewing.monitor(model, data, out=out, **settings(accounts, reading), **monitor_flags)
+    results = report.results
     monitor_output.print_monitoring(results)
-    monitor_output.print_lines([f"Wrote {' and '.join(map(str, paths))}."])
-    if asked.settings.fail_on_red and results.verdict == "red":
+    monitor_output.print_lines([f"Wrote {' and '.join(map(str, report.paths))}."])
+    if results.settings.fail_on_red and results.verdict == "red":
         return RED_LIGHT
     return SOME_ROWS_IN_ERROR if results.data.rows_in_error else 0

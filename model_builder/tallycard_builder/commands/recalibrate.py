@@ -8,10 +8,8 @@ from tallycard.card import Card
 from tallycard.commands.reading import NO_FLAGS, ReadFlags
 from tallycard.commands.score import SOME_ROWS_IN_ERROR
 from tallycard.errors import SpecError
-from tallycard_builder.commands.account_flags import NO_ACCOUNT_FLAGS, AccountFlags, Data, request
-
-if TYPE_CHECKING:
-    from tallycard_builder.monitoring.recalibrate.recalibration import Record
+from tallycard.model import load
+from tallycard_builder.commands.account_flags import NO_ACCOUNT_FLAGS, AccountFlags, Data, settings
 
 
 def recalibrate(
@@ -54,34 +52,37 @@ def recalibrate(
         Say what would change, and publish nothing.
     """
     from tallycard_builder.commands import monitor_output, release
-    from tallycard_builder.monitoring.portfolio.recent import read_portfolio
-    from tallycard_builder.monitoring.recalibrate import recalibration
     from tallycard_builder.publish import versions
+    from tallycard_builder.tasks import recalibrating
 
-    version = store.read(model)
-    folder = out or _model_folder(version)
+    source = load(model)
+    folder = out or _model_folder(source.stored)
     versions.check_destination(folder, hold)
-    choices = recalibration.Choices(
-        keep=keep, intercept_only=intercept_only, by_segment=by_segment, move_cutoff=move_cutoff
+    numbers, live = store.version_numbers(folder), versions.live_version(folder)
+    done = recalibrating.recalibrate(
+        source,
+        data,
+        out=folder,
+        keep=keep,
+        intercept_only=intercept_only,
+        by_segment=by_segment,
+        move_cutoff=move_cutoff,
+        hold=hold,
+        dry_run=dry_run,
+        **settings(accounts, reading),
     )
-    recalibration.check_choices(version.card, choices)
-    asked = request(version, data, accounts, reading, needs_target=True)
-    portfolio = read_portfolio([version], asked, bins=True)
-    card, record = recalibration.recalibrated(version, portfolio, choices, asked.settings)
-    frozen = _frozen(version, card)
-    numbers, live, new = store.version_numbers(folder), versions.live_version(folder), None
-    if card == version.card:
+    record, new = done.results, done.model.stored
+    if not done.is_changed:
         ending = ["The card is as these outcomes would have it, so no version was added."]
     elif dry_run:
         ending = ["This was a dry run, so nothing was published."]
     else:
-        new = _publish(version, frozen, record, folder, hold)
         ending = [f"Published {new.folder}. Its record is {new.folder / store.REPORT}."]
         if new.number in numbers:
             ending = [f"The card equals {new.folder}, so no version was added."]
     monitor_output.print_recalibration(record)
     monitor_output.print_lines(ending)
-    if new:
+    if new.number:
         release.print_role(new, live, folder)
     return SOME_ROWS_IN_ERROR if record.data.rows_in_error else 0
 
@@ -91,42 +92,3 @@ def _model_folder(version: store.Version) -> Path:
     if place.name != str(version.number):
         raise SpecError(f"{version.folder} is in no model folder. Name one with --out.")
     return place.parent
-
-
-def _frozen(source: store.Version, card: Card) -> store.Version:
-    """The new card as a version, whose ONNX graph accepts every spelling that the old one did."""
-    import onnx
-
-    from tallycard_builder.publish.versions import freeze
-
-    texts = {
-        key.decode()
-        for node in onnx.load_from_string(source.graph).graph.node
-        for attribute in node.attribute
-        if attribute.name == "keys_strings"
-        for key in attribute.strings
-    }
-    spellings = dict.fromkeys(card.columns, sorted(texts))
-    return freeze(card, spellings=spellings, data=source.manifest.data, gini=source.manifest.gini)
-
-
-def _publish(
-    source: store.Version, frozen: store.Version, record: "Record", folder: Path, hold: bool
-) -> store.Version:
-    from tallycard_builder.monitoring.portfolio import origin
-    from tallycard_builder.publish import versions
-    from tallycard_builder.report import monitor_charts
-    from tallycard_builder.report.files import as_json
-    from tallycard_builder.report.templating import fill
-
-    def documents() -> dict[str, bytes]:
-        model = store.identity(folder / "1")[0]
-        values = {"card": frozen.card, "checksum": frozen.checksum, "model": model}
-        page = fill("recalibration.html", record=record, charts=monitor_charts, **values)
-        files = {origin.RECORD: as_json(record), store.REPORT: page.encode()}
-        # Under its own name, the spec would claim to rebuild this card.
-        if spec := origin.spec_path(source):
-            files[origin.DEVELOPMENT_SPEC] = spec.read_bytes()
-        return files
-
-    return versions.publish(frozen, folder, documents, hold=hold)

@@ -4,7 +4,7 @@ import shutil
 import sys
 import tempfile
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, nullcontext
 from pathlib import Path
 
@@ -13,7 +13,7 @@ from tallycard.parsing.text import fold
 from tallycard.tables import archives, excel
 from tallycard.tables.options import Expected, ReadOptions
 from tallycard.tables.source import STANDARD_INPUT, open_table
-from tallycard.tables.table import Wanted
+from tallycard.tables.table import Table, Wanted
 from tallycard_builder.exchange import other_tools, points_table
 from tallycard_builder.exchange.parsed import rows
 from tallycard_builder.exchange.parsed.parsed_card import ParsedCard, Setting
@@ -41,7 +41,7 @@ def read(
     with tempfile.TemporaryDirectory(prefix="tallycard-") as scratch:
         plain = _unpacked(_spooled(path, Path(scratch)), name, Path(scratch))
         if not is_xml(_head(plain)):
-            return _read_table(plain, name, options, special)
+            return _read_file(plain, name, options, special)
         other_tools.refuse_codes(special)
         return pmml.read(plain, name, own_reasons)
 
@@ -64,22 +64,29 @@ def _unpacked(path: Path, name: str, scratch: Path) -> Path:
     return inner if head.startswith(b"PK\x03\x04") and archives.unzip(path, name, inner) else path
 
 
-def _read_table(
+def _read_file(
     path: Path, name: str, options: ReadOptions, special: other_tools.Special
 ) -> ParsedCard:
     with open_table(path, options, Expected(tuple(sorted(_OURS | _THEIRS))), name=name) as opened:
-        headings = set(map(rows.heading, opened.columns))
-        if not (headings >= _OURS or headings >= _THEIRS):
-            raise DataError(
-                f"{opened.name} is not a points table, which has the columns characteristic (or "
-                f"variable), bin and points. Its columns are {listing(opened.columns)}."
-            )
-        found = list(rows.read(opened, ("points", "baseline")))
+        further = _further_settings(path, name) if isinstance(opened, excel.SheetTable) else ()
+        return read_table(opened, special, further)
+
+
+def read_table(
+    table: Table, special: other_tools.Special, further: Iterable[Setting] = ()
+) -> ParsedCard:
+    """Read our points table or another tool's. `further` has a workbook's other settings."""
+    headings = set(map(rows.heading, table.columns))
+    if not (headings >= _OURS or headings >= _THEIRS):
+        raise DataError(
+            f"{table.name} is not a points table, which has the columns characteristic (or "
+            f"variable), bin and points. Its columns are {listing(table.columns)}."
+        )
+    found = list(rows.read(table, ("points", "baseline")))
     if not headings >= _OURS:
-        return other_tools.read(opened.name, found, special)
+        return other_tools.read(table.name, found, special)
     other_tools.refuse_codes(special)
-    further = _further_settings(path, name) if isinstance(opened, excel.SheetTable) else ()
-    return points_table.read(opened.name, found, further)
+    return points_table.read(table.name, found, further)
 
 
 def _head(path: Path) -> bytes:

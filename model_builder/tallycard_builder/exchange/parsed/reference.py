@@ -14,6 +14,7 @@ from tallycard.model import Model
 from tallycard.scoring.answers import Job
 from tallycard.scoring.tables import open_accounts
 from tallycard.tables.options import ReadOptions
+from tallycard.tables.table import Table
 from tallycard_builder.exchange.parsed.baselines import highest_points, mean_points
 from tallycard_builder.exchange.parsed.parsed_card import WarningNote
 from tallycard_builder.publish.versions import freeze
@@ -25,7 +26,7 @@ Rule: TypeAlias = Literal["cutoff", "mean", "max", "keep"]
 
 
 def with_reference(
-    card: Card, data: Path, join: Path | None, options: ReadOptions, rule: Rule | None
+    card: Card, data: Path | Table, join: Path | Table | None, options: ReadOptions, rule: Rule | None
 ) -> tuple[Card, list[str]]:
     """Return the card with shares and baselines measured on `data`, and notes for the user.
 
@@ -38,7 +39,8 @@ def with_reference(
     for segment in card.segments:
         accounts = scored.filter(scored["segment"] == segment.name) if segment.name else scored
         if accounts.is_empty():
-            raise DataError(f"{data} has no account in segment {quote(segment.name or '')}.")
+            name = data.name if isinstance(data, Table) else data
+            raise DataError(f"{name} has no account in segment {quote(segment.name or '')}.")
         share = round(accounts.height / total, 8) if segment.name else None
         segments.append(replace(_measured(card, segment, accounts, rule), share=share))
     buckets = []
@@ -49,7 +51,7 @@ def with_reference(
 
 
 def _scored(
-    card: Card, data: Path, join: Path | None, options: ReadOptions
+    card: Card, data: Path | Table, join: Path | Table | None, options: ReadOptions
 ) -> tuple[pl.DataFrame, list[str]]:
     model = Model(freeze(card))
     wanted = ["score", "segment", "bucket", *(f"bin_{name}" for name in card.characteristic_names)]

@@ -9,7 +9,7 @@ from tallycard.arrays import Bools, Floats, Ints
 from tallycard.artifact import decisions, store
 from tallycard.errors import DataError, SpecError, quote
 from tallycard.scoring.tables import expected
-from tallycard.tables.source import STANDARD_INPUT, open_table
+from tallycard.tables.source import can_be_read_twice, open_table
 from tallycard_builder.data.months import Months
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.source_data import open_source
@@ -95,9 +95,8 @@ def _read_months(
     version: store.Version, request: Request, id: str | None
 ) -> tuple[str, Months, int]:
     """The name of the delinquency column, the monthly rows, and the month to measure up to."""
-    path = request.data
-    is_file = path is not None and path != STANDARD_INPUT and (path.is_file() or path.is_dir())
-    if path is None or not is_file or request.reading.query or decisions.is_log(path):
+    is_at_hand = can_be_read_twice(request.data) and not request.reading.query
+    if not is_at_hand or (request.path and decisions.is_log(request.path)):
         raise SpecError("The months of arrears are read afresh, so they must be in a data file.")
     spec = turned_spec(version, request, id, "The migration of arrears")
     name = request.settings.arrears or (spec.panel and spec.panel.delinquency)
@@ -106,7 +105,7 @@ def _read_months(
     panel = replace(spec.panel, delinquency=name, bad=None, indeterminate=None, horizon=0)
     spec = replace(spec, panel=panel)
     with (
-        open_table(path, request.reading, expected(version.card)) as table,
+        open_table(request.data, request.reading, expected(version.card)) as table,
         open_source(table, spec) as source,
     ):
         population = PanelPopulation(source, spec, panel)

@@ -11,6 +11,7 @@ from tallycard.artifact import store
 from tallycard.errors import SpecError, counted
 from tallycard.scoring.tables import expected
 from tallycard.tables.source import open_table
+from tallycard.tables.table import Table
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.performance import read_performance
 from tallycard_builder.data.roles import Roles
@@ -54,6 +55,8 @@ def turned_spec(version: store.Version, request: Request, id: str | None, use: s
     """The build's spec, turned to this data and this month. `use` says what needs it."""
     if (path := origin.spec_path(version)) is None:
         raise SpecError(f"{use} needs the build's spec, and {version.folder} has none.")
+    if isinstance(request.join, Table):
+        raise SpecError(f"{use} needs the table to join as a file, or already joined to the data.")
     spec = spec_file.parse(spec_file.read(path), str(path))
     data = replace(
         spec.data,

@@ -333,7 +333,7 @@ class _PortfolioReader:
             counts = zip(words, np.bincount(outcome, minlength=4).tolist(), strict=True)
             flow += [WaterfallStep(name=word, rows=n) for word, n in counts if n]
         for version in versions:
-            if origin.was_built_on(version, self._request.data):
+            if origin.was_built_on(version, self._request.path):
                 title = f"{version.model}/{version.number}"
                 text = f"{title} was built on {table.name}, which flatters it."
                 self._notes.append(Finding(text=text, critical=True))

@@ -23,11 +23,11 @@ from tallycard_builder.spec.monitor_section import Monitor
 class Request(NamedTuple):
     """Which accounts to read and how, from a command's flags and its spec."""
 
-    data: Path | None
+    data: Path | Table | None
     settings: Monitor
     reading: ReadOptions = ReadOptions()
-    join: Path | None = None
-    outcomes: Path | None = None
+    join: Path | Table | None = None
+    outcomes: Path | Table | None = None
     as_of: str | None = None
     since: dt.date | None = None
     before: dt.date | None = None
@@ -37,6 +37,11 @@ class Request(NamedTuple):
     follows_trials: bool = False
     #: Read the arrears in the months of a behavioural card's data.
     follows_arrears: bool = False
+
+    @property
+    def path(self) -> Path | None:
+        """Where the data is, unless it is a frame or a query."""
+        return self.data if isinstance(self.data, Path) else None
 
 
 class Opened(NamedTuple):
@@ -107,7 +112,7 @@ def _named(*names: str | None) -> list[str]:
 def _open_data(
     models: Sequence[Model], request: Request, others: list[str], stack: ExitStack
 ) -> Table:
-    path, settings = request.data, request.settings
+    path, settings = request.path, request.settings
     cards = [expected(model.card) for model in models]
     columns = (*(name for card in cards for name in card.columns), *others)
     if path and path != STANDARD_INPUT and decisions.is_log(path):
@@ -120,7 +125,7 @@ def _open_data(
         raise SpecError("--served-only is for a decision log, and the data is not one.")
     categories = tuple(category for card in cards for category in card.categories)
     known = Expected((*columns, *_named(settings.id)), categories, not request.join)
-    table = stack.enter_context(open_table(path, request.reading, known))
+    table = stack.enter_context(open_table(request.data, request.reading, known))
     if request.join is None:
         return table
     card = models[0].card

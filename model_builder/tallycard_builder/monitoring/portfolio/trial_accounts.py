@@ -57,7 +57,7 @@ def read_trials(
 def _answers(model: Model, request: Request) -> pl.DataFrame:
     frames = [pl.DataFrame(schema=_SCHEMA)]
     # Damaged lines are passed over here, since the pass that scores the log reports them.
-    blocks = decisions.blocks(request.data, AnsweredLine, b'"challenger"') if request.data else ()
+    blocks = decisions.blocks(request.path, AnsweredLine, b'"challenger"') if request.path else ()
     for block in blocks:
         rows = [
             _row(line)

@@ -1,0 +1,1 @@
+"""What the commands do, as functions on frames or paths. The commands print what these give."""
