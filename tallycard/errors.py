@@ -25,6 +25,10 @@ class LimitError(DataError):
     """Data is past one of the stated limits on size."""
 
 
+class NoEvidenceError(DataError):
+    """The data can be read, but has too few outcomes, or no column that tells them apart."""
+
+
 class AbsentColumnsError(DataError):
     """A table lacks columns that are needed. `columns` lists them."""
 

@@ -63,7 +63,11 @@ def expected(card: Card) -> Expected:
 
 @contextmanager
 def open_accounts(
-    card: Card, data: Path | Table | None, join: Path | Table | None, id: str | None, options: ReadOptions
+    card: Card,
+    data: Path | Table | None,
+    join: Path | Table | None,
+    id: str | None,
+    options: ReadOptions,
 ) -> Iterator[Table]:
     """The table to score, with a second one joined to it if there is one."""
     known = expected(card)._replace(complete=join is None)

@@ -1,21 +1,14 @@
 """The flags that `monitor`, `compare` and `recalibrate` share, and the settings that they give."""
 
-import datetime as dt
-from collections.abc import Mapping
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
-from msgspec import structs
 from cyclopts import Parameter
+from msgspec import structs
 
-from tallycard.artifact import store
 from tallycard.card import DateOrder
 from tallycard.commands.reading import ReadFlags
-from tallycard.errors import SpecError, quote
-from tallycard.parsing.text import fold
-from tallycard.tables import dates
-from tallycard_builder.spec.monitor_section import Monitor
 
 Data = Annotated[Path | None, Parameter(allow_leading_hyphen=True)]
 _Text = str | None

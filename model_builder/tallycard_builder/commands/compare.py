@@ -2,10 +2,8 @@
 
 from pathlib import Path
 
-from tallycard.artifact import store
 from tallycard.commands.reading import NO_FLAGS, ReadFlags
 from tallycard.commands.score import SOME_ROWS_IN_ERROR
-from tallycard.errors import SpecError
 from tallycard_builder.commands.account_flags import NO_ACCOUNT_FLAGS, AccountFlags, Data, settings
 
 

@@ -2,11 +2,10 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Literal, TypeAlias
+from typing import Annotated
 
 from cyclopts import Parameter
 
-from tallycard.artifact import store
 from tallycard.commands.output import progress
 from tallycard.errors import SpecError
 from tallycard_builder.tasks import exporting
@@ -49,7 +48,14 @@ def export(
     if to == "xlsx" and out is None and sys.stdout.isatty():
         raise SpecError("A workbook cannot be shown in a terminal. Name a file with --out.")
     exported = exporting.export(
-        model, out, to=to, dialect=dialect, table=table, id=id, as_of=as_of, reason_texts=reason_texts
+        model,
+        out,
+        to=to,
+        dialect=dialect,
+        table=table,
+        id=id,
+        as_of=as_of,
+        reason_texts=reason_texts,
     )
     if out is None:
         sys.stdout.buffer.write(exported.content)

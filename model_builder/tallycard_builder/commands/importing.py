@@ -1,21 +1,18 @@
 """`tallycard import`."""
 
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Annotated, Literal
 
 from cyclopts import Parameter
 from msgspec import structs
 
-from tallycard.artifact import store
 from tallycard.card import Direction
 from tallycard.commands.output import printable, progress
 from tallycard.commands.reading import NO_FLAGS, ReadFlags
 from tallycard.commands.show import print_card
-from tallycard.errors import SpecError
-from tallycard.tables.options import ReadOptions
-from tallycard_builder.exchange.parsed.parsed_card import ParsedCard, WarningNote
+from tallycard_builder.exchange.parsed.parsed_card import WarningNote
 from tallycard_builder.publish.changes import published
 
 Signed = Annotated[float | None, Parameter(allow_leading_hyphen=True)]

@@ -5,7 +5,6 @@ from typing import Annotated, Any
 
 from cyclopts import Parameter
 
-from tallycard.artifact import store
 from tallycard.commands.reading import NO_FLAGS, ReadFlags
 from tallycard.commands.score import SOME_ROWS_IN_ERROR
 from tallycard_builder.commands.account_flags import NO_ACCOUNT_FLAGS, AccountFlags, Data, settings

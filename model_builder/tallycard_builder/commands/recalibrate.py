@@ -1,10 +1,9 @@
 """`tallycard recalibrate`."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from tallycard.artifact import store
-from tallycard.card import Card
 from tallycard.commands.reading import NO_FLAGS, ReadFlags
 from tallycard.commands.score import SOME_ROWS_IN_ERROR
 from tallycard.errors import SpecError

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from msgspec.structs import replace
 
 from tallycard.card import Derived, Window
-from tallycard.errors import DataError, SpecError, listing, nearest, quote
+from tallycard.errors import DataError, NoEvidenceError, SpecError, listing, nearest, quote
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.ages import age_columns, reads_age
 from tallycard_builder.data.columns import NumberColumn
@@ -62,7 +62,7 @@ def read_overrides(accounts: Accounts, spec: Spec) -> list[CharacteristicOverrid
     if not accounts.candidates.columns:
         set_aside = accounts.candidates.set_aside[:8]
         reasons = "".join(f" {quote(name)} {why}." for name, why in set_aside)
-        raise DataError(f"No column is left to build a card from.{reasons}")
+        raise NoEvidenceError(f"No column is left to build a card from.{reasons}")
     return overrides
 
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tallycard.arrays import Bools, Ints
-from tallycard.errors import DataError, SpecError, counted, quote
+from tallycard.errors import DataError, NoEvidenceError, SpecError, counted, quote
 from tallycard.parsing.text import fold
 from tallycard.tables import dates
 from tallycard.tables.columns import to_categories
@@ -248,7 +248,7 @@ def _require_enough(development: Sample, where: str, remedy: str) -> None:
     bads = int(development.bad.sum())
     for kind, count in (("bad", bads), ("good", len(development.rows) - bads)):
         if count < _MIN_OUTCOMES:
-            raise DataError(
+            raise NoEvidenceError(
                 f"There are too few {kind}s: {where} has {counted(count, kind)}, and a card needs "
                 f"at least {_MIN_OUTCOMES}. {remedy}"
             )

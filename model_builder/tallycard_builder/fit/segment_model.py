@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tallycard.arrays import Floats, Ints
-from tallycard.errors import DataError, quote
+from tallycard.errors import NoEvidenceError, quote
 from tallycard.parallel import parallel_map
 from tallycard_builder.binning.classes import place
 from tallycard_builder.binning.coarse import Binned
@@ -75,7 +75,7 @@ def fit(selection: SelectionResult, target: TrainingTarget, spec: Fitting) -> Se
         chosen, left_out = within_limits(merged, kept, selection.limits, target)
         dropped += left_out
     reasons = " ".join(f"{quote(name)} {reason}." for name, reason in dropped[:5])
-    raise DataError(
+    raise NoEvidenceError(
         f"No column tells goods from bads well enough to make a card. {reasons} "
         "selection.keep, in a spec, forces a column in."
     )

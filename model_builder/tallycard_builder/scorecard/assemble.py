@@ -93,6 +93,20 @@ def scale(
     return card
 
 
+def bins_only(columns: Sequence[Binned], accounts: Accounts, target: TrainingTarget) -> Card:
+    """A card in which every bin has 0 points, for finding the bins and the WOE of new rows."""
+    card = Card(
+        format=FORMAT, decimals=0, higher_is="better", unseen="neutral", fields=(), segments=()
+    )
+    characteristics = []
+    for binned in columns:
+        counts = binned.bins.accounts
+        made = _characteristic(card, binned, np.zeros(len(counts), np.int64), 0, target, counts)
+        characteristics.append(replace(made, reason=Reason(code=binned.name, text=binned.name)))
+    segment = Segment(base_points=0, characteristics=tuple(characteristics))
+    return with_inputs(replace(card, segments=(segment,)), accounts, columns, target.sample.rows)
+
+
 def _log_odds(fitted: Fitted) -> LogOdds:
     """A bin that development never saw gets the neutral value."""
     terms = zip(fitted.characteristics, fitted.values, fitted.neutrals, strict=True)

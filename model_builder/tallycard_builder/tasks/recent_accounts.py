@@ -1,4 +1,4 @@
-"""The settings that `monitor`, `compare` and `recalibrate` share, and the request that they give."""
+"""The settings that `monitor`, `compare` and `recalibrate` share, as a request for accounts."""
 
 import datetime as dt
 from collections.abc import Mapping

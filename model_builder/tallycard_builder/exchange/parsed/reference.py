@@ -26,7 +26,11 @@ Rule: TypeAlias = Literal["cutoff", "mean", "max", "keep"]
 
 
 def with_reference(
-    card: Card, data: Path | Table, join: Path | Table | None, options: ReadOptions, rule: Rule | None
+    card: Card,
+    data: Path | Table,
+    join: Path | Table | None,
+    options: ReadOptions,
+    rule: Rule | None,
 ) -> tuple[Card, list[str]]:
     """Return the card with shares and baselines measured on `data`, and notes for the user.
 
