@@ -3,6 +3,7 @@
 The names in `__all__` are the public API. Every module under this package is internal.
 """
 
+import importlib
 import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
@@ -15,17 +16,43 @@ if TYPE_CHECKING:
     from tallycard.tables.frames import PandasFrame
     from tallycard_builder.pipeline.built import Built
     from tallycard_builder.pipeline.draft.draft import Draft
+    from tallycard_builder.tasks.exploring import explore
+    from tallycard_builder.tasks.exporting import export
+    from tallycard_builder.tasks.importing import import_card
+    from tallycard_builder.tasks.recalibrating import recalibrate
+    from tallycard_builder.tasks.reviewing import compare, monitor
 
-__all__ = ["Draft", "FindingWarning", "build"]
+__all__ = [
+    "Draft",
+    "FindingWarning",
+    "build",
+    "compare",
+    "explore",
+    "export",
+    "import_card",
+    "monitor",
+    "recalibrate",
+]
+#: The module of each name that is imported on first use, so that `tallycard --help` stays quick.
+_MODULES = {
+    "Draft": "pipeline.draft.draft",
+    "compare": "tasks.reviewing",
+    "explore": "tasks.exploring",
+    "export": "tasks.exporting",
+    "import_card": "tasks.importing",
+    "monitor": "tasks.reviewing",
+    "recalibrate": "tasks.recalibrating",
+}
 
 
-def __getattr__(name: str) -> "type[Draft]":
-    """`Draft` is imported when it is first used, so that the command line starts quickly."""
-    if name != "Draft":
+def __getattr__(name: str) -> object:
+    if name not in _MODULES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-    from tallycard_builder.pipeline.draft.draft import Draft
+    return getattr(importlib.import_module(f"{__name__}.{_MODULES[name]}"), name)
 
-    return Draft
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
 
 
 def build(

@@ -82,7 +82,9 @@ def test_pipelines_and_searches_run_in_two_processes():
 
 
 def test_a_fitted_classifier_publishes_a_normal_version_even_after_a_pickle(cli, tmp_path):
-    fitted = ScorecardClassifier({"policy": {"approval_rate": 0.7}}).fit(PANDAS, pd.Series(Y, name="late"))
+    fitted = ScorecardClassifier({"policy": {"approval_rate": 0.7}}).fit(
+        PANDAS, pd.Series(Y, name="late")
+    )
     copy = pickle.loads(pickle.dumps(fitted))
     first, second = fitted.publish(tmp_path / "a/loans"), copy.publish(tmp_path / "b/loans")
     for name in ("scorecard.json", "model.onnx", "spec.toml", "report.json"):
@@ -91,13 +93,22 @@ def test_a_fitted_classifier_publishes_a_normal_version_even_after_a_pickle(cli,
     pds = tallycard.load(second).score_table(PANDAS)["pd"]
     assert pds.to_list() == copy.predict_proba(PANDAS)[:, 1].tolist()
     POLARS.with_columns(late=Y).write_parquet(tmp_path / "rows.parquet")
-    cli("build", first / "spec.toml", "--data", tmp_path / "rows.parquet", "--out", tmp_path / "c", "--no-report")
+    cli(
+        "build",
+        first / "spec.toml",
+        "--data",
+        tmp_path / "rows.parquet",
+        "--out",
+        tmp_path / "c",
+        "--no-report",
+    )
     assert tallycard.load(tmp_path / "c").card == fitted.model_.card
 
 
 def test_a_card_is_not_published_on_a_guess_at_which_label_is_bad(tmp_path):
     labels = np.where(Y, "bad", "good")
-    guessed = ScorecardClassifier().fit(POLARS, labels)
+    with pytest.warns(FindingWarning, match="wrong way round"):
+        guessed = ScorecardClassifier().fit(POLARS, labels)
     with pytest.raises(SpecError, match='which of "bad", "good" is bad'):
         guessed.publish(tmp_path)
     for told in (ScorecardClassifier(bad="bad"), ScorecardClassifier({"data": {"bad": "bad"}})):

@@ -91,9 +91,13 @@ def test_later_months_and_arrears_come_from_a_frame(tmp_path):
 
 
 def test_compare(command, loans):
-    other = builder.build(SPEC | {"selection": {"only": "arrears"}, "policy": {}}, accounts(), report=False)
+    other = builder.build(
+        SPEC | {"selection": {"only": "arrears"}, "policy": {}}, accounts(), report=False
+    )
     before = builder.compare(loans, other, RECENT, target="bad")
-    expected = command("compare", loans, other.publish("other"), "recent.parquet", "--target", "bad")
+    expected = command(
+        "compare", loans, other.publish("other"), "recent.parquet", "--target", "bad"
+    )
     assert before.to_dict()["difference"] == expected["difference"]
     assert before.difference.gini < 0
     assert "unpublished" in before.html
@@ -115,13 +119,17 @@ def test_recalibrate_publishes_only_when_given_a_folder(cli, loans, tmp_path):
 
 @pytest.mark.parametrize("to", ["csv", "sql", "pmml"])
 def test_export(cli, loans, to):
-    assert builder.export(tallycard.load(loans), to=to).text == cli("export", loans, "--to", to).out.removeprefix("\ufeff")
+    assert builder.export(tallycard.load(loans), to=to).text == cli(
+        "export", loans, "--to", to
+    ).out.removeprefix("\ufeff")
 
 
 def test_import_card_takes_a_file_or_the_frames_of_other_tools(loans, tmp_path):
     builder.export(loans, tmp_path / "card.xlsx")
     copy = builder.import_card(tmp_path / "card.xlsx", tmp_path / "copy", reference=RECENT)
-    assert copy.score_table(RECENT)["score"].equals(tallycard.load(loans).score_table(RECENT)["score"])
+    assert copy.score_table(RECENT)["score"].equals(
+        tallycard.load(loans).score_table(RECENT)["score"]
+    )
     assert "The reference is 2,500 accounts of The reference." in copy.notes
     rows = pl.DataFrame({"arrears": [0, 3, -9], "housing": ["owner", "rents", "with family"]})
 
@@ -139,7 +147,15 @@ def test_import_card_takes_a_file_or_the_frames_of_other_tools(loans, tmp_path):
     optbinning = pd.DataFrame(
         {
             "Variable": ["arrears"] * 4 + ["housing"] * 4,
-            "Bin": ["(-inf, 0.50)", "[0.50, inf)", "Special", "Missing", *groups, "Special", "Missing"],
+            "Bin": [
+                "(-inf, 0.50)",
+                "[0.50, inf)",
+                "Special",
+                "Missing",
+                *groups,
+                "Special",
+                "Missing",
+            ],
             "Points": [30, 10, 5, 20, 300, 100, 200, 200],
         }
     )
@@ -149,5 +165,6 @@ def test_import_card_takes_a_file_or_the_frames_of_other_tools(loans, tmp_path):
 
 
 def test_the_package_imports_nothing_heavy_until_it_is_used():
-    program = "import sys, tallycard_builder; print({'polars', 'sklearn', 'matplotlib'} & set(sys.modules))"
+    heavy = {"polars", "sklearn", "matplotlib"}
+    program = f"import sys, tallycard_builder; print({heavy} & set(sys.modules))"
     assert subprocess.check_output([sys.executable, "-c", program], text=True) == "set()\n"
