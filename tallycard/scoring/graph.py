@@ -48,6 +48,21 @@ def input_names(card: Card) -> dict[str, str]:
     return names
 
 
+def open_session(content: bytes, place: str) -> Any:
+    """An onnxruntime session on one thread. Raises `ArtifactError` if the graph does not load."""
+    os.environ["ORT_DISABLE_TELEMETRY"] = "1"
+    import onnxruntime
+
+    options = onnxruntime.SessionOptions()
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.add_session_config_entry("session.intra_op.allow_spinning", "0")
+    options.log_severity_level = 4
+    try:
+        return onnxruntime.InferenceSession(content, options, providers=["CPUExecutionProvider"])
+    except Exception as error:  # Its errors share no narrower base.
+        raise ArtifactError(f"{place} cannot be loaded: {error}") from None
+
+
 class GraphOutput(NamedTuple):
     """One row an account. Points and scores are in the card's units."""
 
@@ -60,19 +75,7 @@ class Graph:
     """A version's ONNX graph, loaded in onnxruntime and checked against its card's fields."""
 
     def __init__(self, card: Card, content: bytes, place: str) -> None:
-        os.environ["ORT_DISABLE_TELEMETRY"] = "1"
-        import onnxruntime
-
-        options = onnxruntime.SessionOptions()
-        options.intra_op_num_threads = options.inter_op_num_threads = 1
-        options.add_session_config_entry("session.intra_op.allow_spinning", "0")
-        options.log_severity_level = 4
-        try:
-            self._session = onnxruntime.InferenceSession(
-                content, options, providers=["CPUExecutionProvider"]
-            )
-        except Exception as error:  # Its errors share no narrower base.
-            raise ArtifactError(f"{place} cannot be loaded: {error}") from None
+        self._session = open_session(content, place)
         self._card, self._place = card, place
         self.routing = routing_fields(card)
         names = input_names(card)

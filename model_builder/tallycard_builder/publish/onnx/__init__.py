@@ -1,1 +1,1 @@
-"""`model.onnx`: a card as a standard graph."""
+"""A card as a standard graph: `model.onnx`, and the standalone graph that takes raw fields."""

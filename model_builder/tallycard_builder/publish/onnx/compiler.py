@@ -4,13 +4,11 @@ Each column that has bins, or that chooses the segment, is an input of shape [ac
 are `score`, `pd`, `segment`, and with one column a characteristic `points`, `bins` and `unseen`.
 """
 
-import json
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
-from onnx import NodeProto, TensorProto, checker, helper, numpy_helper
+from onnx import TensorProto, helper
 
 from tallycard.card import Card, Expression, Field, Segment
 from tallycard.derive.account import compiled, constant
@@ -20,45 +18,21 @@ from tallycard.parsing.text import FLAGS, fold
 from tallycard.scoring.counters import Counters
 from tallycard.scoring.graph import graph_fields, input_names
 from tallycard.scoring.plan import Lookup, Plan
+from tallycard_builder.publish.onnx.writer import GraphWriter, describe, number_bins, write_pd
 
-# The newest versions that onnxruntime loads.
-_IR_VERSION = 10
-_OPSETS = {"": 21, "ai.onnx.ml": 5}
 _COMPARISONS = {"equal": "Equal", "in": "Equal", "less": "Less", "less_or_equal": "LessOrEqual"}
 
 Spellings = Mapping[str, Sequence[str]]
 
 
-class GraphWriter:
-    """Collects the nodes and constants of a graph, and gives each a unique name."""
+class _ModelWriter(GraphWriter):
+    """A writer that also knows the inputs of `model.onnx`, and the spellings of its categories."""
 
     def __init__(self, card: Card, spellings: Spellings) -> None:
         self.spellings = spellings
         #: The name of each field's input.
         self.inputs = input_names(card)
-        self.nodes: list[NodeProto] = []
-        self.constants: list[TensorProto] = []
-        # No input's name starts with this, so no inner value can have an input's name.
-        self._prefix = "_" * (
-            1 + max(len(name) - len(name.lstrip("_")) for name in self.inputs.values())
-        )
-
-    def constant(self, values: ArrayLike, dtype: type) -> str:
-        name = f"{self._prefix}c{len(self.constants)}"
-        self.constants.append(numpy_helper.from_array(np.array(values, dtype), name))
-        return name
-
-    def node(self, op: str, *inputs: str, output: str = "", **attributes: Any) -> str:
-        name = output or f"{self._prefix}v{len(self.nodes)}"
-        self.nodes.append(helper.make_node(op, inputs, [name], **attributes))
-        return name
-
-    def look_up(self, table: ArrayLike, dtype: type, index: str) -> str:
-        return self.node("Gather", self.constant(table, dtype), index)
-
-    def as_columns(self, vectors: Sequence[str]) -> str:
-        axis = self.constant([1], np.int64)
-        return self.node("Concat", *(self.node("Unsqueeze", v, axis) for v in vectors), axis=1)
+        super().__init__(self.inputs.values())
 
 
 class _Table(NamedTuple):
@@ -73,7 +47,7 @@ class _Table(NamedTuple):
 def compile_graph(card: Card, spellings: Spellings | None = None) -> bytes:
     """Serialize the card as an ONNX model. `spellings` has other spellings of categories."""
     counters, fields = Counters(card), graph_fields(card)
-    graph = GraphWriter(card, spellings or {})
+    graph = _ModelWriter(card, spellings or {})
     tables = [_table(graph, Plan(card, segment, counters)) for segment in card.segments]
     chosen = tables[0]
     if card.is_segmented:
@@ -84,63 +58,19 @@ def compile_graph(card: Card, spellings: Spellings | None = None) -> bytes:
     wide: list[str | int] = ["accounts", len(card.characteristic_names)]
     types = {"number": TensorProto.DOUBLE, "text": TensorProto.STRING}
     tensor = helper.make_tensor_value_info
-    model = helper.make_model(
-        helper.make_graph(
-            graph.nodes,
-            "scorecard",
-            [tensor(graph.inputs[field.name], types[field.type], ["accounts"]) for field in fields],
-            [
-                tensor("score", TensorProto.DOUBLE, ["accounts"]),
-                tensor("points", TensorProto.DOUBLE, wide),
-                *([tensor("pd", TensorProto.DOUBLE, ["accounts"])] if card.scale else []),
-                tensor("bins", TensorProto.INT64, wide),
-                tensor("unseen", TensorProto.BOOL, wide),
-                *(
-                    [tensor("segment", TensorProto.INT64, ["accounts"])]
-                    if card.is_segmented
-                    else []
-                ),
-            ],
-            graph.constants,
-        ),
-        ir_version=_IR_VERSION,
-        opset_imports=[helper.make_opsetid(*opset) for opset in _OPSETS.items()],
-        producer_name="tallycard",
-    )
-    bases = {segment.name: segment.base_points for segment in card.segments}
-    described = {
-        "characteristics": card.characteristic_names,
-        "base_points": bases.get(None, bases),
-    }
-    helper.set_model_props(model, {key: json.dumps(value) for key, value in described.items()})
-    checker.check_model(model, full_check=True)
-    content: bytes = model.SerializeToString(deterministic=True)
-    return content
+    inputs = [tensor(graph.inputs[f.name], types[f.type], ["accounts"]) for f in fields]
+    outputs = [
+        tensor("score", TensorProto.DOUBLE, ["accounts"]),
+        tensor("points", TensorProto.DOUBLE, wide),
+        *([tensor("pd", TensorProto.DOUBLE, ["accounts"])] if card.scale else []),
+        tensor("bins", TensorProto.INT64, wide),
+        tensor("unseen", TensorProto.BOOL, wide),
+        *([tensor("segment", TensorProto.INT64, ["accounts"])] if card.is_segmented else []),
+    ]
+    return graph.serialize(inputs, outputs, describe(card))
 
 
-def _number_bins(graph: GraphWriter, lookups: Sequence[Lookup]) -> str:
-    """Count the edges that each value reaches, all characteristics at once. Every number reaches
-    −inf and NaN reaches nothing, which sets missing values apart."""
-    width = 1 + max(len(lookup.bin_edges.edges) for lookup in lookups)
-    edges = np.full((len(lookups), width), np.nan)
-    bins = np.zeros((len(lookups), width + 1), np.int64)
-    for row, lookup in enumerate(lookups):
-        cuts, cut_bins = lookup.bin_edges
-        edges[row, : len(cuts) + 1] = [-np.inf, *cuts]
-        bins[row, : len(cut_bins)] = [cut_bins[-1], *cut_bins[:-1]]
-    last = graph.constant([2], np.int64)
-    values = graph.as_columns([graph.inputs[lookup.field.name] for lookup in lookups])
-    reached = graph.node(
-        "GreaterOrEqual", graph.node("Unsqueeze", values, last), graph.constant(edges, np.float64)
-    )
-    counts = graph.node(
-        "ReduceSum", graph.node("Cast", reached, to=TensorProto.INT32), last, keepdims=0
-    )
-    rows = graph.constant(np.arange(len(lookups)) * (width + 1), np.int32)
-    return graph.look_up(bins.ravel(), np.int64, graph.node("Add", counts, rows))
-
-
-def _text_bins(graph: GraphWriter, lookup: Lookup) -> str:
+def _text_bins(graph: _ModelWriter, lookup: Lookup) -> str:
     field, other = lookup.field, lookup.bins[-1]
     texts = [category for group in lookup.characteristic.groups for category in group]
     texts += _other_spellings(field, graph.spellings)
@@ -156,10 +86,11 @@ def _text_bins(graph: GraphWriter, lookup: Lookup) -> str:
     )
 
 
-def _table(graph: GraphWriter, plan: Plan) -> _Table:
+def _table(graph: _ModelWriter, plan: Plan) -> _Table:
     numbers = [lookup for lookup in plan.lookups if lookup.is_number]
     texts = [lookup for lookup in plan.lookups if not lookup.is_number]
-    parts = [_number_bins(graph, numbers)] if numbers else []
+    columns = [graph.inputs[lookup.field.name] for lookup in numbers]
+    parts = [number_bins(graph, numbers, columns)] if numbers else []
     if texts:
         parts.append(graph.as_columns([_text_bins(graph, e) for e in texts]))
     order = np.argsort([lookup.first for lookup in (*numbers, *texts)])
@@ -180,7 +111,7 @@ def _table(graph: GraphWriter, plan: Plan) -> _Table:
 
 
 def _first_met(
-    graph: GraphWriter, card: Card, tables: Sequence[_Table], met: Sequence[str]
+    graph: _ModelWriter, card: Card, tables: Sequence[_Table], met: Sequence[str]
 ) -> _Table:
     """Each account's own table, spread over the characteristics of all the segments."""
     nothing = [(np.nan, np.float64), (np.nan, np.float64), (-1, np.int64), (0, np.int64)]
@@ -204,26 +135,14 @@ def _first_met(
     return _Table(*chosen)
 
 
-def _write_outputs(graph: GraphWriter, card: Card, table: _Table) -> None:
+def _write_outputs(graph: _ModelWriter, card: Card, table: _Table) -> None:
     per_point = graph.constant(10**card.decimals, np.float64)
     graph.node("Div", table.total, per_point, output="score")
     graph.node("Div", table.units, per_point, output="points")
     graph.node("Identity", table.bins, output="bins")
     graph.node("Cast", table.unseen, to=TensorProto.BOOL, output="unseen")
     if card.scale:
-        # Written out, since onnxruntime's float64 Sigmoid is imprecise in the tail.
-        above = graph.node("Sub", "score", graph.constant(card.scale.offset, np.float64))
-        odds = graph.node(
-            "Exp", graph.node("Div", above, graph.constant(card.scale.factor, np.float64))
-        )
-        one = graph.constant(1, np.float64)
-        if card.scale.pd_floor is None:
-            graph.node("Div", one, graph.node("Add", one, odds), output="pd")
-            return
-        # Not Max, which may turn the NaN of an account with no score into the floor.
-        pd = graph.node("Div", one, graph.node("Add", one, odds))
-        floor = graph.constant(card.scale.pd_floor, np.float64)
-        graph.node("Where", graph.node("Less", pd, floor), floor, pd, output="pd")
+        write_pd(graph, card.scale)
 
 
 def _other_spellings(field: Field, spellings: Spellings) -> list[str]:
@@ -234,7 +153,7 @@ def _other_spellings(field: Field, spellings: Spellings) -> list[str]:
     return texts
 
 
-def _in_segment(graph: GraphWriter, card: Card, segment: Segment) -> str:
+def _in_segment(graph: _ModelWriter, card: Card, segment: Segment) -> str:
     """Whether each account meets the segment's condition.
 
     Inside the graph a flag is 0 for false, 1 for null and 2 for true. AND is then the least of
@@ -258,7 +177,7 @@ def _in_segment(graph: GraphWriter, card: Card, segment: Segment) -> str:
     return graph.node("Equal", graph.node("Expand", truth, accounts), graph.constant(2, np.int64))
 
 
-def _of_numbers(graph: GraphWriter, node: Expression) -> str:
+def _of_numbers(graph: _ModelWriter, node: Expression) -> str:
     args = [
         graph.inputs[str(arg.value)]
         if arg.op == "column"
@@ -275,7 +194,7 @@ def _of_numbers(graph: GraphWriter, node: Expression) -> str:
     return truth
 
 
-def _of_text(graph: GraphWriter, card: Card, node: Expression, field: Field) -> str:
+def _of_text(graph: _ModelWriter, card: Card, node: Expression, field: Field) -> str:
     """Evaluate a test of text now, for each known text and any other, as a lookup table."""
     categories = [
         category
