@@ -30,7 +30,7 @@ _COMMANDS = {
         "tallycard_builder.commands.recalibrate",
         "Refit a card's odds, in the same bins.",
     ),
-    "export": ("tallycard_builder.commands.export", "Write a card as a table, SQL or PMML."),
+    "export": ("tallycard_builder.commands.export", "Write a card as a table, SQL, PMML or ONNX."),
     "import": ("tallycard_builder.commands.importing", "Publish a card that was built elsewhere."),
     "promote": ("tallycard.commands.promote", "Make a version live, or try it on live traffic."),
     "rollback": ("tallycard.commands.rollback", "Undo the last change to what callers get."),

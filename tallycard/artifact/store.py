@@ -21,6 +21,7 @@ from tallycard.parsing.text import decode_settings
 
 CARD = "scorecard.json"
 GRAPH = "model.onnx"
+STANDALONE = "standalone.onnx"
 MANIFEST = "manifest.json"
 SPEC = "spec.toml"
 REPORT = "report.html"

@@ -4,7 +4,8 @@ from pathlib import Path
 
 from tallycard.artifact import store
 from tallycard.commands.output import printable
-from tallycard.model import check_engines
+from tallycard.model import Model, check_engines
+from tallycard.scoring.standalone import check_standalone
 
 
 def verify(model: Path, /) -> None:
@@ -18,6 +19,13 @@ def verify(model: Path, /) -> None:
     stored = store.read(model)
     store.verify_files(stored)
     tried = check_engines(stored, per_account=True)
+    tried_raw = 0
+    if store.STANDALONE in stored.manifest.files:
+        graph = store.read_document(stored, store.STANDALONE)
+        place = str(stored.folder / store.STANDALONE)
+        tried_raw = check_standalone(stored.card, Model(stored).accounts, graph, place)
     print(printable(f"{stored.model}, version {stored.number}, is sound."))
     print(f"All {len(stored.manifest.files)} files match their checksums.")
     print(f"Every engine agrees on {tried:,} accounts, on and beside every edge of every bin.")
+    if tried_raw:
+        print(f"The standalone graph agrees on {tried_raw:,} accounts, from their raw fields.")

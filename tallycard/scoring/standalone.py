@@ -1,7 +1,7 @@
 """The standalone ONNX graph's inputs, and the check of that graph against the points table."""
 
 import math
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, Literal, TypeAlias
 
 import msgspec
@@ -12,14 +12,14 @@ from tallycard.card import MAX_REASONS, Card
 from tallycard.derive.account import compiled
 from tallycard.derive.inputs import read_value
 from tallycard.derive.operators import Value
-from tallycard.derive.windows import expression_of
 from tallycard.errors import AccountError, ArtifactError
-from tallycard.parsing.values import category_key
+from tallycard.scoring.account import AccountScorer
+from tallycard.scoring.account_router import AccountRouter
 from tallycard.scoring.graph import open_session
 from tallycard.scoring.raw_probes import RawAccount, raw_accounts
-from tallycard.scoring.result import Result
 
 InputKind: TypeAlias = Literal["field", "period", "derived", "rule"]
+Scorer: TypeAlias = AccountScorer | AccountRouter
 
 
 class GraphInput(msgspec.Struct, frozen=True, omit_defaults=True):
@@ -33,8 +33,8 @@ class GraphInput(msgspec.Struct, frozen=True, omit_defaults=True):
     why: str | None = None
 
 
-def check_standalone(card: Card, score: Callable[..., Result], content: bytes, place: str) -> int:
-    """Raise `ArtifactError` unless the graph answers as `score`, which is a `Model.score`, does.
+def check_standalone(card: Card, scorer: Scorer, content: bytes, place: str) -> int:
+    """Raise `ArtifactError` unless the graph answers as the points table's `scorer` does.
 
     Returns the number of accounts tried.
     """
@@ -43,12 +43,12 @@ def check_standalone(card: Card, score: Callable[..., Result], content: bytes, p
         listed = session.get_modelmeta().custom_metadata_map["inputs"]
         inputs = msgspec.json.decode(listed, type=list[GraphInput])
         names = [port.name for port in session.get_outputs()]
-        outputs = session.run(names, _feed(card, inputs, accounts))
+        outputs = session.run(names, _feed(card, scorer, inputs, accounts))
     except Exception as error:  # The errors of onnxruntime share no narrower base.
         raise ArtifactError(f"{place} does not have the inputs of its card: {error}") from None
     columns = {name: output.tolist() for name, output in zip(names, outputs, strict=True)}
     for at, account in enumerate(accounts):
-        for name, expected in _answer(card, score, account).items():
+        for name, expected in _answer(card, scorer, account).items():
             found = columns[name][at] if name in columns else None
             if not _agrees(name, found, expected):
                 raise ArtifactError(
@@ -59,15 +59,19 @@ def check_standalone(card: Card, score: Callable[..., Result], content: bytes, p
 
 
 def _feed(
-    card: Card, inputs: Sequence[GraphInput], accounts: Sequence[RawAccount]
+    card: Card, scorer: Scorer, inputs: Sequence[GraphInput], accounts: Sequence[RawAccount]
 ) -> dict[str, NDArray[Any]]:
     raw = [[account.features | month for month in account.history or [{}]] for account in accounts]
-    derived = list(_with_derived(card, raw)) if any(given.why for given in inputs) else []
+    derived = []
+    if isinstance(scorer, AccountRouter) and any(given.why for given in inputs):
+        derived = [_with_derived(card, scorer, months) for months in raw]
     columns, rules = card.columns, {rule.name: rule.expression for rule in card.not_scored}
     feed = {}
     for given in inputs:
         if given.kind == "rule":
-            meets = compiled(rules[given.source], _monthly(card))
+            meets = compiled(
+                rules[given.source], [name for name in columns if columns[name].monthly]
+            )
             feed[given.name] = np.array([meets(months[::-1], 0) for months in derived])
             continue
         if given.kind == "period" and card.panel:
@@ -85,32 +89,18 @@ def _feed(
 
 
 def _with_derived(
-    card: Card, accounts: Sequence[Sequence[Mapping[str, Value]]]
-) -> Iterator[list[dict[str, Value]]]:
-    """Each account's months, the oldest first, with every column as expressions read it."""
-    steps = [(d, compiled(expression_of(d), _monthly(card))) for d in card.derived]
-    for account in accounts:
-        months = [
-            {f.name: read_value(month[f.name], f, card.date_order) for f in card.fields}
-            for month in reversed(account)
-        ]
-        for derived, evaluate in steps:
-            for at in range(len(months) if derived.monthly else 1):
-                value = evaluate(months, at)
-                if isinstance(value, str):
-                    value = category_key(value, derived) or None
-                months[at][derived.name] = value
-        yield months[::-1]
+    card: Card, router: AccountRouter, raw: Sequence[Mapping[str, Value]]
+) -> list[dict[str, Value]]:
+    """An account's months, the oldest first, with every column as expressions read it."""
+    months = [{f.name: read_value(m[f.name], f, card.date_order) for f in card.fields} for m in raw]
+    router.derive(months[::-1])
+    return months
 
 
-def _monthly(card: Card) -> set[str]:
-    return {name for name, column in card.columns.items() if column.monthly}
-
-
-def _answer(card: Card, score: Callable[..., Result], account: RawAccount) -> dict[str, object]:
+def _answer(card: Card, scorer: Scorer, account: RawAccount) -> dict[str, object]:
     """What the points table gives, as the graph's outputs would hold it."""
     try:
-        result = score(account.features, history=account.history)
+        result = scorer.score(account.features, None, history=account.history)
     except AccountError:
         return {"status": "error", "score": math.nan, "decision": ""}
     texts = ("status", "not_scored", "segment", "bucket", "action", "decision")

@@ -24,7 +24,7 @@ def export(
     reason_texts: bool = False,
     out: Path | None = None,
 ) -> None:
-    """Write a card as a table, a workbook, SQL or PMML.
+    """Write a card as a table, a workbook, SQL, PMML or a standalone ONNX graph.
 
     Parameters
     ----------
@@ -45,8 +45,9 @@ def export(
     out
         The file to write. By default, standard output.
     """
-    if to == "xlsx" and out is None and sys.stdout.isatty():
-        raise SpecError("A workbook cannot be shown in a terminal. Name a file with --out.")
+    if to in exporting.BINARY and out is None and sys.stdout.isatty():
+        what = exporting.BINARY[to]
+        raise SpecError(f"{what} cannot be shown in a terminal. Name a file with --out.")
     exported = exporting.export(
         model,
         out,

@@ -12,6 +12,7 @@ from tallycard.errors import ArtifactError
 
 def print_role(version: store.Version, was_live: store.Version | None, out: Path) -> None:
     """Say whether a published version is live, and what to do next."""
+    _note_what_stays_outside(version)
     folder, number = shlex.quote(os.fspath(out)), version.number
     try:
         serving = store.read_serving_config(out)
@@ -46,6 +47,14 @@ def warn_of_callers(
     for phrase in compatibility.cautions(was_live.card, version.card):
         progress(f"WARNING: Unlike version {was_live.number}, this card {phrase}.")
     return bool(breaks)
+
+
+def _note_what_stays_outside(version: store.Version) -> None:
+    if store.STANDALONE in version.manifest.files:
+        from tallycard_builder.publish.onnx import standalone  # onnx is slow to import.
+
+        for note in standalone.notes(store.read_document(version, store.STANDALONE)):
+            progress(f"Note: {note}")
 
 
 def _role(serving: store.Serving, number: int) -> str:

@@ -10,7 +10,8 @@ from tallycard import __version__, promotion
 from tallycard.artifact import checks, store
 from tallycard.card import Card, encode
 from tallycard.errors import ArtifactError
-from tallycard.model import check_engines
+from tallycard.model import Model, check_engines
+from tallycard.scoring.standalone import check_standalone
 
 _LIBRARIES = ("numpy", "scipy", "polars", "onnx", "onnxruntime")
 
@@ -44,6 +45,15 @@ def with_graph(
     return version
 
 
+def standalone_graph(version: store.Version) -> bytes:
+    """The graph that takes raw fields, which has been shown to agree with the version's table."""
+    from tallycard_builder.publish.onnx.standalone import compile_standalone
+
+    graph = compile_standalone(version.card)
+    check_standalone(version.card, Model(version).accounts, graph, "The standalone graph")
+    return graph
+
+
 def freeze(
     card: Card,
     *,
@@ -73,6 +83,9 @@ def publish(
     if newest and newest.checksum == frozen.checksum:
         return newest
     files = {store.CARD: encode(frozen.card), store.GRAPH: frozen.graph, **documents()}
+    # Without any of these, `model.onnx` already takes the raw fields.
+    if frozen.card.derived or frozen.card.not_scored or frozen.card.panel:
+        files[store.STANDALONE] = standalone_graph(frozen)
     sums = {name: store.sha256(content) for name, content in files.items()}
     manifest = replace(frozen.manifest, files=sums)
     if hold:

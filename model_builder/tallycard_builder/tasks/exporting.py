@@ -1,4 +1,4 @@
-"""`export`: a card as a table, a workbook, SQL or PMML."""
+"""`export`: a card as a table, a workbook, SQL, PMML or a standalone ONNX graph."""
 
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from tallycard.model import MonthLike
     from tallycard_builder.tasks.arguments import ModelLike, PathLike
 
-Format: TypeAlias = Literal["csv", "xlsx", "sql", "pmml"]
+Format: TypeAlias = Literal["csv", "xlsx", "sql", "pmml", "onnx"]
+
+#: The formats that are not text.
+BINARY: dict[Format, str] = {"xlsx": "A workbook", "onnx": "An ONNX graph"}
 
 _SUFFIXES: dict[str, Format] = {
     ".csv": "csv",
@@ -20,6 +23,7 @@ _SUFFIXES: dict[str, Format] = {
     ".sql": "sql",
     ".pmml": "pmml",
     ".xml": "pmml",
+    ".onnx": "onnx",
 }
 
 
@@ -35,9 +39,9 @@ class Exported:
 
     @property
     def text(self) -> str:
-        """The content, for any format but a workbook."""
-        if self.format == "xlsx":
-            raise SpecError("A workbook is not text. Its bytes are in `content`.")
+        """The content, for any format but a workbook or an ONNX graph."""
+        if self.format in BINARY:
+            raise SpecError(f"{BINARY[self.format]} is not text. Its bytes are in `content`.")
         return self.content.decode("utf-8-sig")
 
 
@@ -52,7 +56,7 @@ def export(
     as_of: "MonthLike | None" = None,
     reason_texts: bool = False,
 ) -> Exported:
-    """Give a card as a table, a workbook, SQL or PMML. The result has its `text` and `notes`.
+    """Give a card as a table, a workbook, SQL, PMML or ONNX. The result has `text` and `notes`.
 
     Parameters
     ----------
@@ -108,7 +112,7 @@ def _format(to: Format | None, out: Path | None) -> Format:
     named = _SUFFIXES.get(out.suffix.lower()) if out else None
     to = to or named
     if to is None or to not in _SUFFIXES.values():
-        raise SpecError("Name the format with --to csv, xlsx, sql or pmml.")
+        raise SpecError("Name the format with --to csv, xlsx, sql, pmml or onnx.")
     if named not in (None, to):
         raise SpecError(f"{out} is a name for {named}, and --to is {to}. Change one of them.")
     return to
@@ -123,6 +127,12 @@ def _written(version: store.Version, to: Format) -> tuple[bytes, list[str]]:
         from tallycard_builder.exchange.workbook.book import notes, to_workbook
 
         return to_workbook(version), list(notes(version.card))
+    if to == "onnx":
+        from tallycard_builder.publish.onnx import standalone
+        from tallycard_builder.publish.versions import standalone_graph
+
+        graph = standalone_graph(version)
+        return graph, standalone.notes(graph)
     from tallycard_builder.exchange.pmml import writing
 
     return writing.to_pmml(version.card, version.model), list(writing.notes(version.card))

@@ -158,10 +158,10 @@ def _require_decidable(node: Expression, args: Sequence[CodedText]) -> None:
         for unlisted in (option for option in arg.options if isinstance(option, Unlisted)):
             if node.op not in ("is_null", "equal", "in"):
                 work = "order" if node.op.startswith("less") else f"apply {node.op.upper()} to"
-                raise InexactError(f"ONNX cannot {work} free text")
+                raise InexactError(f"it cannot {work} free text")
             others = (o for other in (*args[:at], *args[at + 1 :]) for o in other.options)
             if not _differs_from_all(unlisted, others):
-                raise InexactError("ONNX can compare free text only with texts that the card lists")
+                raise InexactError("it can compare free text only with texts that the card lists")
 
 
 def _differs_from_all(unlisted: Unlisted, options: Iterable[Option]) -> bool:
