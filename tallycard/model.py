@@ -13,6 +13,8 @@ from msgspec.structs import replace
 from tallycard import display
 from tallycard.artifact import store
 from tallycard.errors import AccountError, ArtifactError, DataError, SpecError, quote
+from tallycard.improvement.answer import Improvement
+from tallycard.improvement.improver import Improver
 from tallycard.scoring import probes
 from tallycard.scoring.account import AccountScorer
 from tallycard.scoring.account_router import AccountRouter
@@ -107,6 +109,24 @@ class Model:
         if isinstance(id, np.integer):
             id = int(id)
         return self.accounts.score(features, id, None, history, as_of)
+
+    def improve(
+        self,
+        features: Mapping[str, Any],
+        *,
+        id: str | int | None = None,
+        history: Sequence[Mapping[str, Any]] | None = None,
+        as_of: MonthLike | None = None,
+    ) -> Improvement:
+        """The fewest and smallest changes to `changeable` fields with which an account would pass.
+
+        The arguments are those of `score`. Each of the answer's `proposals` has been scored by
+        this model. Where there is none, its `status` and `message` say why.
+
+        Raises `AccountError`, as `score` does.
+        """
+        improver = Improver(self.card, self.counters, self.accounts)
+        return improver.improve(dict(features), id, history, as_of)
 
     @overload
     def score_table(

@@ -11,11 +11,11 @@ from tallycard_service import logs
 from tallycard_service.http import problems
 from tallycard_service.http.context import RequestContext
 from tallycard_service.http.problems import ClientDisconnected, HTTPProblem
-from tallycard_service.routes import bulk, inference, models, openapi, operations, score
+from tallycard_service.routes import bulk, improve, inference, models, openapi, operations, score
 from tallycard_service.routes.base import CONTEXT, DEPENDENCIES
 from tallycard_service.runtime.service import Service
 
-_ROUTES = (score, bulk, models, inference, operations)
+_ROUTES = (score, improve, bulk, models, inference, operations)
 _HANDLERS = [handler for module in _ROUTES for handler in module.HANDLERS]
 _OPEN_PATHS = {*operations.OPEN_PATHS, *inference.OPEN_PATHS}
 _METHODS = ("GET", "POST", "HEAD", "PUT", "PATCH", "DELETE", "OPTIONS")

@@ -42,7 +42,7 @@ def requests(data):
     context, target = SimpleNamespace(header=lambda _: ""), SimpleNamespace(model=model())
     fast = score._decode_fast(data)
     try:
-        request = score._decode_validated(data, context, target)
+        request = score.decode_validated(data, context, target)
     except (HTTPProblem, AccountError) as error:
         message = msgspec.json.encode(str(error))
         assert fast is None or b"too many digits" in message

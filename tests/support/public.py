@@ -74,7 +74,7 @@ def _python():
     loaded = tallycard.load(_STORED / "flat-1" / "model")
     shared = ("name", "version", "path", "score", "score_table")
     for owner, thing, names in (
-        ("load()", loaded, shared),
+        ("load()", loaded, (*shared, "improve")),
         ("build()", fresh, (*shared, "gini", "findings", "publish")),
         ("score()", loaded.score({"utilization": 0, "income": 0}), ("to_dict",)),
         ("AccountError", tallycard.AccountError([]), ("problems",)),

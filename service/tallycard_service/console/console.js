@@ -2,6 +2,7 @@
 
 import { showDrift } from "./drift.js";
 import { markWrong, readForm, showForm } from "./form.js";
+import { improvement } from "./improve.js";
 import { breakable, byId, call, element, get, percent, start, table, within } from "./shared.js";
 import { pathOf, roleOf, showRoles } from "./versions.js";
 
@@ -107,12 +108,13 @@ async function scoreAccount(event) {
   event.preventDefault();
   let wrong = [];
   try {
-    const response = await call(`${shown.path}/score`, {
+    const [path, body] = [shown.path, JSON.stringify(readForm())];
+    const response = await call(`${path}/score`, {
       method: "POST",
       headers: { "Content-Type": "application/json" },
-      body: JSON.stringify(readForm()),
+      body,
     });
-    byId("answer").replaceChildren(...answer(await response.json()));
+    byId("answer").replaceChildren(...answer(await response.json(), improvement(path, body)));
   } catch (error) {
     wrong = error.errors ?? [];
     const lines = wrong.length ? wrong.map((each) => `${each.field}: ${each.message}`) : [error.message];
@@ -125,7 +127,7 @@ async function scoreAccount(event) {
 const list = (tag, lines, attributes = {}) =>
   element(tag, attributes, lines.map((line) => element("li", {}, line)));
 
-function answer(result) {
+function answer(result, whatWouldPass) {
   const pair = (name, value, attributes = {}) =>
     (value === null ? null : element("div", {}, element("dt", {}, breakable(name)), element("dd", attributes, value)));
   if (result.not_scored) {
@@ -145,6 +147,7 @@ function answer(result) {
     list("ul", warnings, { class: "watch" }),
     element("h3", {}, "Reasons"),
     reasons.length ? list("ol", reasons) : element("p", { class: "soft" }, "Nothing fell short."),
+    ...(["refer", "decline"].includes(result.decision) ? [whatWouldPass] : []),
     element("h3", {}, "Points"),
     element("dl", { class: "points" }, pair("Base points", result.base_points),
       Object.entries(result.points).map(([name, points]) => pair(name, points))),

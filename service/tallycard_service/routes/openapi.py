@@ -134,6 +134,7 @@ def _bodies(card: Card | None) -> dict[str, Json]:
     ]
     return {
         "score": json({"$ref": _REFERENCE.format(name="ScoreRequest")}, account),
+        "improve": json({"$ref": _REFERENCE.format(name="ScoreRequest")}, account),
         "bulk": {media_type: {} for media_type in bulk.MEDIA_TYPES} | json({"type": "array"}, rows),
         "infer": json({"$ref": _REFERENCE.format(name="InferRequest")}, {"inputs": tensors})
         | {"application/octet-stream": {}},

@@ -15,6 +15,7 @@ _ASSETS = (
     "console.css",
     "shared.js",
     "console.js",
+    "improve.js",
     "drift.js",
     "form.js",
     "versions.js",

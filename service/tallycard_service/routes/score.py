@@ -61,9 +61,9 @@ async def _respond(
     tally = target.tally
     try:
         if large:
-            request = await asyncio.to_thread(_decode_validated, body, context, target)
+            request = await asyncio.to_thread(decode_validated, body, context, target)
         else:
-            request = _decode_fast(body) or _decode_validated(body, context, target)
+            request = _decode_fast(body) or decode_validated(body, context, target)
         assigned, challenger = target.assign(request.id)
         model, tally = assigned.model, assigned.tally
         if service.log is None and not large:
@@ -112,7 +112,8 @@ def _decode_fast(body: bytes) -> ScoreRequest | None:
     return request if body.count(b":") == keys and body.count(b"[") < MAX_NESTING - 1 else None
 
 
-def _decode_validated(body: bytes, context: RequestContext, target: Target) -> ScoreRequest:
+def decode_validated(body: bytes, context: RequestContext, target: Target) -> ScoreRequest:
+    """Raises `AccountError` with every fault of the body, or `HTTPProblem` if it is not JSON."""
     bodies.require_uncompressed(context)
     document = bodies.decode(body)
     given = document if isinstance(document, dict) else {}

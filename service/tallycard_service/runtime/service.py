@@ -89,6 +89,8 @@ class Service:
         self.jobs = JobProcesses(settings.max_job_memory)
         #: Decoded, a large score request can take thirty times its size, so they take turns.
         self.large_requests = asyncio.Semaphore(2)
+        #: The searches of the improve route take turns too. These are running or waiting.
+        self.searches, self.searching = 0, asyncio.Lock()
         self._sharing = asyncio.Lock()
         self._log_failing = False
         self._swap_models()

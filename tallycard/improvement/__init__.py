@@ -1,0 +1,1 @@
+"""What would pass: the fewest and smallest changes that take an account to its cutoff."""
