@@ -2,8 +2,8 @@
 
 A key that a later format adds has a default, so that an older card always decodes. A key that
 this release does not know is refused, since ignoring it could change a score. Format 2 adds
-`Bin.reason`, `Scale.pd_floor`, and `Field.changeable` with its `step` and `spread`. A card that
-uses none of them is written as format 1.
+`Bin.reason`, `Scale.pd_floor`, `Derived.cross`, and `Field.changeable` with its `step` and
+`spread`. A card that uses none of them is written as format 1.
 """
 
 import math
@@ -101,8 +101,52 @@ class Window(Frozen, frozen=True, kw_only=True):
     late: tuple[int, ...] = ()
 
 
+class Codes(Frozen, frozen=True, kw_only=True):
+    """A special code, or a range of them: `low <= x <= high`."""
+
+    low: float
+    high: float
+
+
+class Axis(Frozen, frozen=True, kw_only=True):
+    """One side of a cross: a column in bands, which are laid out as a characteristic's bins are.
+
+    An interval is `low <= x < high`.
+    """
+
+    column: str
+    #: Present for a number, and absent for text.
+    cuts: tuple[float, ...] | None = None
+    special: tuple[Codes, ...] = ()
+    groups: tuple[tuple[str, ...], ...] = ()
+    #: For each band, such as `age < 30`.
+    labels: tuple[str, ...]
+    #: The positions of the bands that development never saw.
+    unseen: tuple[int, ...] = ()
+
+
+class Cross(Frozen, frozen=True, kw_only=True):
+    """A grid over two columns. Its value is the name of an account's cell.
+
+    It is null where either column is in an unseen band.
+    """
+
+    rows: Axis
+    columns: Axis
+
+    @property
+    def names(self) -> tuple[str, str]:
+        """The two columns that it reads."""
+        return self.rows.column, self.columns.column
+
+    @property
+    def cells(self) -> list[list[str]]:
+        """The name of each cell, row by row."""
+        return [[f"{row} and {top}" for top in self.columns.labels] for row in self.rows.labels]
+
+
 class Derived(Field, frozen=True, kw_only=True):
-    """A column that the card works out, by an expression or a window, from those before it.
+    """A column that the card works out from those before it: an expression, a window or a cross.
 
     A `monthly` one is worked out for each month, from that month's values and the account's.
     """
@@ -111,6 +155,7 @@ class Derived(Field, frozen=True, kw_only=True):
     sql: str | None = None
     expression: Expression | None = None
     window: Window | None = None
+    cross: Cross | None = None
 
 
 class Condition(Frozen, frozen=True, kw_only=True):
@@ -138,13 +183,6 @@ class Panel(Frozen, frozen=True, kw_only=True):
     history: int
     #: How development wrote a month: 2009-08-31, 2009-08, 200908 or a plain whole number.
     written: Literal["date", "text", "yyyymm", "number"]
-
-
-class Codes(Frozen, frozen=True, kw_only=True):
-    """A special code, or a range of them: `low <= x <= high`."""
-
-    low: float
-    high: float
 
 
 class Reason(Frozen, frozen=True, kw_only=True):
@@ -316,6 +354,16 @@ class Card(Frozen, frozen=True, kw_only=True):
         names = (c.name for segment in self.segments for c in segment.characteristics)
         return list(dict.fromkeys(names))
 
+    @property
+    def crosses(self) -> dict[str, Cross]:
+        """The grid of each two-way characteristic, by its name."""
+        return {column.name: column.cross for column in self.derived if column.cross}
+
+    def columns_of(self, characteristic: str) -> tuple[str, ...]:
+        """The columns whose values decide a characteristic's bin: its own, or a cross's two."""
+        cross = self.crosses.get(characteristic)
+        return cross.names if cross else (characteristic,)
+
     def units(self, points: Number) -> int:
         """Points as a whole number of their last decimal place, so that sums are exact."""
         return to_units(points, self.decimals)
@@ -330,7 +378,7 @@ def oldest_format(card: Card) -> int:
     has_floor = card.scale is not None and card.scale.pd_floor is not None
     if any(field.changeable or field.step or field.spread for field in card.fields):
         return 2
-    return 2 if has_floor or any(bin.reason for bin in bins) else 1
+    return 2 if has_floor or card.crosses or any(bin.reason for bin in bins) else 1
 
 
 def in_oldest_format(card: Card) -> Card:

@@ -12,7 +12,7 @@ MISSING = "missing"
 #: The last bin of text is `UNSEEN` if development had no account in it, and else `OTHER`.
 UNSEEN = "unseen"
 OTHER = "any other"
-_MAX_GROUP_LABEL = 100
+_MAX_GROUP_LABEL, _MAX_BAND_LABEL = 100, 50
 
 
 def number(value: float) -> str:
@@ -22,15 +22,15 @@ def number(value: float) -> str:
     return format(Decimal(repr(float(value) + 0.0)).normalize(), "f")
 
 
-def intervals(cuts: Sequence[float], closed: str = "left") -> list[str]:
+def intervals(cuts: Sequence[float], closed: str = "left", x: str = "x") -> list[str]:
     if not cuts:
         return ["any number"]
     above, below = ("<=", "<") if closed == "left" else ("<", "<=")
     printed = [number(cut) for cut in cuts]
     return [
-        f"x {below} {printed[0]}",
-        *(f"{low} {above} x {below} {high}" for low, high in pairwise(printed)),
-        f"x {above.replace('<', '>')} {printed[-1]}",
+        f"{x} {below} {printed[0]}",
+        *(f"{low} {above} {x} {below} {high}" for low, high in pairwise(printed)),
+        f"{x} {above.replace('<', '>')} {printed[-1]}",
     ]
 
 
@@ -53,9 +53,31 @@ def whole_group(categories: Sequence[str]) -> str:
 
 def group(categories: Sequence[str]) -> str:
     """A group's label, cut short if it is long. The card still lists every category."""
-    shown, length = 1, len(categories[0])
-    while shown < len(categories) and length + len(categories[shown]) < _MAX_GROUP_LABEL:
-        length += len(categories[shown]) + 2
-        shown += 1
+    shown = _fitting(categories, _MAX_GROUP_LABEL)
     rest = len(categories) - shown
     return whole_group(categories[:shown]) + (f", and {rest} more" if rest else "")
+
+
+def number_bands(name: str, cuts: Sequence[float], codes: Sequence[Codes]) -> tuple[str, ...]:
+    """The bands of a number in a cross. Each label names its column."""
+    ordered = intervals(cuts, x=name) if cuts else [f"{name} is any number"]
+    return (*ordered, *(f"{name} is {label}" for label in (*map(special, codes), MISSING)))
+
+
+def text_bands(name: str, groups: Sequence[Sequence[str]]) -> tuple[str, ...]:
+    """The bands of text in a cross. Each label names its column."""
+    bands = []
+    for categories in groups:
+        shown = _fitting(categories, _MAX_BAND_LABEL)
+        rest = [f"{len(categories) - shown} more"] if shown < len(categories) else []
+        bands.append(" or ".join([*map(category, categories[:shown]), *rest]))
+    return tuple(f"{name} is {band}" for band in (*bands, MISSING, OTHER))
+
+
+def _fitting(categories: Sequence[str], room: int) -> int:
+    """How many of these a label of this length can name, and at least one."""
+    shown, length = 1, len(categories[0])
+    while shown < len(categories) and length + len(categories[shown]) < room:
+        length += len(categories[shown]) + 2
+        shown += 1
+    return shown

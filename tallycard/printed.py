@@ -6,6 +6,7 @@ from typing import NamedTuple
 from tallycard import labels
 from tallycard.card import Card, Characteristic, Derived, Number, Segment
 from tallycard.errors import counted
+from tallycard.parsing.text import fold
 
 _UNSEEN_RULES = {
     "neutral": "A value that development never saw gets neutral points and a warning.",
@@ -35,6 +36,15 @@ class PrintedRow(NamedTuple):
     woe: float | None = None
 
 
+class PrintedGrid(NamedTuple):
+    """A cross as a grid, without the bands that development never saw."""
+
+    rows: list[str]
+    columns: list[str]
+    #: Row by row, the position of each cell's bin among the characteristic's bins.
+    bins: list[list[int]]
+
+
 def points(card: Card, value: Number) -> str:
     return f"{value:.{card.decimals}f}"
 
@@ -61,6 +71,23 @@ def rows(card: Card, characteristic: Characteristic, whole: bool = True) -> list
         else:
             seen.append(PrintedRow(label, shown, bin.share, bin.bad_rate, bin.woe))
     return seen + [PrintedRow(f"unseen: {', '.join(v)}", shown) for shown, v in unseen.items()]
+
+
+def grid(card: Card, characteristic: Characteristic) -> PrintedGrid | None:
+    """None unless it is a cross. A cell that no group lists is in the bin for any other."""
+    if (cross := card.crosses.get(characteristic.name)) is None:
+        return None
+    listed = {fold(cell): at for at, group in enumerate(characteristic.groups) for cell in group}
+    down, across = (
+        [at for at in range(len(axis.labels)) if at not in axis.unseen]
+        for axis in (cross.rows, cross.columns)
+    )
+    cells, other = cross.cells, len(characteristic.bins) - 1
+    return PrintedGrid(
+        [cross.rows.labels[at] for at in down],
+        [cross.columns.labels[at] for at in across],
+        [[listed.get(fold(cells[row][at]), other) for at in across] for row in down],
+    )
 
 
 def rules(card: Card, segment: Segment | None = None) -> list[str]:
@@ -97,6 +124,8 @@ def decision(card: Card, segment: Segment) -> str:
 
 def definition(derived: Derived) -> str:
     """How a derived column is worked out."""
+    if cross := derived.cross:
+        return f"the cell of a grid of {cross.rows.column} by {cross.columns.column}"
     if (window := derived.window) is None:
         return (derived.sql or "an expression") + (", in each month" if derived.monthly else "")
     early, late = (" + ".join(map(str, side)) for side in (window.early, window.late))

@@ -19,13 +19,15 @@ from tests.support.server import serving
 
 FLAT, SEGMENTED, DERIVED, MONTHLY = range(16), range(16, 22), range(22, 30), range(30, 38)
 SEEDS = range(38)
+#: These also have crosses.
+CROSSED = (12, 13, 14, 15, 20, 21, 28, 29, 36, 37)
 ROWS = 60
 
 
 def case(seed):
     random = Random(seed)
     segments = seed in SEGMENTED or (seed not in FLAT and seed % 2 == 1)
-    card = cards.random_card(random, segments, derived=seed >= DERIVED[0], panel=seed in MONTHLY)
+    card = cards.random_card(random, segments, seed >= DERIVED[0], seed in MONTHLY, seed in CROSSED)
     accounts = cards.random_accounts(random, card, ROWS)
     return card, accounts, behaviour.as_frame(card, accounts)
 
@@ -142,7 +144,7 @@ def test_files_agree_with_the_table(folder, seed, engine, cli, tmp_path):
         assert read_back(ran.out.encode(), table).equals(table)
 
 
-@pytest.mark.parametrize("seed", [*FLAT, *SEGMENTED])
+@pytest.mark.parametrize("seed", [seed for seed in (*FLAT, *SEGMENTED) if seed not in CROSSED])
 def test_the_bare_graph_agrees_with_the_table(folder, seed, cli):
     import onnxruntime
 

@@ -1,10 +1,13 @@
 """What a card must satisfy, beyond its types, before any engine may score with it."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import pairwise
 
+from msgspec.structs import replace
+
 from tallycard.card import (
+    Axis,
     Card,
     Characteristic,
     Derived,
@@ -16,6 +19,7 @@ from tallycard.card import (
     to_units,
 )
 from tallycard.derive import faults as expressions
+from tallycard.derive.crosses import cell_expression
 from tallycard.errors import quote
 from tallycard.parsing.numbers import is_number
 from tallycard.parsing.text import fold
@@ -49,7 +53,9 @@ def faults(card: Card) -> Iterator[str]:
         if any(map(is_number, field.missing)):
             yield f"field {quote(field.name)} has a number among its spellings of missing"
         yield from _changeable_faults(field)
-    yield from expressions.faults(card)
+    for column in card.derived:
+        yield from (f"cross {quote(column.name)}: {f}" for f in _cross_faults(column, card.columns))
+    yield from expressions.faults(replace(card, derived=tuple(map(_spelled_out, card.derived))))
     yield from _mix_faults(card.segments)
     for segment in card.segments:
         yield from _segment_faults(card, segment)
@@ -119,22 +125,13 @@ def _characteristic_faults(
     if field is None:
         yield "the card has no such field"
         return
-    bins, groups, special = characteristic.bins, characteristic.groups, characteristic.special
-    if field.monthly or field.date:
-        yield "a monthly column or a date cannot have bins"
-    if (field.type == "number") != (characteristic.cuts is not None):
-        yield "a number needs cuts, and text must have none"
-    if (field.type == "number" and groups) or (field.type == "text" and special):
-        yield "only text has groups, and only a number has special codes"
-    if characteristic.cuts and not _rising(characteristic.cuts):
-        yield "its cuts must be finite and in rising order"
-    codes = sorted((code.low, code.high) for code in special)
-    overlap = any(first[1] >= second[0] for first, second in pairwise(codes))
-    if overlap or not all(_finite(pair) and pair[0] <= pair[1] for pair in codes):
-        yield "its special codes must be finite, and must not overlap"
-    keys = [category_key(category, field) for group in groups for category in group]
-    if not all(groups) or not _distinct([*keys, ""]):
-        yield "each category must be in one group, and no group or category may be empty"
+    bins = characteristic.bins
+    yield from _layout_faults(characteristic, field)
+    if cross := card.crosses.get(field.name):
+        cells = {fold(cell) for row in cross.cells for cell in row}
+        for group in characteristic.groups:
+            if strays := [cell for cell in group if fold(cell) not in cells]:
+                yield f"its cross has no cell {quote(strays[0])}"
     if len(bins) != len(characteristic.kinds):
         yield f"it needs {len(characteristic.kinds)} bins with their points, and has {len(bins)}"
     if not _distinct(bin.label for bin in bins):
@@ -153,6 +150,53 @@ def _characteristic_faults(
     for bin in bins:
         if bin.reason and not bin.reason.code:
             yield f"the reason of its bin {quote(bin.label)} has no code"
+
+
+def _layout_faults(layout: Characteristic | Axis, field: Field) -> Iterator[str]:
+    groups, special = layout.groups, layout.special
+    if field.monthly or field.date:
+        yield "a monthly column or a date cannot have bins"
+    if (field.type == "number") != (layout.cuts is not None):
+        yield "a number needs cuts, and text must have none"
+    if (field.type == "number" and groups) or (field.type == "text" and special):
+        yield "only text has groups, and only a number has special codes"
+    if layout.cuts and not _rising(layout.cuts):
+        yield "its cuts must be finite and in rising order"
+    codes = sorted((code.low, code.high) for code in special)
+    overlap = any(first[1] >= second[0] for first, second in pairwise(codes))
+    if overlap or not all(_finite(pair) and pair[0] <= pair[1] for pair in codes):
+        yield "its special codes must be finite, and must not overlap"
+    keys = [category_key(category, field) for group in groups for category in group]
+    if not all(groups) or not _distinct([*keys, ""]):
+        yield "each category must be in one group, and no group or category may be empty"
+
+
+def _spelled_out(column: Derived) -> Derived:
+    """A cross as its expression, which must be as sound as any other."""
+    if column.cross is None:
+        return column
+    return replace(column, cross=None, expression=cell_expression(column.cross))
+
+
+def _cross_faults(column: Derived, columns: Mapping[str, Field]) -> Iterator[str]:
+    if (cross := column.cross) is None:
+        return
+    if column.expression or column.monthly:
+        yield "it cannot have an expression, or be monthly"
+    for axis in (cross.rows, cross.columns):
+        field, name = columns.get(axis.column), quote(axis.column)
+        if field is None:
+            yield f"the card has no column {name}"
+            return
+        yield from (f"for {name}, {fault}" for fault in _layout_faults(axis, field))
+        bands = len(axis.groups) + len(axis.cuts or ()) + len(axis.special) + 2
+        if len(axis.labels) != bands or not set(axis.unseen) < set(range(bands)):
+            yield f"{name} needs a label for each of its {bands} bands, and one that is seen"
+        categories = (category for group in axis.groups for category in group)
+        if any(category_key(category, field) != fold(category) for category in categories):
+            yield f"the answers of {name} must be written as yes and no"
+    if not _distinct(fold(cell) for row in cross.cells for cell in row):
+        yield "two of its cells have the same name"
 
 
 def _bucket_faults(card: Card) -> Iterator[str]:

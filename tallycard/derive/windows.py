@@ -7,12 +7,15 @@ from collections.abc import Sequence
 from typing import Literal
 
 from tallycard.card import Derived, Expression, Operator, Window
+from tallycard.derive.crosses import cell_expression
 from tallycard.derive.tree import column, flag, literal, null, number
 
 
 def expression_of(derived: Derived) -> Expression:
     if derived.window is not None:
         return spelled_out(derived.window, derived.type)
+    if derived.cross is not None:
+        return cell_expression(derived.cross)
     return derived.expression or null(derived.type)
 
 

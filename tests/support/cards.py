@@ -4,13 +4,27 @@ import math
 import re
 from decimal import Decimal
 from random import Random
+from types import SimpleNamespace
 
 from msgspec.structs import replace
 
 from tallycard import card as format
 from tallycard import labels
 from tallycard.artifact import store
-from tallycard.card import Bin, Bucket, Card, Characteristic, Codes, Field, Reason, Scale, Segment
+from tallycard.card import (
+    Axis,
+    Bin,
+    Bucket,
+    Card,
+    Characteristic,
+    Codes,
+    Cross,
+    Derived,
+    Field,
+    Reason,
+    Scale,
+    Segment,
+)
 from tallycard_builder.publish.onnx.compiler import compile_graph
 from tests.support import behaviour
 
@@ -45,7 +59,7 @@ CATEGORIES = [
 CUTS = [-1e12, -7.0, -0.5, 0.0, 1e-7, 0.1, 0.3, 0.1 + 0.2, 1.0, 2.0, 1234.5, 2.0**53, 1e300]
 
 
-def random_card(random, segments=False, derived=False, panel=False):
+def random_card(random, segments=False, derived=False, panel=False, crosses=False):
     card = _flat_card(random)
     if segments:
         tables = [card.segments[0], *(_other_table(random, card) for _ in range(2))]
@@ -53,7 +67,48 @@ def random_card(random, segments=False, derived=False, panel=False):
         card = replace(card, segments=tuple(replace(t, name=n, when=w) for t, (n, w) in named))
     if segments or derived or panel:
         card = behaviour.with_behaviour(random, card, derived, panel)
-    return card
+    return _with_crosses(random, card) if crosses else card
+
+
+def _with_crosses(random, card):
+    """One or two grids, over the card's columns and two fields that nothing else reads."""
+    only_crossed = (Field(name="Größe 2", type="number"), Field(name="Home", type="text"))
+    card = replace(card, fields=(*card.fields, *only_crossed))
+    columns = [*(card.columns[name] for name in card.characteristic_names), *only_crossed]
+    for name in ("a_by_b", "Öl × gas")[: random.randint(1, 2)]:
+        rows, top = (_axis(random, field) for field in random.sample(columns, 2))
+        cross = Cross(rows=rows, columns=top)
+        cells = [cell for row in cross.cells for cell in row]
+        groups = tuple((cell,) for cell in random.sample(cells, min(len(cells) - 1, 9)))
+        bins = tuple(
+            Bin(label=label, points=random.randint(-30, 30), unseen=label == "missing")
+            for label in (*map(labels.group, groups), "missing", "any other")
+        )
+        reason = Reason(code=name, text="The two together")
+        crossed = Characteristic(name=name, groups=groups, bins=bins, reason=reason, baseline=5)
+        card = replace(
+            card,
+            derived=(*card.derived, Derived(name=name, type="text", cross=cross)),
+            segments=tuple(
+                replace(s, characteristics=(*s.characteristics, crossed)) for s in card.segments
+            ),
+        )
+    return format.in_oldest_format(card)
+
+
+def _axis(random, field):
+    if field.type == "text":
+        shape = _text(random, field.name)[1]
+        bands = labels.text_bands(field.name, shape["groups"])
+    else:
+        special = _number(random, field.name)[1]["special"]
+        shape = {
+            "cuts": tuple(sorted(random.sample(CUTS, random.randint(0, 2)))),
+            "special": special,
+        }
+        bands = labels.number_bands(field.name, shape["cuts"], special)
+    unseen = tuple(at for at in range(1, len(bands)) if random.random() < 0.15)
+    return Axis(column=field.name, labels=bands, unseen=unseen, **shape)
 
 
 def _other_table(random, card):
@@ -190,6 +245,25 @@ def printed_bin(each, value):
     return found
 
 
+def printed_cell(characteristic, cross, account):
+    """The bin that names the account's band of each of the two columns."""
+    bands = [_band(axis, account[axis.column]) for axis in (cross.rows, cross.columns)]
+    if None in bands:
+        return characteristic.bins[-2]
+    by_cell = dict(zip(characteristic.groups, characteristic.bins, strict=False))
+    return by_cell.get((" and ".join(bands),), characteristic.bins[-1])
+
+
+def _band(axis, value):
+    if axis.cuts is None:
+        printed = [*map(labels.group, axis.groups), "missing", "unseen"]
+    else:
+        printed = [*labels.intervals(axis.cuts), *map(labels.special, axis.special), "missing"]
+    bins = [Bin(label=label, points=at) for at, label in enumerate(printed)]
+    at = printed_bin(SimpleNamespace(bins=bins, cuts=axis.cuts, groups=axis.groups), value).points
+    return None if at in axis.unseen else axis.labels[at]
+
+
 def _holds(label, value):
     if "x" not in label:
         return label == "any number"
@@ -206,7 +280,12 @@ def by_hand(card, account):
         return {"status": "not_scored", "not_scored": "dormant", "score": None, "segment": None}
     if card.is_segmented and not (segment := behaviour.segment_by_hand(card, account)):
         return {"status": "not_scored", "not_scored": "no_segment", "score": None}
-    bins = [(each, printed_bin(each, account[each.name])) for each in segment.characteristics]
+    bins = [
+        (c, printed_cell(c, card.crosses[c.name], account))
+        if c.name in card.crosses
+        else (c, printed_bin(c, account[c.name]))
+        for c in segment.characteristics
+    ]
     if card.unseen == "refuse" and any(bin.unseen for _, bin in bins):
         return {
             "status": "error",

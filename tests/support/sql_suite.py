@@ -43,6 +43,7 @@ KINDS = {
     "flat": {},
     "segments": {"segments": True},
     "derived": {"derived": True},
+    "crosses": {"segments": True, "crosses": True},
     "monthly": {"segments": True, "derived": True, "panel": True},
 }
 

@@ -97,7 +97,7 @@ def check_export(engine, card, frame, folder):
 
 @pytest.mark.parametrize("seed", range(30))
 def test_an_exported_card_gives_the_same_answers(engine, tmp_path, seed):
-    card, frame = case(seed, segments=seed % 3 == 2, derived=seed >= 16)
+    card, frame = case(seed, segments=seed % 3 == 2, derived=seed >= 16, crosses=seed % 4 == 1)
     card = for_pmml(card, seed)
     check_export(engine, card, as_listed(card, frame.head(80)), tmp_path)
 

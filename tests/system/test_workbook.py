@@ -87,7 +87,7 @@ def expected(model, account):
 def random_case(seed):
     """Only such expressions as have a formula, and only such values as can be typed."""
     random = Random(seed)
-    card = cards.random_card(random, segments=seed % 2, derived=seed >= 4, panel=seed >= 10)
+    card = cards.random_card(random, seed % 2, seed >= 4, seed >= 10, crosses=seed % 4 == 2)
     card = replace(card, unseen="neutral" if card.is_segmented else card.unseen)
     derived = []
     for each in card.derived:

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from tallycard import labels, printed
 from tallycard.artifact import store
 from tallycard.card import Card, Characteristic, Segment
+from tallycard.derive.windows import expression_of
 from tallycard.errors import listing, quote
 
 
@@ -21,8 +22,7 @@ def changes(old: Card, new: Card) -> Iterator[str]:
     yield from _change("months of history", *months)
     before, after = ({column.name: column for column in card.derived} for card in (old, new))
     for name in filter(before.__contains__, after):
-        first, second = before[name], after[name]
-        if (first.expression, first.window) != (second.expression, second.window):
+        if expression_of(before[name]) != expression_of(after[name]):
             yield f"{quote(name)} is now {printed.definition(after[name])}"
     rules = [{rule.name: rule.sql for rule in card.not_scored} for card in (old, new)]
     for name in rules[0] | rules[1]:

@@ -36,7 +36,7 @@ def round_trip(cli, tmp_path):
 @pytest.mark.parametrize("to", FORMATS)
 @pytest.mark.parametrize("seed", range(12))
 def test_a_random_card_scores_the_same(round_trip, seed, to):
-    round_trip(*case(seed, segments=seed >= 8), to)
+    round_trip(*case(seed, segments=seed >= 8, crosses=seed % 4 == 3), to)
 
 
 @pytest.mark.parametrize("to", FORMATS)
@@ -49,7 +49,7 @@ def test_derived_columns_come_back(round_trip, seed, to):
 @pytest.mark.parametrize("to", ["csv", "xlsx"])
 @pytest.mark.parametrize("seed", range(30, 33))
 def test_a_behavioural_card_comes_back(round_trip, seed, to):
-    round_trip(*case(seed, segments=seed % 2, derived=True, panel=True), to)
+    round_trip(*case(seed, segments=seed % 2, derived=True, panel=True, crosses=seed == 1), to)
 
 
 @pytest.mark.parametrize("to", FORMATS)

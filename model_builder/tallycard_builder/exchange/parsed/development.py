@@ -144,7 +144,8 @@ def _population(card: Card) -> str:
     """A checksum of what decides which accounts are scored, and their derived values."""
     rules = [rule.expression for rule in card.not_scored]
     conditions = [segment.when.expression for segment in card.segments if segment.when]
-    return checksum(card.panel, rules, conditions, [(d.expression, d.window) for d in card.derived])
+    derived = [(d.expression or d.cross, d.window) for d in card.derived]
+    return checksum(card.panel, rules, conditions, derived)
 
 
 def _bins(card: Card, characteristic: Characteristic) -> str:

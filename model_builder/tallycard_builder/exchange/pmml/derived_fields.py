@@ -10,6 +10,7 @@ from functools import reduce
 from xml.etree.ElementTree import Element
 
 from tallycard.card import Card, Derived, Expression, Field
+from tallycard.derive.windows import expression_of
 from tallycard.errors import DataError, quote
 from tallycard.parsing.text import FLAG_SPELLINGS
 from tallycard_builder.exchange.pmml.elements import element
@@ -73,9 +74,9 @@ class DerivedFields:
         return _equals(self._step(tree, owner), 1)
 
     def _derive(self, column: Derived) -> None:
-        if column.expression is None:
+        if column.window:
             raise DataError(f"PMML cannot express the history window {quote(column.name)}.")
-        value = self._step(column.expression, f"the derived column {quote(column.name)}")
+        value = self._step(expression_of(column), f"the derived column {quote(column.name)}")
         is_text = column.type == "text"
         self.define(column.name, self._key(value, column) if is_text else value, is_text)
 
