@@ -50,7 +50,7 @@ class Built(Model):
         self._scorecard, self._data, self._report = scorecard, data, report
         self._fingerprint = read or fingerprint(data, accounts, scorecard.samples)
         self._source, self._given_record = source, record
-        self._record = record or record_of(scorecard, None, self._fingerprint)
+        self._record = record or self._inherited_record(None, None, None)
         #: With every choice filled in.
         self.spec = resolved_spec(scorecard.spec, card, scorecard.models, accounts)
         self.checks = validate(scorecard, self._fingerprint, CHECKS)
@@ -98,10 +98,8 @@ class Built(Model):
         cannot be written.
         """
         folder, population = Path(model_folder), self._scorecard.accounts.population
-        if not self._given_record and (
-            parent := parent_of(self._scorecard.spec, self._source, folder)
-        ):
-            self._record = record_of(self._scorecard, parent, self._fingerprint, who, why)
+        if self._given_record is None:
+            self._record = self._inherited_record(folder, who, why)
             self.__dict__.pop("results", None)
         columns = [population.typed(field.name) for field in self.card.fields]
         spellings = {c.name: c.spellings for c in columns if isinstance(c, TextColumn)}
@@ -112,6 +110,10 @@ class Built(Model):
             )
         )
         return self.path
+
+    def _inherited_record(self, folder: Path | None, who: str | None, why: str | None) -> Record:
+        parent = parent_of(self._scorecard.spec, self._source, folder)
+        return record_of(self._scorecard, parent, self._fingerprint, who, why)
 
     def _documents(self, folder: Path) -> dict[str, bytes]:
         data = replace(self.spec.data, path=self._data and str(self._data))

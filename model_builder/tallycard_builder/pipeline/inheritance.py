@@ -15,7 +15,7 @@ from tallycard.card import Card, Characteristic
 from tallycard.errors import ArtifactError, SpecError
 from tallycard.parsing.text import fold
 from tallycard_builder.pipeline.effects import answers_of, changed_points, headline
-from tallycard_builder.pipeline.provenance import TAKEN_OUT, provenance_of
+from tallycard_builder.pipeline.provenance import NOT_LISTED, provenance_of, with_taken_out
 from tallycard_builder.publish.changes import changes
 from tallycard_builder.publish.record import (
     RECORD,
@@ -39,6 +39,7 @@ class _Measured(msgspec.Struct):
     name: str
     given: bool = False
     dropped: str | None = None
+    iv: float | None = None
 
 
 class _Table(msgspec.Struct):
@@ -58,6 +59,8 @@ class Parent(NamedTuple):
 
     version: store.Version
     record: Record
+    #: Its own record could not be read, so its edits are not known.
+    is_damaged: bool = False
 
 
 def now() -> dt.datetime:
@@ -80,7 +83,14 @@ def parent_of(spec: Spec, source: Path | None, model_folder: Path | None) -> Par
             shared = _shared_bins(spec, version.card) + bool(source and folder == source.parent)
             if shared > most:
                 best, most = version, shared
-    return best and Parent(best, _stored_record(best))
+    if best is None:
+        return None
+    if RECORD not in best.manifest.files:
+        return Parent(best, _record_from_report(best))
+    try:
+        return Parent(best, msgspec.json.decode(store.read_document(best, RECORD), type=Record))
+    except (ArtifactError, msgspec.DecodeError):
+        return Parent(best, _record_from_report(best), is_damaged=True)
 
 
 def record_of(
@@ -95,7 +105,7 @@ def record_of(
     if parent is None:
         provenance = provenance_of(scorecard, {})
         return Record(edits=[], holdout_views=[], provenance=provenance, headline=figures)
-    version, record = parent
+    version, record, is_damaged = parent
     provenance = provenance_of(scorecard, _what_still_holds(parent, scorecard))
     edits, views = list(record.edits), list(record.holdout_views)
     if version.manifest.gini.keys() - {"development"}:
@@ -106,6 +116,8 @@ def record_of(
     if version.card != scorecard.card:
         keys = _changed_keys(record.spec, scorecard)
         what = f"Rebuilt the spec of version {version.number}"
+        if is_damaged:
+            what += f", whose {RECORD} is damaged"
         if keys:
             more = f" and {len(keys) - _MOST_KEYS} more" if len(keys) > _MOST_KEYS else ""
             what += f", with changes to {', '.join(keys[:_MOST_KEYS])}{more}"
@@ -136,13 +148,7 @@ def _shared_bins(spec: Spec, card: Card) -> int:
     return shared
 
 
-def _stored_record(version: store.Version) -> Record:
-    if RECORD in version.manifest.files:
-        content = store.read_document(version, RECORD)
-        try:
-            return msgspec.json.decode(content, type=Record)
-        except msgspec.DecodeError as error:
-            raise ArtifactError(f"{version.folder / RECORD} is damaged: {error}.") from None
+def _record_from_report(version: store.Version) -> Record:
     text, provenance = "", {}
     with suppress(ArtifactError):
         text = store.read_document(version, store.SPEC).decode()
@@ -150,7 +156,11 @@ def _stored_record(version: store.Version) -> Record:
         figures = msgspec.json.decode(store.read_document(version, store.FIGURES), type=_Figures)
         for table in figures.tables:
             found = frozenset(c.name for c in table.characteristics if not c.given)
-            dropped = {c.name: c.dropped for c in table.candidates if c.dropped}
+            dropped = {
+                c.name: c.dropped
+                for c in table.candidates
+                if c.dropped and (c.iv is not None or c.dropped == NOT_LISTED)
+            }
             provenance[table.segment or ""] = Provenance(
                 found_bins=found, found_trends=found, dropped=dropped
             )
@@ -181,7 +191,7 @@ def _what_still_holds(parent: Parent, scorecard: Scorecard) -> dict[str, Provena
             found_bins=known.found_bins & same,
             found_trends=frozenset(trends),
             kept=(known.kept | (set(overrides.kept) - was.keys())) - gone,
-            dropped=dict.fromkeys(sorted(gone), TAKEN_OUT) | known.dropped,
+            dropped=with_taken_out(known.dropped, gone, held),
         )
     return tables
 
@@ -205,11 +215,11 @@ def _changed_keys(stored: str, scorecard: Scorecard) -> list[str]:
 
 def _stored_keys(text: str) -> dict[str, object]:
     """By dotted key, with today's defaults for those that an older release did not write."""
-    try:
-        spec = spec_file.parse(tomllib.loads(text), "") if text else None
-    except (SpecError, tomllib.TOMLDecodeError):
+    if not text:
         return {}
-    if spec is None:
+    try:
+        spec = spec_file.parse(tomllib.loads(text), "")
+    except (SpecError, tomllib.TOMLDecodeError):
         return {}
     spec = replace(spec, fit=spec.fit.filled())
     return dict(_flattened(tomllib.loads(spec_file.to_toml(spec)), ""))

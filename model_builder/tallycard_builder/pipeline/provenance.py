@@ -1,6 +1,6 @@
 """Which bins a person set, and why each candidate was first dropped, carried from card to card."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from contextlib import suppress
 
 from msgspec.structs import replace
@@ -18,6 +18,8 @@ from tallycard_builder.validation.results import ValidationResults
 from tallycard_builder.validation.validate import Scorecard
 
 TAKEN_OUT = "was taken out by hand"
+NOT_LISTED = "is not in selection.only"
+_CAME_LATER = "was not a candidate when the characteristics were chosen"
 
 
 def has_bins(settings: CharacteristicSpec) -> bool:
@@ -32,13 +34,15 @@ def provenance_of(scorecard: Scorecard, earlier: Mapping[str, Provenance]) -> di
     ):
         known = earlier.get(segment.name or "", Provenance(kept=frozenset(overrides.kept)))
         settings = {binned.name: overrides.specs[binned.name] for binned in model.chosen}
-        if overrides.only:
-            dropped = dict(model.dropped) | known.dropped
-        else:
-            still = {
-                n: why for n, why in known.dropped.items() if n in known.kept or why == TAKEN_OUT
+        dropped = {name: why for name, why in model.dropped if name not in overrides.barred}
+        if overrides.only and (segment.name or "") in earlier:
+            dropped = dict.fromkeys(dropped, _CAME_LATER) | known.dropped
+        elif not overrides.only:
+            dropped |= {
+                name: why
+                for name, why in known.dropped.items()
+                if name in known.kept or why == TAKEN_OUT
             }
-            dropped = dict(model.dropped) | still
         tables[segment.name or ""] = replace(
             known,
             found_bins=known.found_bins | {n for n, s in settings.items() if not has_bins(s)},
@@ -47,6 +51,14 @@ def provenance_of(scorecard: Scorecard, earlier: Mapping[str, Provenance]) -> di
             dropped=dropped,
         )
     return tables
+
+
+def with_taken_out(
+    dropped: Mapping[str, str], gone: Collection[str], put_back: Collection[str]
+) -> dict[str, str]:
+    """A candidate that selection had dropped keeps that reason, whatever a person does with it."""
+    left = {name: why for name, why in dropped.items() if why != TAKEN_OUT or name not in put_back}
+    return dict.fromkeys(sorted(gone), TAKEN_OUT) | left
 
 
 def every_candidate(scorecard: Scorecard, at: int, run: StageCache = NO_CACHE) -> list[Binned]:

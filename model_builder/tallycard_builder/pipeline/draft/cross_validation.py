@@ -51,8 +51,8 @@ def cross_validate(scorecard: Scorecard, spec: Spec, folds: int) -> CrossValidat
         if (gini := headline(Answers(tested, log_odds, None)).gini) is None:
             raise DataError(f"Fold {fold + 1} of {folds} lacks goods or bads. Use fewer folds.")
         ginis.append(gini)
-    error = float(np.std(ginis, ddof=1) / np.sqrt(folds))
-    return CrossValidation(gini=float(np.mean(ginis)), error=error, folds=ginis)
+    spread = float(np.std(ginis, ddof=1))
+    return CrossValidation(gini=float(np.mean(ginis)), error=spread / folds**0.5, folds=ginis)
 
 
 def _folds(sample: Sample, together: Ints | None, folds: int, seed: int) -> Ints:

@@ -56,9 +56,22 @@ class CurrentCard:
         """The card of another spec. The data is read again only if that spec reads it otherwise."""
         accounts = self.scorecard.accounts
         if not accounts.serves(spec.for_reading()):
+            if _files(spec) == _files(self.scorecard.spec):
+                self.check_files()
             return CurrentCard.read(spec, self.frame)
         cache = self.cache.trial()
         return CurrentCard(build_card(accounts, spec, cache), cache, self.frame, self.files)
+
+    def check_files(self) -> None:
+        """Raise `DataError` if the data's files are no longer what was read."""
+        data, scorecard = self.data, self.scorecard
+        if not (self.files and isinstance(data, Path)):
+            return
+        if fingerprint(data, scorecard.accounts, scorecard.samples) != self.files:
+            raise DataError(
+                f"This needs the data to be read again, and {data} has changed or gone since the "
+                "draft read it. Put it back, or start a draft on the new data from this one's spec."
+            )
 
     def edited(
         self, step: DraftStep, spec: Spec, provenance: Mapping[str, Provenance]
@@ -153,4 +166,9 @@ class CurrentCard:
 
 
 def dataset_of(spec: Spec, frame: Dataset) -> Dataset:
-    return Path(spec.data.path) if frame is None and spec.data.path else frame
+    return Path(spec.data.path) if spec.data.path else frame
+
+
+def _files(spec: Spec) -> list[str | None]:
+    parts = (spec.data, spec.rejects, spec.panel)
+    return [spec.data.join, *(part.path if part else None for part in parts)]

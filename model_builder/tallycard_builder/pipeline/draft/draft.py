@@ -48,10 +48,12 @@ from tallycard_builder.spec import Spec, TrendChoice, Value, spec_file
 from tallycard_builder.spec.spec_file import Document
 from tallycard_builder.validation.metrics import Finding
 from tallycard_builder.validation.results import ValidationResults
-from tallycard_builder.validation.validate import CHECKS, Scorecard, validate
+from tallycard_builder.validation.validate import CHECKS, Scorecard, Section, validate
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = pl.DataFrame | PandasFrame | PathLike | None
+
+_SECTIONS: tuple[Section, ...] = (*CHECKS, "associations")
 
 
 class Draft:
@@ -96,7 +98,7 @@ class Draft:
             inherited=tuple(record.edits),
             holdout_views=tuple(record.holdout_views),
             revision=0,
-            data=opened.fingerprint,
+            data=self._opening.fingerprint,
         )
 
     @classmethod
@@ -262,6 +264,7 @@ class Draft:
             other = other.model
         elif not isinstance(other, Model):
             other = load(other)
+        self._current.check_files()
         scores = scores_of(other, self._current.scorecard, self._current.data)[ours.sample.rows]
         scored = scores["score"].is_not_null().to_numpy()
         if not scored.any():
@@ -542,8 +545,7 @@ class Draft:
             if finding.is_blocking:
                 warnings.warn(f"[{finding.code}] {finding.text}", FindingWarning, stacklevel=2)
         path = built.publish(model_folder, hold=hold, who=self.who, why=_checked_note(why))
-        if self._current.holdout is None:
-            self._count_view()
+        self._count_view(HoldoutView(who=None, when=None, card=built.checksum))
         return path
 
     @property
@@ -609,13 +611,15 @@ class Draft:
         if current.holdout is None:
             results = validate(self._published_scorecard(), current.fingerprint, _SECTIONS)
             current.holdout = self._with_provenance(results)
-            self._count_view()
+            card = store.sha256(encode(self.card))
+            self._count_view(HoldoutView(who=self.who, when=now(), card=card))
         return current.holdout
 
-    def _count_view(self) -> None:
-        if len(self._current.scorecard.samples.known) > 1:
-            view = HoldoutView(who=self.who, when=now(), card=store.sha256(encode(self.card)))
-            self._state = replace(self._state, holdout_views=(*self._state.holdout_views, view))
+    def _count_view(self, view: HoldoutView) -> None:
+        """A version's report counts once, however often that card is published."""
+        views = self._state.holdout_views
+        if len(self._current.scorecard.samples.known) > 1 and (view.who or view not in views):
+            self._state = replace(self._state, holdout_views=(*views, view))
 
     def _built(self, report: bool) -> Built:
         current, data = self._current, self._current.data
@@ -628,9 +632,6 @@ class Draft:
         path = data if isinstance(data, Path) else None
         scorecard = self._published_scorecard()
         return Built(scorecard, path, report, record=record, read=current.fingerprint)
-
-
-_SECTIONS = CHECKS | {"associations"}
 
 
 def _with_data(spec: Spec, data: pl.DataFrame | PandasFrame | Path | None) -> Spec:

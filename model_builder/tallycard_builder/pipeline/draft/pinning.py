@@ -14,6 +14,12 @@ from tallycard_builder.scorecard.resolved_spec import resolved_spec
 from tallycard_builder.spec import BINNING_LIMITS, CharacteristicSpec, SegmentSpec, Spec
 from tallycard_builder.validation.validate import Scorecard
 
+#: The sections of a spec that decide the development sample, or how bins are found in it.
+_BEARING_ON_BINS = (
+    *("data", "panel", "exclusions", "not_scored", "segments", "segmentation", "duplicates"),
+    *("rejects", "split", "derive", "binning", "fairness"),
+)
+
 
 def table_of(spec: Spec, segment: str) -> SegmentSpec:
     """One points table's part of a spec. `segment` is "" for a card with one table."""
@@ -41,10 +47,11 @@ def pinned(scorecard: Scorecard) -> Spec:
     for segment in (segment.name or "" for segment in scorecard.card.segments):
         table = table_of(resolved, segment)
         chosen = {name: table.characteristics[name] for name in table.only}
+        keys = set(map(fold, chosen))
         others = {
             spelling(name) or name: replace(settings, keep=False)
             for name, settings in table_of(spec, segment).characteristics.items()
-            if fold(name) not in map(fold, chosen)
+            if fold(name) not in keys
         }
         result = with_table(result, segment, replace(table, characteristics=chosen | others))
     return result
@@ -67,6 +74,23 @@ def without_found_bins(
         settings = {
             name: without_bins(given, name not in known.found_trends)
             if name in known.found_bins and wanted(segment, name)
+            else given
+            for name, given in table.characteristics.items()
+        }
+        spec = with_table(spec, segment, replace(table, characteristics=settings))
+    return spec
+
+
+def without_found_trends(
+    spec: Spec,
+    provenance: Mapping[str, Provenance],
+    wanted: Callable[[str, str], bool] = lambda segment, name: True,
+) -> Spec:
+    for segment, known in provenance.items():
+        table = table_of(spec, segment)
+        settings = {
+            name: replace(given, trend=None)
+            if name in known.found_trends and wanted(segment, name)
             else given
             for name, given in table.characteristics.items()
         }
@@ -118,31 +142,17 @@ def automatic(
     first = table_of(opening.spec, segment).characteristics.get(name, CharacteristicSpec())
     first_known = opening.provenance.get(segment, Provenance())
     shaping = (*BINNING_LIMITS, "type", "special", "order")
-    sections = (
-        "data",
-        "panel",
-        "derive",
-        "exclusions",
-        "not_scored",
-        "segments",
-        "segmentation",
-        "duplicates",
-        "rejects",
-        "split",
-        "binning",
-        "fairness",
-    )
     if (
         name in first_known.found_bins & first_known.found_trends
         and all(getattr(first, key) == getattr(settings, key) for key in shaping)
-        and all(getattr(opening.spec, key) == getattr(step.spec, key) for key in sections)
+        and all(getattr(opening.spec, key) == getattr(step.spec, key) for key in _BEARING_ON_BINS)
     ):
         other_with = "separate" if first.other_with else None
         settings = replace(
             settings, cuts=first.cuts, groups=first.groups, trend=first.trend, other_with=other_with
         )
+        known = replace(
+            known, found_bins=known.found_bins | {name}, found_trends=known.found_trends | {name}
+        )
     table = replace(table, characteristics=table.characteristics | {name: settings})
-    known = replace(
-        known, found_bins=known.found_bins | {name}, found_trends=known.found_trends | {name}
-    )
     return with_table(step.spec, segment, table), step.provenance | {segment: known}

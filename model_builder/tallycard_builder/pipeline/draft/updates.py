@@ -1,17 +1,19 @@
 """Any keys of a draft's spec, changed: what they set, and what they set free to be found again."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
+from functools import cache, partial
 from typing import Any
 
 import msgspec
+from msgspec import inspect
 from msgspec.structs import replace
 
-from tallycard.errors import SpecError
+from tallycard.errors import SpecError, nearest
 from tallycard.parsing.text import fold
 from tallycard_builder.pipeline.draft import pinning
-from tallycard_builder.pipeline.provenance import TAKEN_OUT
+from tallycard_builder.pipeline.provenance import with_taken_out
 from tallycard_builder.publish.record import Provenance
-from tallycard_builder.spec import BINNING_LIMITS, Spec, paths, spec_file
+from tallycard_builder.spec import BINNING_LIMITS, Spec, rules, spec_file
 from tallycard_builder.spec.spec_file import Document
 
 #: By section: sets of keys, of which a spec may use only one.
@@ -27,56 +29,125 @@ def updated(
     spec: Spec, provenance: Mapping[str, Provenance], changes: Mapping[str, Any]
 ) -> tuple[Spec, dict[str, Provenance]]:
     """The spec with these keys merged in, and the provenance that is then left."""
-    if not isinstance(changes, Mapping):
+    if not (isinstance(changes, Mapping) and changes):
         raise SpecError('Give the changes as a spec gives its keys: {"policy": {"cutoff": 560}}.')
-    changes, provenance = _in_each_segment(spec, changes), dict(provenance)
+    changes = _with_values(changes, _checked(changes))
+    if "segments" in changes or "by" in _section(changes, "segmentation"):
+        spec, provenance = _without_segments(spec, provenance, changes), {}
+    else:
+        changes = _in_each_segment(spec, changes)
+        spec, provenance = _set_free(spec, provenance, changes)
+    document = _merged(_without_rivals(msgspec.to_builtins(spec), changes), changes)
+    try:
+        spec = msgspec.convert({"data": {}} | document, Spec)
+    except msgspec.ValidationError as error:
+        raise SpecError(f"The spec would not be valid: {error}.") from None
+    rules.check(spec)
+    return spec, provenance
+
+
+def _checked(changes: Mapping[str, Any]) -> Document:
+    """The keys that are set, as a spec holds them. The rest of the spec needs no second check."""
+    checked: Document = spec_file.plain(
+        _without_removals(changes, _spec_type(), ""), _spec_type(), ""
+    )
+    return checked
+
+
+def _with_values(changes: Mapping[str, Any], checked: Document) -> Document:
+    """The checked values, and the removals again."""
+    result = dict(checked)
+    for key, value in changes.items():
+        if value is None:
+            result[str(key)] = None
+        elif isinstance(value, Mapping):
+            result[str(key)] = _with_values(value, checked[str(key)])
+    return result
+
+
+@cache
+def _spec_type() -> inspect.Type:
+    return inspect.type_info(Spec)
+
+
+def _without_removals(changes: Mapping[str, Any], kind: inspect.Type, prefix: str) -> Document:
+    """Raises `SpecError` for the removal of a key that no spec has."""
+    options = kind.types if isinstance(kind, inspect.UnionType) else (kind,)
+    table = next((o for o in options if isinstance(o, inspect.StructType | inspect.DictType)), None)
+    fields = {f.name: f.type for f in table.fields} if isinstance(table, inspect.StructType) else {}
+    left = {}
+    for key, value in changes.items():
+        inner = table.value_type if isinstance(table, inspect.DictType) else fields.get(key)
+        if value is None and inner is None:
+            raise SpecError(f"{prefix}{key} is not a known key.{nearest(str(key), fields)}")
+        if isinstance(value, Mapping) and inner:
+            left[str(key)] = _without_removals(value, inner, f"{prefix}{key}.")
+        elif value is not None:
+            left[str(key)] = value
+    return left
+
+
+def _set_free(
+    spec: Spec, provenance: Mapping[str, Provenance], changes: Mapping[str, Any]
+) -> tuple[Spec, dict[str, Provenance]]:
+    """Unpin the bins and the selection that these changes bear on."""
     touched = {(segment, fold(name)): keys for segment, name, keys in _of_tables(changes)}
-    resegments = "segments" in changes or "by" in _section(changes, "segmentation")
-    reselects = bool(_section(changes, "selection").keys() - {"only", "keep", "compare"})
-    if _section(changes, "selection").get("only", True) is None:
-        reselects = True
-    rebins = resegments or "binning" in changes or "special" in _section(changes, "data")
+    rebins = "binning" in changes or "special" in _section(changes, "data")
+    selection = _section(changes, "selection")
+
+    def sets(segment: str, name: str, keys: Collection[str]) -> bool:
+        return not touched.get((segment, fold(name)), {}).keys().isdisjoint(keys)
 
     def is_freed(segment: str, name: str) -> bool:
-        keys = touched.get((segment, fold(name)), {})
-        return rebins or bool(keys.keys() & {*_SHAPING, "cuts", "groups"})
+        return rebins or sets(segment, name, {*_SHAPING, "cuts", "groups"})
 
     spec = pinning.without_found_bins(spec, provenance, is_freed)
-    if resegments or reselects:
+    # A trend that was seen in the old bins must not hold the new ones.
+    spec = pinning.without_found_trends(spec, provenance, partial(sets, keys={"cuts", "groups"}))
+    if selection.keys() - {"only", "keep", "compare"} or not selection.get("only", True):
         spec = pinning.without_selection(spec, provenance)
-    if resegments:
-        provenance = {}
-        spec = replace(spec, segment={})
-        if "segments" in changes:
-            spec = replace(spec, segmentation=replace(spec.segmentation, by=None))
-        if "by" in _section(changes, "segmentation") or changes.get("segments"):
-            spec = replace(spec, segments={})
-    spec = _without_left_out(spec, provenance, changes)
-    for segment, known in provenance.items():
-        keys = {name: touched.get((segment, fold(name)), {}) for name in known.found_trends}
-        # A trend that was seen in the old bins must not hold the new ones.
-        table = pinning.table_of(spec, segment)
-        settings = {
-            name: replace(given, trend=None)
-            if keys.get(name, {}).keys() & {"cuts", "groups"}
-            else given
-            for name, given in table.characteristics.items()
-        }
-        spec = pinning.with_table(spec, segment, replace(table, characteristics=settings))
-        provenance[segment] = replace(
+    left = {
+        segment: replace(
             known,
-            found_bins=frozenset(name for name in known.found_bins if not is_freed(segment, name)),
-            found_trends=frozenset(name for name in keys if "trend" not in keys[name]),
+            found_bins=frozenset(n for n in known.found_bins if not is_freed(segment, n)),
+            found_trends=frozenset(
+                n for n in known.found_trends if not sets(segment, n, {"trend"})
+            ),
         )
-    document: Document = msgspec.to_builtins(spec)
+        for segment, known in provenance.items()
+    }
+    return _without_left_out(spec, provenance, changes), left
+
+
+def _without_segments(
+    spec: Spec, provenance: Mapping[str, Provenance], changes: Mapping[str, Any]
+) -> Spec:
+    """New segments replace the old, and choose afresh. A person's bins for one table for everyone
+    hold in each of them, but for those of the column that parts them."""
+    spec = pinning.without_found_bins(spec, provenance)
+    spec = pinning.without_selection(pinning.without_found_trends(spec, provenance), provenance)
+    by = fold(str(_section(changes, "segmentation").get("by") or ""))
+    shared = {
+        name: pinning.without_bins(settings, False) if fold(name) == by else settings
+        for name, settings in spec.characteristics.items()
+    }
+    return replace(
+        _without_left_out(spec, provenance, changes),
+        segment={},
+        segments={},
+        segmentation=replace(spec.segmentation, by=None),
+        characteristics=shared,
+    )
+
+
+def _without_rivals(document: Document, changes: Mapping[str, Any]) -> Document:
     for section, rivals in _RIVALS.items():
         given = {key for key, value in _section(changes, section).items() if value is not None}
         if any(given & keys for keys in rivals):
-            others = set().union(*(keys for keys in rivals if not given & keys))
-            document[section] = {
-                k: v for k, v in document.get(section, {}).items() if k not in others
-            }
-    return paths.located(spec_file.parse(_merged(document, changes), ""), None, None), provenance
+            others = {key for keys in rivals if not given & keys for key in keys}
+            table = {k: v for k, v in _section(document, section).items() if k not in others}
+            document = document | {section: table}
+    return document
 
 
 def with_membership(
@@ -92,7 +163,7 @@ def with_membership(
         tables[segment] = replace(
             known,
             kept=(known.kept | added).difference(gone),
-            dropped=dict.fromkeys(gone, TAKEN_OUT) | known.dropped,
+            dropped=with_taken_out(known.dropped, gone, added),
         )
     return tables
 
@@ -145,7 +216,7 @@ def _in_each_segment(spec: Spec, changes: Mapping[str, Any]) -> Mapping[str, Any
             repeated[segment] = {"characteristics": shared}
         if only := _section(changes, "selection").get("only"):
             repeated.setdefault(segment, {})["only"] = only
-    if not repeated or "segments" in changes or "by" in _section(changes, "segmentation"):
+    if not repeated:
         return changes
     for segment, table in _section(changes, "segment").items():
         both = isinstance(table, Mapping) and segment in repeated
@@ -164,8 +235,11 @@ def _without_left_out(
             names.update(fold(str(name)) for name in ([given] if isinstance(given, str) else given))
     for segment in provenance:
         table = pinning.table_of(spec, segment)
-        only = tuple(name for name in table.only if fold(name) not in names)
-        spec = pinning.with_table(spec, segment, replace(table, only=only))
+        only, keep = (
+            tuple(name for name in listed if fold(name) not in names)
+            for listed in (table.only, table.keep)
+        )
+        spec = pinning.with_table(spec, segment, replace(table, only=only, keep=keep))
     return spec
 
 
