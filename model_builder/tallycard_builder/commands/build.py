@@ -102,7 +102,7 @@ def build(
     }
     spec, path = spec_and_data(source, data, reading, more, out)
     versions.check_destination(out, hold)
-    built = run(spec, path, not no_report, progress)
+    built = run(spec, path, not no_report, progress, source)
     last, live = versions.newest_version(out), versions.live_version(out)
     if dry_run:
         version = versions.unpublished(built.card)

@@ -47,10 +47,10 @@ def split_accounts(accounts: Accounts, spec: Split, bad_rate: float | None = Non
 
     With `bad_rate`, the bads are weighted so that development has that rate.
     """
-    performance, days, owners = accounts.performance, _days(accounts), _owners(accounts)
+    performance, days, owners = accounts.performance, _days(accounts), owners_of(accounts)
     given = _given_samples(accounts) if spec.column else None
     late = _out_of_time(accounts, spec) if given is None else given["out of time"]
-    together = _together(accounts, owners, spec)
+    together = kept_together(accounts, owners, spec)
 
     def samples_of(usable: Bools, bad: Bools) -> list[Sample]:
         rows = np.flatnonzero(usable & ~late)
@@ -201,7 +201,7 @@ def _first_day(text: str) -> np.datetime64:
     return np.datetime64(day_first)
 
 
-def _owners(accounts: Accounts) -> Ints | None:
+def owners_of(accounts: Accounts) -> Ints | None:
     """Each row's account, numbered by its first row. None if no account has several rows."""
     if accounts.roles.id is None:
         return None
@@ -211,7 +211,7 @@ def _owners(accounts: Accounts) -> Ints | None:
     return None if np.array_equal(owners, rows) else owners
 
 
-def _together(accounts: Accounts, owners: Ints | None, spec: Split) -> Ints | None:
+def kept_together(accounts: Accounts, owners: Ints | None, spec: Split) -> Ints | None:
     """One number for the rows that must stay on one side: an account's, or a group's."""
     if not spec.group:
         return owners

@@ -71,4 +71,6 @@ def _key(value: object) -> Hashable:
         return tuple(map(_key, value))
     if isinstance(value, msgspec.Struct | CharacteristicOverrides | str | float | int):
         return repr(value)
+    if isinstance(value, StageCache):  # A stage may cache its own parts, to the same result.
+        return None
     return id(value)

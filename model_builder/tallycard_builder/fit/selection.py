@@ -47,6 +47,14 @@ def select(
                 f"{quote(binned.name)} cannot be kept in the card: it has no two bins that follow "
                 "its trend and reach the smallest size. Give it cuts or groups."
             )
+    names = {binned.name for binned in candidates}
+    passed_over = [
+        Dropped(n, overrides.barred.get(n, "is not in selection.only"))
+        for n in overrides.specs
+        if n not in names
+    ]
+    if all(binned.locked and binned.name in kept for binned in candidates):
+        return SelectionResult(candidates, list(candidates), passed_over, overrides, limits)
     chosen: list[Binned] = []
     dropped: list[Dropped] = []
     response = Response(target.bad, target.weight)
@@ -58,13 +66,7 @@ def select(
             chosen += selected.chosen
             dropped += selected.dropped
             response = response._replace(offset=selected.fit.log_odds)
-    names = {binned.name for binned in candidates}
-    dropped += [
-        Dropped(n, overrides.barred.get(n, "is not in selection.only"))
-        for n in overrides.specs
-        if n not in names
-    ]
-    return SelectionResult(candidates, chosen, dropped, overrides, limits)
+    return SelectionResult(candidates, chosen, dropped + passed_over, overrides, limits)
 
 
 def _select_stage(

@@ -43,7 +43,7 @@ def build_card(accounts: Accounts, spec: Spec, run: StageCache = NO_CACHE) -> Sc
                     raise
                 raise type(error)(f"In segment {quote(segment.name)}: {error}") from None
 
-        card = run(scale, models, accounts, applicants, spec.scale, spec.policies())
+        card = run(scale, models, accounts, applicants, spec.scale, spec.policies(), run)
         card = with_changeable(card, accounts, spec, applicants.rows)
         ordered = [b.name for model in models for b in model.chosen if b.bins.has_order]
         card = with_reasons(card, spec, ordered)

@@ -18,6 +18,7 @@ from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.data.segments import SegmentDefinition
+from tallycard_builder.fit.cache import NO_CACHE, StageCache
 from tallycard_builder.fit.codings import Fitted
 from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.scorecard import policy
@@ -48,6 +49,7 @@ def scale(
     applicants: Sample,
     spec: ScaleSpec,
     policies: Policies,
+    run: StageCache = NO_CACHE,
 ) -> Card:
     """Turn log-odds into points, and find the cutoffs and buckets.
 
@@ -87,7 +89,7 @@ def scale(
     buckets = policy.find_buckets(card, everyone, policies.common)
     card = replace(card, segments=tuple(segments), buckets=buckets)
     chosen = [binned for model in models for binned in model.chosen]
-    card = with_inputs(card, accounts, chosen, applicants.rows)
+    card = with_inputs(card, accounts, chosen, applicants.rows, run)
     if fault := next(checks.faults(card), None):
         raise SpecError(f"This spec does not give a sound card: {fault}.")
     return card

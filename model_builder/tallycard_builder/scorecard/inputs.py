@@ -20,6 +20,7 @@ from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.columns import NumberColumn, TextColumn
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.population import Population
+from tallycard_builder.fit.cache import NO_CACHE, StageCache
 
 #: An example is the median of at most this many values.
 _ENOUGH = 100_000
@@ -27,7 +28,9 @@ _ENOUGH = 100_000
 _MOST_CODES = 50
 
 
-def with_inputs(card: Card, accounts: Accounts, chosen: Sequence[Binned], rows: Ints) -> Card:
+def with_inputs(
+    card: Card, accounts: Accounts, chosen: Sequence[Binned], rows: Ints, run: StageCache = NO_CACHE
+) -> Card:
     """`rows` are those whose ranges the card keeps."""
     population, catalogue = accounts.population, accounts.population.catalogue
     special = {
@@ -43,14 +46,13 @@ def with_inputs(card: Card, accounts: Accounts, chosen: Sequence[Binned], rows: 
         if name in needed and not isinstance(catalogue.columns[name], Derived)
     ]
     fields = parallel_map(
-        lambda field: _described(population, field, rows, special.get(field.name)), raw
+        lambda field: run(_described, population, field, rows, special.get(field.name)), raw
     )
     derived = []
     for column in catalogue.columns.values():
         if isinstance(column, Derived) and column.name in needed:
             if column.type == "number" and column.name in special:
-                values = np.asarray(population.values(column.name, keep=False))[rows]
-                low, high = _range(ordinary_values(values, special[column.name]))
+                low, high = run(_derived_range, population, column.name, rows, special[column.name])
                 column = replace(column, low=low, high=high)
             derived.append(column)
     panel = population.stored() if isinstance(population, PanelPopulation) else None
@@ -107,6 +109,13 @@ def _described(
         low = high = None  # Months go on.
     percent = (isinstance(column, NumberColumn) and column.percent) or bool(fractions)
     return replace(field, low=low, high=high, percent=percent, example=middle)
+
+
+def _derived_range(
+    population: Population, name: str, rows: Ints, special: Sequence[Codes]
+) -> tuple[float | None, float | None]:
+    values = np.asarray(population.values(name, keep=False))[rows]
+    return _range(ordinary_values(values, special))
 
 
 def _range(values: Floats) -> tuple[float | None, float | None]:

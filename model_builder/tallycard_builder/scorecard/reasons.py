@@ -1,6 +1,7 @@
 """The reason of each bin: what the spec gives for it, or else a default that is true of it."""
 
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 from typing import NamedTuple
 
 from msgspec.structs import replace
@@ -24,6 +25,8 @@ from tallycard_builder.spec import CharacteristicSpec, ReasonSpec, SegmentSpec, 
 SIDES = ("low", "high")
 #: The windows that rise and fall with their column, and so share its reasons for the sides.
 _LEVELS = ("avg", "min", "max", "sum", "trimmed")
+#: Every characteristic is looked up among all the names of the spec, at each edit of a draft.
+_name_key = lru_cache(maxsize=4096)(fold)
 
 
 class BinReason(NamedTuple):
@@ -142,7 +145,7 @@ def _given(spec: Spec, segment: Segment, name: str) -> CharacteristicSpec:
     settings = CharacteristicSpec()
     of_segment = spec.segment.get(segment.name or "", SegmentSpec())
     for written, given in (*spec.characteristics.items(), *of_segment.characteristics.items()):
-        if fold(written) == fold(name):
+        if _name_key(written) == _name_key(name):
             settings = given.over(settings)
     return settings
 

@@ -76,11 +76,11 @@ def _with_others(
 ) -> dict[str, CharacteristicSpec]:
     """How the other columns are read still matters to expressions and to reject inference. Their
     reasons stay for their windows, and for when the characteristics are chosen anew."""
+    keys = set(map(fold, chosen))
     return chosen | {
         name: left
         for name, settings in given.items()
-        if fold(name) not in map(fold, chosen)
-        and (left := _unbinned(settings)) != CharacteristicSpec()
+        if fold(name) not in keys and (left := _unbinned(settings)) != CharacteristicSpec()
     }
 
 

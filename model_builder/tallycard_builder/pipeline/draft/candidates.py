@@ -22,6 +22,8 @@ from tallycard_builder.validation.validate import Scorecard
 _STEPS = 1000
 #: Candidates are tried this many at a time, since the work grows with the square of that number.
 _AT_ONCE = 24
+#: The gain in Gini is measured on at most this many goods, and as many bads.
+_MOST_RANKED = 100_000
 _SCHEMA = {
     "name": pl.String(),
     "in_card": pl.Boolean(),
@@ -65,17 +67,22 @@ def _gains(
     response, size = logistic.Response(target.bad, target.weight), len(inside) + 1
     fit = logistic.fit(inside, response, woe_penalty(len(inside), ridge))
     sample = target.sample
-    known = slice(None) if sample.inferred is None else ~sample.inferred
+    known = (
+        np.arange(len(sample.rows)) if sample.inferred is None else np.flatnonzero(~sample.inferred)
+    )
+    bads, goods = known[sample.bad[known]], known[~sample.bad[known]]
+    ranked = np.concatenate([side[:: len(side) // _MOST_RANKED + 1] for side in (bads, goods)])
+    bad, weight = sample.bad[ranked], sample.weight[ranked]
 
-    def gini(terms: Sequence[logistic.Term], parameters: Floats) -> float:
-        log_odds = np.zeros(len(sample.rows), np.float32)
-        for (codes, basis), slope in zip(terms, parameters[1:], strict=True):
-            log_odds += (_STEPS * slope * basis[0]).astype(np.float32).take(codes)
-        scores = np.rint(log_odds[known]).astype(np.int64)
-        table = score_distribution(scores, sample.bad[known], sample.weight[known])
+    def columns(terms: Sequence[logistic.Term]) -> Floats:
+        return np.array([basis[0].take(codes[ranked]) for codes, basis in terms])
+
+    def gini(log_odds: Floats) -> float:
+        table = score_distribution(np.rint(_STEPS * log_odds).astype(np.int64), bad, weight)
         return 200 * auc(table.goods, table.bads) - 100
 
-    before, gains = gini(inside, fit.parameters), {}
+    design = columns(inside)
+    before, gains = gini(fit.parameters[1:] @ design), {}
     for start in range(0, len(outside), _AT_ONCE):
         batch = outside[start : start + _AT_ONCE]
         terms = woe_terms(batch)
@@ -89,6 +96,7 @@ def _gains(
                 wide.information[np.ix_(some, some)],
                 woe_penalty(size, ridge),
             )
-            gain = gini([*inside, term], at[some] + step) - before
+            slopes = (at[some] + step)[1:]
+            gain = gini(slopes[:-1] @ design + slopes[-1] * columns([term])[0]) - before
             gains[binned.name] = gain, chi_square(max(2 * promise, 0), 1).p_value
     return gains

@@ -7,7 +7,7 @@ from tallycard.arrays import Ints
 from tallycard.errors import DataError, SpecError
 from tallycard_builder.data.overrides import read_overrides
 from tallycard_builder.data.samples import Sample, lots
-from tallycard_builder.data.split import _owners, _together
+from tallycard_builder.data.split import kept_together, owners_of
 from tallycard_builder.fit.develop import develop
 from tallycard_builder.pipeline.effects import Answers, headline
 from tallycard_builder.spec import Spec
@@ -32,7 +32,7 @@ def cross_validate(scorecard: Scorecard, spec: Spec, folds: int) -> CrossValidat
     accounts, development = scorecard.accounts, scorecard.samples.development
     fitted = scorecard.inference.sample if scorecard.inference else development
     fold_of = np.full(accounts.population.size, -1)
-    together = _together(accounts, _owners(accounts), spec.split)
+    together = kept_together(accounts, owners_of(accounts), spec.split)
     fold_of[development.rows] = _folds(development, together, folds, spec.split.seed)
     tables = list(zip(accounts.segments, read_overrides(accounts, spec), strict=True))
     ginis = []

@@ -514,7 +514,7 @@ class Draft:
         """Test the card on the holdout and out of time: a row of figures for each sample.
 
         The record counts each time, and undo does not take that back. `gini`, `results` and
-        `findings` then cover every sample, until the card changes.
+        `findings` then cover every sample, until the card changes. `save` keeps the count.
         """
         current = self._current
         if len(current.scorecard.samples.known) == 1:

@@ -28,7 +28,7 @@ class SplitSuggestion(Metrics, frozen=True, kw_only=True):
 
 def finest_classes(binned: Binned) -> tuple[Classes, Ints]:
     """A number's fine classes, cut also where its bins are, or each category in development,
-    and the bin of each. Categories run bin by bin, in their own order or else that of their risk."""
+    and the bin of each. Categories run bin by bin, in their own order or else by risk."""
     bins, fine = binned.bins, binned.fine
     if isinstance(bins.layout, Intervals) and isinstance(fine.layout, Intervals):
         cuts = tuple(sorted({*fine.layout.cuts, *bins.layout.cuts}))

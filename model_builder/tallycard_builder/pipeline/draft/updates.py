@@ -158,8 +158,9 @@ def with_membership(
     for segment, known in provenance.items():
         was, now = pinning.table_of(before, segment), pinning.table_of(after, segment)
         forced = [*now.only, *now.keep, *(n for n, s in now.characteristics.items() if s.keep)]
-        gone = [n for n in was.only if now.only and fold(n) not in map(fold, forced)]
-        added = {name for name in forced if fold(name) not in map(fold, was.only)}
+        old_keys, new_keys = set(map(fold, was.only)), set(map(fold, forced))
+        gone = [name for name in was.only if now.only and fold(name) not in new_keys]
+        added = {name for name in forced if fold(name) not in old_keys}
         tables[segment] = replace(
             known,
             kept=(known.kept | added).difference(gone),
