@@ -21,14 +21,22 @@ class RawAccount(NamedTuple):
     history: list[dict[str, Value]] | None
 
 
+def months_are_text(card: Card, panel: Panel) -> bool:
+    """Whether the standalone graph takes a month as 2009-08 or 2009-08-31, and not as a number."""
+    is_date_field = any(field.date and field.name == panel.period for field in card.fields)
+    return is_date_field or panel.written in ("date", "text")
+
+
 def raw_accounts(card: Card) -> list[RawAccount]:
     """The same accounts for the same card. Some are near to its examples, and some far off."""
     random = Random(0)
-    choices = {field.name: _choices(card, field, random) for field in card.fields}
+    # An expression may read the month, which comes from the history and is not drawn.
+    fields = [f for f in card.fields if not card.panel or f.name != card.panel.period]
+    choices = {field.name: _choices(card, field, random) for field in fields}
 
     def draw(monthly: bool, unusual: float) -> dict[str, Value]:
         values: dict[str, Value] = {}
-        for field in card.fields:
+        for field in fields:
             if field.monthly == monthly:
                 is_usual = random.random() > unusual and not field.date
                 if is_usual and field.example is not None:
@@ -44,7 +52,9 @@ def raw_accounts(card: Card) -> list[RawAccount]:
             months = list(range(1, panel.history + 1))
             if random.random() < 0.03:
                 months[0] -= 1  # This leaves a gap.
-            history = [draw(True, unusual) | {panel.period: _period(panel, n)} for n in months]
+            history = [
+                draw(True, unusual) | {panel.period: _period(card, panel, n)} for n in months
+            ]
         accounts.append(RawAccount(draw(False, unusual), history))
     return accounts
 
@@ -80,10 +90,8 @@ def _choices(card: Card, field: Field, random: Random) -> list[Value]:
     return [None, None, 0.0, 1.0, *beside, *spread]
 
 
-def _period(panel: Panel, number: int) -> Value:
+def _period(card: Card, panel: Panel, number: int) -> str:
     year, month = divmod(12 * 2020 + 9 + number, 12)
-    if panel.written == "number":
-        return float(number)
-    if panel.written == "yyyymm":
-        return float(100 * year + month + 1)
-    return f"{year}-{month + 1:02}" + ("-28" if panel.written == "date" else "")
+    if months_are_text(card, panel):
+        return f"{year}-{month + 1:02}" + ("-28" if panel.written == "date" else "")
+    return f"{year}{month + 1:02}" if panel.written == "yyyymm" else str(number)

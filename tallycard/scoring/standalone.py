@@ -43,11 +43,14 @@ def check_standalone(card: Card, scorer: Scorer, content: bytes, place: str) -> 
         listed = session.get_modelmeta().custom_metadata_map["inputs"]
         inputs = msgspec.json.decode(listed, type=list[GraphInput])
         names = [port.name for port in session.get_outputs()]
-        outputs = session.run(names, _feed(card, scorer, inputs, accounts))
+        feed = _feed(card, scorer, inputs, session.get_inputs(), accounts)
+        outputs = session.run(names, feed)
     except Exception as error:  # The errors of onnxruntime share no narrower base.
         raise ArtifactError(f"{place} does not have the inputs of its card: {error}") from None
     columns = {name: output.tolist() for name, output in zip(names, outputs, strict=True)}
     for at, account in enumerate(accounts):
+        if "status" in columns and columns["status"][at] == "error" and _may_refuse(feed, at):
+            continue
         for name, expected in _answer(card, scorer, account).items():
             found = columns[name][at] if name in columns else None
             if not _agrees(name, found, expected):
@@ -59,32 +62,31 @@ def check_standalone(card: Card, scorer: Scorer, content: bytes, place: str) -> 
 
 
 def _feed(
-    card: Card, scorer: Scorer, inputs: Sequence[GraphInput], accounts: Sequence[RawAccount]
+    card: Card,
+    scorer: Scorer,
+    inputs: Sequence[GraphInput],
+    ports: Sequence[Any],
+    accounts: Sequence[RawAccount],
 ) -> dict[str, NDArray[Any]]:
     raw = [[account.features | month for month in account.history or [{}]] for account in accounts]
     derived = []
     if isinstance(scorer, AccountRouter) and any(given.why for given in inputs):
         derived = [_with_derived(card, scorer, months) for months in raw]
-    columns, rules = card.columns, {rule.name: rule.expression for rule in card.not_scored}
+    monthly = [name for name, column in card.columns.items() if column.monthly]
+    rules = {rule.name: rule.expression for rule in card.not_scored}
     feed = {}
-    for given in inputs:
+    for given, port in zip(inputs, ports, strict=True):
         if given.kind == "rule":
-            meets = compiled(
-                rules[given.source], [name for name in columns if columns[name].monthly]
-            )
+            meets = compiled(rules[given.source], monthly)
             feed[given.name] = np.array([meets(months[::-1], 0) for months in derived])
             continue
-        if given.kind == "period" and card.panel:
-            is_text, monthly = card.panel.written in ("date", "text"), True
-        else:
-            is_text, monthly = columns[given.source].type == "text", columns[given.source].monthly
         source = derived if given.kind == "derived" else raw
         cells = [[month.get(given.source) for month in months] for months in source]
-        if is_text:
+        if port.type == "tensor(string)":
             table = np.array([[cell or "" for cell in row] for row in cells], object)
         else:
             table = np.array(cells, np.float64)
-        feed[given.name] = table if monthly else table[:, -1]
+        feed[given.name] = table if len(port.shape) == 2 else table[:, -1]
     return feed
 
 
@@ -95,6 +97,12 @@ def _with_derived(
     months = [{f.name: read_value(m[f.name], f, card.date_order) for f in card.fields} for m in raw]
     router.derive(months[::-1])
     return months
+
+
+def _may_refuse(feed: Mapping[str, NDArray[Any]], at: int) -> bool:
+    """Whether an account has text beyond printable ASCII, not all of which the graph can read."""
+    texts = (text for cells in feed.values() if cells.dtype == object for text in cells[[at]].flat)
+    return not all(text.isascii() and text.isprintable() for text in texts)
 
 
 def _answer(card: Card, scorer: Scorer, account: RawAccount) -> dict[str, object]:

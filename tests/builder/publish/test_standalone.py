@@ -12,7 +12,7 @@ from msgspec.structs import replace
 
 import tallycard
 from tallycard.artifact import store
-from tallycard.card import Panel, Rule
+from tallycard.card import Field, Panel, Rule
 from tallycard.derive.tree import column, flag, literal, number
 from tallycard.model import Model
 from tallycard_builder import build, demo, export
@@ -121,6 +121,32 @@ def test_months_must_be_whole_and_in_order(written, months, answer):
     found = Session(compile_standalone(card)).run({"month": [months], "months_late": [[0] * 4]})
     assert (found["not_scored"][0] or found["status"][0]) == answer
     assert np.isnan(found["score"][0]) == (answer != "scored")
+
+
+@pytest.mark.parametrize("written", ["text", "date", "yyyymm"])
+def test_a_month_that_an_expression_reads_is_one_input(written):
+    card = tallycard.load(DEMO.with_name("limit-increase")).card
+    in_march = flag("equal", number("month", column("month", "number")), literal(3))
+    card = replace(
+        card,
+        fields=(*card.fields, Field(name="month", type="text", date=True, monthly=True)),
+        panel=replace(card.panel, written=written),
+        not_scored=(Rule(name="march", sql="", expression=in_march),),
+    )
+    session = Session(versions.standalone_graph(versions.unpublished(card)))
+    assert session.inputs == [field.name for field in card.fields]
+    months = ["2023-10", "2023-11", "2023-12", "2024-01", "2024-02", "2024-03", "2024-04"]
+    columns = dict.fromkeys(session.inputs, np.ones((2, 6)))
+    columns |= {"credit_limit": [1, 1], "month": [months[:-1], months[1:]]}
+    assert session.run(columns)["not_scored"].tolist() == ["march", ""]
+
+
+def test_text_that_the_graph_cannot_read_does_not_stop_a_build():
+    card = tallycard.load(DEMO).card
+    fields = [replace(f, example="e\u0301cole") if f.type == "text" else f for f in card.fields]
+    card = replace(card, fields=tuple(fields))
+    session = Session(versions.standalone_graph(versions.unpublished(card)))
+    assert session.run({f.name: [f.example] for f in fields})["status"] == ["error"]
 
 
 def test_a_rule_that_cannot_be_exact_is_an_input():

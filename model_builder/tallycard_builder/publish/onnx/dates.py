@@ -37,13 +37,13 @@ def read_days(graph: GraphWriter, text: str, missing: Sequence[str]) -> tuple[st
     return days, graph.node("Not", graph.node("Or", date.is_valid, is_missing))
 
 
-def read_history(graph: GraphWriter, periods: str, panel: Panel) -> tuple[str, str]:
+def read_history(graph: GraphWriter, periods: str, panel: Panel, is_text: bool) -> tuple[str, str]:
     """Whether an account lacks a month, and whether its months are unreadable or out of order.
 
     `periods` has a row for each month, the oldest first.
     """
     node = graph.node
-    if panel.written in ("date", "text"):
+    if is_text:
         date = _parse(graph, periods)
         months, is_valid = node("Cast", date.months, to=TensorProto.DOUBLE), date.is_valid
         is_absent = texts.is_one_of(graph, periods, [""])

@@ -16,6 +16,7 @@ from tallycard.derive.windows import expression_of
 from tallycard.errors import quote
 from tallycard.parsing.text import FLAGS, fold
 from tallycard.parsing.values import category_key
+from tallycard.scoring.raw_probes import months_are_text
 from tallycard.scoring.standalone import GraphInput, InputKind
 from tallycard_builder.publish.onnx import dates, texts
 from tallycard_builder.publish.onnx.expressions import (
@@ -116,10 +117,17 @@ class _StandaloneWriter:
         return route
 
     def _lacks_history(self, panel: Panel) -> str:
-        type = "text" if panel.written in ("date", "text") else "number"
-        name = self._declare("period", panel.period, type, True, None)
-        periods = self._graph.node("Transpose", name)
-        is_short, self._unreadable[name] = dates.read_history(self._graph, periods, panel)
+        graph, is_text = self._graph, months_are_text(self._card, panel)
+        type = "text" if is_text else "number"
+        # Where an expression reads the month, its field's input serves here too.
+        shared = [
+            given.described.name
+            for field, given in zip(self._card.fields, self._inputs, strict=False)
+            if field.name == panel.period and field.monthly and field.type == type
+        ]
+        name = shared[0] if shared else self._declare("period", panel.period, type, True, None)
+        periods = graph.node("Transpose", name)
+        is_short, self._unreadable[name] = dates.read_history(graph, periods, panel, is_text)
         return is_short
 
     def _read(self, field: Field, kind: InputKind, why: str | None = None) -> GraphValue:
