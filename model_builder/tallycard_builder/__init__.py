@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from tallycard_builder.tasks.exploring import explore
     from tallycard_builder.tasks.exporting import export
     from tallycard_builder.tasks.importing import import_card
+    from tallycard_builder.tasks.plotting import plot
     from tallycard_builder.tasks.recalibrating import recalibrate
     from tallycard_builder.tasks.reviewing import compare, monitor
 
@@ -31,6 +32,7 @@ __all__ = [
     "export",
     "import_card",
     "monitor",
+    "plot",
     "recalibrate",
 ]
 #: The module of each name that is imported on first use, so that `tallycard --help` stays quick.
@@ -41,6 +43,7 @@ _MODULES = {
     "export": "tasks.exporting",
     "import_card": "tasks.importing",
     "monitor": "tasks.reviewing",
+    "plot": "tasks.plotting",
     "recalibrate": "tasks.recalibrating",
 }
 
@@ -65,7 +68,7 @@ def build(
 ) -> "Built":
     """Build a scorecard. The result scores like a loaded model.
 
-    It also has `gini`, `findings` and `publish`.
+    It also has `gini`, `findings`, `plot` and `publish`.
 
     Parameters
     ----------

@@ -2,14 +2,15 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property, partial
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import msgspec
 from msgspec.structs import replace
 
+from tallycard import display
 from tallycard.artifact import store
 from tallycard.errors import FindingWarning, counted, listing
 from tallycard.model import Model
@@ -21,18 +22,29 @@ from tallycard_builder.pipeline.provenance import with_provenance
 from tallycard_builder.pipeline.stages import build_card
 from tallycard_builder.publish import versions
 from tallycard_builder.publish.record import RECORD, Record
+from tallycard_builder.report.summary import summary_html
 from tallycard_builder.scorecard.resolved_spec import resolved_spec
 from tallycard_builder.spec import Spec, paths, spec_file
 from tallycard_builder.validation.metrics import Finding
 from tallycard_builder.validation.results import ValidationResults
 from tallycard_builder.validation.validate import CHECKS, REPORT, Scorecard, validate
 
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from tallycard_builder.report.plots import PlotKind
+
+_PICKLED = (
+    *("spec", "gini", "checks", "results"),
+    *("_data", "_report", "_record", "_spellings", "_unpublished"),
+)
+
 
 class Built(Model):
     """A card that has just been built. It scores as a loaded model does.
 
     `gini` holds its Gini, out of 100, by the name of each sample. Its version is 0 until `publish`
-    gives it a place.
+    gives it a place. A pickle of it holds the card and its figures, and none of the accounts.
     """
 
     def __init__(
@@ -62,6 +74,16 @@ class Built(Model):
         self._unpublished = versions.unpublished(card, self._fingerprint, self.gini)
         super().__init__(self._unpublished)
 
+    def _repr_html_(self) -> str:
+        title = f"{self.name}, version {self.version}" if self.version else "An unpublished card"
+        return display.card_html(self.card, title, summary_html(self.checks))
+
+    def __getstate__(self) -> dict[str, Any]:
+        # All that publishing takes from the accounts is worked out now. With its record given,
+        # the copy does not look for a version to inherit one from.
+        state = {name: getattr(self, name) for name in _PICKLED}
+        return super().__getstate__() | state | {"_given_record": self._record}
+
     @cached_property
     def results(self) -> ValidationResults:
         """`checks`, and with a report also the slow sections that only it shows."""
@@ -82,6 +104,23 @@ class Built(Model):
         """
         return self.results.findings
 
+    def plot(
+        self,
+        name: str | int | None = None,
+        *,
+        kind: "PlotKind | None" = None,
+        segment: str | None = None,
+    ) -> "Figure":
+        """One of the report's charts, as a matplotlib figure.
+
+        With a characteristic's `name`, `kind` is `bins`, the default, or `over_time`. For the whole
+        card it is `roc`, `ks`, `cap`, `lift`, `calibration`, `strategy`, `scores` or `buckets`,
+        which may also stand in place of the name. Raises `SpecError` for an unknown name.
+        """
+        from tallycard_builder.report import plots
+
+        return plots.plot(self.card, self.checks, name, kind, segment)
+
     def publish(
         self,
         model_folder: str | os.PathLike[str],
@@ -97,13 +136,11 @@ class Built(Model):
         The model's history has `who` held it and `why`. Raises `ArtifactError` if the folder
         cannot be written.
         """
-        folder, population = Path(model_folder), self._scorecard.accounts.population
+        folder = Path(model_folder)
         if self._given_record is None:
             self._record = self._inherited_record(folder, who, why)
             self.__dict__.pop("results", None)
-        columns = [population.typed(field.name) for field in self.card.fields]
-        spellings = {c.name: c.spellings for c in columns if isinstance(c, TextColumn)}
-        frozen = versions.with_graph(self._unpublished, spellings)
+        frozen = versions.with_graph(self._unpublished, self._spellings)
         super().__init__(
             versions.publish(
                 frozen, folder, partial(self._documents, folder), hold=hold, who=who, why=why
@@ -114,6 +151,13 @@ class Built(Model):
     def _inherited_record(self, folder: Path | None, who: str | None, why: str | None) -> Record:
         parent = parent_of(self._scorecard.spec, self._source, folder)
         return record_of(self._scorecard, parent, self._fingerprint, who, why)
+
+    @cached_property
+    def _spellings(self) -> dict[str, Sequence[str]]:
+        """Every way in which the data spells each text field's categories."""
+        population = self._scorecard.accounts.population
+        columns = [population.typed(field.name) for field in self.card.fields]
+        return {c.name: c.spellings for c in columns if isinstance(c, TextColumn)}
 
     def _documents(self, folder: Path) -> dict[str, bytes]:
         data = replace(self.spec.data, path=self._data and str(self._data))

@@ -7,7 +7,16 @@ from matplotlib.ticker import MaxNLocator
 
 from tallycard.arrays import Floats
 from tallycard.card import Characteristic
-from tallycard_builder.report.drawing import PALE, SAMPLES, WIDTH, as_percent, chart, label, styled
+from tallycard_builder.report.drawing import (
+    PALE,
+    SAMPLES,
+    WIDTH,
+    Chart,
+    as_percent,
+    chart,
+    label,
+    styled,
+)
 from tallycard_builder.validation.metrics import CharacteristicMetrics
 
 #: A period's bad rate from fewer accounts is mostly noise, which would hide the other lines.
@@ -31,7 +40,7 @@ def bad_rates(characteristic: Characteristic, metrics: CharacteristicMetrics) ->
     bins, count = shown(characteristic, metrics), len(metrics.samples)
     names = [label(characteristic.bins[at].label, 22, lines=2) for at in bins]
     row = 0.36 if any("\n" in name for name in names) else 0.14 + 0.04 * count
-    figure = Figure(figsize=(WIDTH, 0.8 + row * max(len(bins), 3)))
+    figure = Chart(figsize=(WIDTH, 0.8 + row * max(len(bins), 3)))
     rates, shares = figure.subplots(1, 2, width_ratios=[3, 1])
     places = np.arange(len(bins))
     cuts, groups = characteristic.cuts, characteristic.groups

@@ -26,6 +26,7 @@ SAMPLES = {
 }
 #: In inches: half of a page, or all of a phone. A figure's legend takes a strip along the top.
 WIDTH, _LEGEND = 4.2, 0.2
+_SCREEN_DPI = 130
 _Arguments = ParamSpec("_Arguments")
 _STYLE = {
     "svg.fonttype": "none",
@@ -43,6 +44,16 @@ _STYLE = {
     "lines.linewidth": 1.4,
     "lines.markersize": 3.5,
 }
+
+
+class Chart(Figure):
+    """A figure that a notebook shows even where pyplot was never imported."""
+
+    def _repr_png_(self) -> tuple[bytes, dict[str, int]]:
+        png = io.BytesIO()
+        with style():
+            self.savefig(png, format="png", dpi=2 * _SCREEN_DPI)
+        return png.getvalue(), {"width": round(self.get_figwidth() * _SCREEN_DPI)}
 
 
 @contextmanager
@@ -81,7 +92,7 @@ def label(text: str, width: int, lines: int = 1) -> str:
 
 def chart(x_label: str, y_label: str, percent: str = "") -> tuple[Figure, Axes]:
     """A new chart. `percent` names the axes that show percentages, such as `y` or `xy`."""
-    figure = Figure(figsize=(WIDTH, 2.8))
+    figure = Chart(figsize=(WIDTH, 2.8))
     figure.subplots_adjust(left=0.16, right=0.95, bottom=0.16, top=0.96)
     axes = figure.subplots()
     axes.set(xlabel=x_label, ylabel=y_label)

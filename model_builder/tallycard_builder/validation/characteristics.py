@@ -27,7 +27,7 @@ from tallycard_builder.validation.metrics import (
     PopulationShift,
 )
 from tallycard_builder.validation.sample_metrics import shift
-from tallycard_builder.validation.scored import ScoredSample
+from tallycard_builder.validation.scored import ScoredSample, pooled
 
 #: Cramér's V between every pair of columns settles well within this many rows.
 _PAIRED_ROWS = 50_000
@@ -46,26 +46,46 @@ def characteristic_metrics(
     inflation = vifs(correlations(model.chosen, model.target)).tolist()
     metrics = []
     for at, binned in enumerate(model.chosen):
-        against = partial(
-            shift,
-            _shares(binned, scored[0].codes[at], scored[0].sample),
-            reference=scored[0].table.effective_size,
-            min_accounts=min_accounts,
-        )
-        metrics.append(
-            CharacteristicMetrics(
-                name=binned.name,
-                trend=binned.trend,
-                given=binned.locked,
-                stage=binned.spec.stage,
-                iv=binned.iv,
-                vif=inflation[at] if 0 < inflation[at] < _COLLINEAR else None,
-                fitted_woe=binned.fitted_woe.tolist(),
-                samples=[_in_sample(binned, part, part.codes[at], against) for part in scored],
-                periods=_by_period(binned, dated[0].codes[at], dated, against) if dated else [],
-            )
-        )
+        vif = inflation[at] if 0 < inflation[at] < _COLLINEAR else None
+        metrics.append(_measured(binned, at, vif, scored, dated, min_accounts))
     return metrics
+
+
+def candidate_in_development(binned: Binned, min_accounts: int) -> CharacteristicMetrics:
+    """A candidate's bins among development's known outcomes, whether or not it is in the card."""
+    sample, codes = binned.bins.target.sample, binned.bins.codes
+    if sample.inferred is not None:
+        sample, codes = sample.take(~sample.inferred), codes[~sample.inferred]
+    scored = ScoredSample(sample, np.zeros(len(codes), np.int64), [codes])
+    return _measured(binned, 0, None, [scored], pooled([scored]), min_accounts)
+
+
+def _measured(
+    binned: Binned,
+    at: int,
+    vif: float | None,
+    scored: Sequence[ScoredSample],
+    dated: tuple[ScoredSample, Periods] | None,
+    min_accounts: int,
+) -> CharacteristicMetrics:
+    """`at` is the position of its bins among the `codes` of each sample."""
+    against = partial(
+        shift,
+        _shares(binned, scored[0].codes[at], scored[0].sample),
+        reference=scored[0].table.effective_size,
+        min_accounts=min_accounts,
+    )
+    return CharacteristicMetrics(
+        name=binned.name,
+        trend=binned.trend,
+        given=binned.locked,
+        stage=binned.spec.stage,
+        iv=binned.iv,
+        vif=vif,
+        fitted_woe=binned.fitted_woe.tolist(),
+        samples=[_in_sample(binned, part, part.codes[at], against) for part in scored],
+        periods=_by_period(binned, dated[0].codes[at], dated, against) if dated else [],
+    )
 
 
 def candidate_metrics(

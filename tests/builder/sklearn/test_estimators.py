@@ -87,7 +87,7 @@ def test_a_fitted_classifier_publishes_a_normal_version_even_after_a_pickle(cli,
     )
     copy = pickle.loads(pickle.dumps(fitted))
     first, second = fitted.publish(tmp_path / "a/loans"), copy.publish(tmp_path / "b/loans")
-    for name in ("scorecard.json", "model.onnx", "spec.toml", "report.json"):
+    for name in ("scorecard.json", "model.onnx", "spec.toml", "report.json", "manifest.json"):
         assert (first / name).read_bytes() == (second / name).read_bytes()
     assert cli("verify", second).status == 0
     pds = tallycard.load(second).score_table(PANDAS)["pd"]

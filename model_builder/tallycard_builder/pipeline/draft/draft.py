@@ -6,18 +6,19 @@ import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace as replace_fields
 from pathlib import Path
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import polars as pl
 from msgspec.structs import replace
 
-from tallycard import labels
+from tallycard import display, labels
 from tallycard.artifact import history, store
 from tallycard.card import Card, encode
 from tallycard.errors import DataError, FindingWarning, SpecError, counted, listing, quote
 from tallycard.model import Model, load
 from tallycard.tables.frames import PandasFrame
+from tallycard.tables.output import Output
 from tallycard_builder.binning.classes import Intervals
 from tallycard_builder.binning.coarse import Binned
 from tallycard_builder.pipeline.built import Built, spec_and_dataset
@@ -43,12 +44,20 @@ from tallycard_builder.publish.record import (
     Provenance,
     Record,
 )
+from tallycard_builder.report.summary import summary_html
+from tallycard_builder.scorecard.assemble import bins_only
 from tallycard_builder.scorecard.resolved_spec import resolved_spec
 from tallycard_builder.spec import Spec, TrendChoice, Value, spec_file
 from tallycard_builder.spec.spec_file import Document
+from tallycard_builder.validation.characteristics import candidate_in_development
 from tallycard_builder.validation.metrics import Finding
 from tallycard_builder.validation.results import ValidationResults
 from tallycard_builder.validation.validate import CHECKS, Scorecard, Section, validate
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from tallycard_builder.report.plots import PlotKind
 
 PathLike: TypeAlias = str | os.PathLike[str]
 Data: TypeAlias = pl.DataFrame | PandasFrame | PathLike | None
@@ -134,6 +143,10 @@ class Draft:
         return (
             f"<Draft of {size}, development Gini {gini:.1f}, {counted(len(self._edits), 'edit')}>"
         )
+
+    def _repr_html_(self) -> str:
+        title = f"A draft, with {counted(len(self._edits), 'edit')}"
+        return display.card_html(self.card, title, summary_html(self.results))
 
     # The card
 
@@ -225,6 +238,35 @@ class Draft:
         table = self.card.segments[self._current.table(segment)]
         in_card = next((c for c in table.characteristics if c.name == binned.name), None)
         return frames.bins_frame(binned, in_card)
+
+    def table(self, name: str | int | None = None, *, output: Output = "polars") -> Any:
+        """The points table as a frame, as a model's `table` gives it."""
+        return self.model.table(name, output=output)
+
+    def plot(
+        self,
+        name: str | int | None = None,
+        *,
+        kind: "PlotKind | None" = None,
+        segment: str | None = None,
+    ) -> "Figure":
+        """A chart of any candidate or of the card, as `plot` on what `build` gives.
+
+        Like `results`, it shows development alone until `holdout` is called.
+        """
+        from tallycard_builder.report import plots
+
+        current, names = self._current, self.card.characteristic_names
+        kind = plots.chosen_kind(name, kind, names)
+        if kind not in plots.OF_BINS:
+            return plots.plot(self.card, self.results, None, kind, segment)
+        binned = current.binned(str(name), segment)
+        table = self.card.segments[current.table(segment)]
+        if current.holdout and any(c.name == binned.name for c in table.characteristics):
+            return plots.plot(self.card, current.holdout, binned.name, kind, segment)
+        alone = bins_only([binned], current.scorecard.accounts, binned.bins.target)
+        metrics = candidate_in_development(binned, self._step.spec.lights.min_accounts)
+        return plots.bins_plot(alone.segments[0].characteristics[0], metrics, kind)
 
     def fine_classes(self, name: str, *, segment: str | None = None) -> pl.DataFrame:
         """A number's fine classes, or each category, with its figures and its `bin`."""
