@@ -329,11 +329,6 @@ class Card(Frozen, frozen=True, kw_only=True):
     #: From the lowest risk to the highest.
     buckets: tuple[Bucket, ...] = ()
 
-    def __reduce__(self) -> tuple[object, ...]:
-        # msgspec omits a default only if it is the very same object. Pickled key by key, a card
-        # would come back with copies of its defaults, and so with another file and checksum.
-        return _decoded, (msgspec.json.encode(self),)
-
     @property
     def sign(self) -> int:
         """Multiplied by this, a higher score is always a better one."""
@@ -375,10 +370,6 @@ class Card(Frozen, frozen=True, kw_only=True):
 
     def points(self, units: int) -> Number:
         return from_units(units, self.decimals)
-
-
-def _decoded(content: bytes) -> Card:
-    return msgspec.json.decode(content, type=Card)
 
 
 def oldest_format(card: Card) -> int:

@@ -12,13 +12,12 @@ from tallycard.errors import SpecError, listing, nearest, quote
 BASE = "Base points"
 #: Colours are inherited or translucent, so that a dark theme stays readable.
 _STYLE = """<style>
-.tallycard { max-width: 60em }
-.tallycard p { margin: .3em 0 }
+.tallycard p { margin: .3em 0; max-width: 60em }
 .tallycard table { border-collapse: collapse; margin: .6em 0; table-layout: auto }
 .tallycard th, .tallycard td { padding: .15em .7em; text-align: right; vertical-align: top }
 .tallycard table tbody tr:nth-child(n) { background: none }
 .tallycard table tbody { border-top: 1px solid #8886 }
-.tallycard .text { text-align: left; overflow-wrap: anywhere }
+.tallycard .text { text-align: left; overflow-wrap: break-word }
 .tallycard .critical { border-left: 3px solid #b3261e; padding-left: .6em }
 .tallycard summary { cursor: pointer }
 </style>"""

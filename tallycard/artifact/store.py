@@ -91,6 +91,25 @@ class Version(Frozen, frozen=True, kw_only=True):
     def checksum(self) -> str:
         return self.manifest.files[CARD]
 
+    def __reduce__(self) -> tuple[object, ...]:
+        # msgspec omits a default only if it is the very same object. Pickled key by key, a card
+        # would come back with copies of its defaults, and so with another file and checksum.
+        stored = msgspec.json.encode(self.manifest), msgspec.json.encode(self.card)
+        return _unpickled, (self.folder, self.model, self.number, *stored, self.graph)
+
+
+def _unpickled(
+    folder: Path, model: str, number: int, manifest: bytes, card: bytes, graph: bytes
+) -> Version:
+    return Version(
+        folder=folder,
+        model=model,
+        number=number,
+        manifest=msgspec.json.decode(manifest, type=Manifest),
+        card=msgspec.json.decode(card, type=Card),
+        graph=graph,
+    )
+
 
 def sha256(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
