@@ -36,8 +36,14 @@ def compare(
     from tallycard_builder.commands import monitor_output
     from tallycard_builder.tasks import reviewing
 
-    given = settings(accounts, reading) | {"out": out, "approval_rate": approval_rate}
-    report = reviewing.compare(champion, challenger, data, **given)
+    report = reviewing.compare(
+        champion,
+        challenger,
+        data,
+        out=out,
+        approval_rate=approval_rate,
+        **settings(accounts, reading),
+    )
     results, paths = report.results, report.paths
     monitor_output.print_comparison(results)
     monitor_output.print_lines([f"Wrote {' and '.join(map(str, paths))}."] if paths else [])

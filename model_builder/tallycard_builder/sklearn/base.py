@@ -137,11 +137,12 @@ class BinningEstimator(BaseEstimator):  # type: ignore[misc]
         is_bad: Bools = codes == self._bad_at
         return is_bad
 
-    def _bad_values(self, labels: list[object]) -> list[object]:
+    def _bad_values(self, labels: list[Any]) -> list[object]:
         """The label that the spec's `data.bad` names, if it has that key."""
         given = spec_file.builtin(self._document()["data"].get("bad", []))
-        keys = set(map(outcome_key, given if isinstance(given, list) else [given]))
-        named = [label for label in labels if outcome_key(label) in keys]  # type: ignore[arg-type]
+        values: list[Any] = given if isinstance(given, list) else [given]
+        keys = set(map(outcome_key, values))
+        named = [label for label in labels if outcome_key(label) in keys]
         if keys and len(named) != 1:
             raise SpecError(f"data.bad must name one of {listing(map(str, labels))}, as y does.")
         return named
@@ -158,6 +159,9 @@ class BinningEstimator(BaseEstimator):  # type: ignore[misc]
         if "panel" in document:
             raise SpecError("An estimator takes one row an account. Build a [panel] with Draft.")
         document.setdefault("data", {})
+        for section, key in (("data", "join"), ("rejects", "path")):
+            if isinstance(spec, str | os.PathLike) and (path := document.get(section, {}).get(key)):
+                document[section][key] = Path(spec).parent / Path(str(path)).expanduser()
         document.setdefault("split", {}).setdefault("holdout", 0)
         for name, section in _SECTIONS.items():
             if (value := getattr(self, name, None)) is not None:

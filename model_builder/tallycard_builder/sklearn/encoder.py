@@ -48,6 +48,8 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BinningEstimator):  # t
         The columns that have no bins, such as an identifier, each with the reason. They give 0.
     """
 
+    model_: Model | None
+
     def __init__(
         self,
         spec: SpecLike = None,
@@ -104,7 +106,7 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BinningEstimator):  # t
             samples = split_accounts(accounts, spec.split, spec.data.population_bad_rate)
             target = TrainingTarget(samples.development)
             binned = bin_columns(accounts.candidates.columns, overrides, target, spec)
-        self.model_: Model | None = Model(unpublished(bins_only(binned, accounts, target)))
+        self.model_ = Model(unpublished(bins_only(binned, accounts, target)))
         ivs, reasons = {b.name: b.iv for b in binned}, dict(accounts.candidates.set_aside)
         self.iv_ = {name: ivs.get(name, 0.0) for name in self._names}
         unbinned = [name for name in self._names if name not in ivs]

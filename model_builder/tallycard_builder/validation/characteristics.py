@@ -55,7 +55,8 @@ def candidate_in_development(binned: Binned, min_accounts: int) -> Characteristi
     """A candidate's bins among development's known outcomes, whether or not it is in the card."""
     sample, codes = binned.bins.target.sample, binned.bins.codes
     if sample.inferred is not None:
-        sample, codes = sample.take(~sample.inferred), codes[~sample.inferred]
+        known = ~sample.inferred
+        sample, codes = sample.take(known), codes[known]
     scored = ScoredSample(sample, np.zeros(len(codes), np.int64), [codes])
     return _measured(binned, 0, None, [scored], pooled([scored]), min_accounts)
 
