@@ -49,12 +49,13 @@ def points_frame(card: Card, name: str | None = None) -> pl.DataFrame:
 
 
 def _bins(card: Card, characteristic: Characteristic) -> Iterable[dict[str, object]]:
-    parts = zip(characteristic.bins, characteristic.reasons, _iv_parts(characteristic), strict=True)
-    for bin, reason, iv in parts:
+    labels, ivs = printed.whole_labels(characteristic), _iv_parts(characteristic)
+    parts = zip(characteristic.bins, labels, characteristic.reasons, ivs, strict=True)
+    for bin, label, reason, iv in parts:
         is_refused = bin.unseen and card.unseen == "refuse"
         yield {
             "characteristic": characteristic.name,
-            "bin": bin.label,
+            "bin": label,
             "points": None if is_refused else bin.points,
             "share": bin.share,
             "goods": bin.goods,

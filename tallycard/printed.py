@@ -90,6 +90,12 @@ def grid(card: Card, characteristic: Characteristic) -> PrintedGrid | None:
     )
 
 
+def whole_labels(characteristic: Characteristic) -> list[str]:
+    """Each bin's label, with all the categories of a group however many they are."""
+    groups = [labels.whole_group(group) for group in characteristic.groups]
+    return groups + [bin.label for bin in characteristic.bins[len(groups) :]]
+
+
 def rules(card: Card, segment: Segment | None = None) -> list[str]:
     """Sentences on who is scored, the scale, the decision and unseen values."""
     lines = [f"The score is the base points plus one row of each. Higher is {card.higher_is}."]

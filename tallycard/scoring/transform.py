@@ -4,6 +4,7 @@ from typing import Literal, TypeAlias
 
 import polars as pl
 
+from tallycard import printed
 from tallycard.card import Bin, Card
 from tallycard.errors import DataError
 
@@ -31,15 +32,19 @@ def encoded(card: Card, scored: pl.DataFrame, to: Encoding) -> list[pl.Series]:
 
 def _of_bins(card: Card, name: str, scored: pl.DataFrame, to: Encoding) -> pl.Series:
     bins: list[Bin] = []
+    labels: list[str] = []
     first_bin: dict[str | None, int] = {}
     for segment in card.segments:
         first_bin[segment.name] = len(bins)
-        bins += [bin for c in segment.characteristics if c.name == name for bin in c.bins]
+        for characteristic in segment.characteristics:
+            if characteristic.name == name:
+                bins += characteristic.bins
+                labels += printed.whole_labels(characteristic)
     positions = scored[f"bin_{name}"]
     if card.is_segmented:
         positions = positions + scored["segment"].replace_strict(first_bin, return_dtype=pl.Int32)
     if to == "bin":
-        values = pl.Series([bin.label for bin in bins], dtype=pl.String)
+        values = pl.Series(labels, dtype=pl.String)
     else:
         # A bin that development never saw gives no evidence either way.
         values = pl.Series([bin.woe or 0.0 for bin in bins], dtype=pl.Float64)

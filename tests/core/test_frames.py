@@ -61,6 +61,14 @@ def test_each_segments_bins_are_looked_up_in_its_own_table():
     assert (points.sum_horizontal() + pl.Series(base)).to_list() == scored["score"].to_list()
 
 
+def test_a_long_group_is_written_in_full():
+    long = "with family, " + "and with their family " * 6 + "too"
+    frame = accounts().with_columns(pl.col("housing").replace("with family", long))
+    card = built(frame, characteristics={"housing": {"groups": [["owner", long], ["rents"]]}})
+    assert f'owner, "{long}"' in card.table("housing")["bin"]
+    assert set(card.transform(frame, "bin")["housing"]) == {f'owner, "{long}"', "rents"}
+
+
 def test_a_new_category_has_no_evidence_and_a_bad_value_is_refused(model):
     frame = pl.DataFrame([ACCOUNT | {"housing": "boat"}])
     assert model.transform(frame)["housing"].to_list() == [0]

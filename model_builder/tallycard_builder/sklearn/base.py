@@ -19,7 +19,7 @@ from tallycard.errors import DataError, SpecError, listing, quote
 from tallycard.parsing.text import fold
 from tallycard.tables.columns import from_cells
 from tallycard.tables.frames import FrameTable
-from tallycard.tables.table import Wanted
+from tallycard.tables.table import Wanted, usable_name
 from tallycard_builder.data.outcomes import outcome_key
 from tallycard_builder.spec import spec_file
 
@@ -77,7 +77,7 @@ class BinningEstimator(BaseEstimator):  # type: ignore[misc]
             raise DataError(f"{name} requires y to be passed, but the target y is None.")
         check_consistent_length(X, y)
         positions = (f"x{at}" for at in range(self.n_features_in_))
-        self._names = [str(name) for name in getattr(X, "columns", positions)]
+        self._names = [usable_name(str(name)) for name in getattr(X, "columns", positions)]
         is_bad, weights = self._outcomes(y), _weights(sample_weight, X.shape[0])
         document, frame = self._document(), self._frame(X, keep_categories=True)
         data = document["data"]

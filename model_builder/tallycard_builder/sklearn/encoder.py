@@ -89,7 +89,9 @@ class WoeEncoder(OneToOneFeatureMixin, TransformerMixin, BinningEstimator):  # t
             frame = self._new_rows(X)
             woe = pl.DataFrame() if self.model_ is None else self.model_.transform(frame)
         zeros = np.zeros(frame.height)
-        return np.column_stack([woe.get_column(name, default=zeros) for name in self._names])
+        return np.column_stack(
+            [zeros if name in self.set_aside_ else woe[name] for name in self._names]
+        )
 
     def table(self, name: str | int | None = None, *, output: Output = "polars") -> Any:
         """The bins of every column, or of one, with their counts, WOE and IV."""

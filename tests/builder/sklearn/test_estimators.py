@@ -47,7 +47,8 @@ def test_the_classifier_is_the_card_that_build_gives():
 def test_arrays_pandas_and_polars_give_the_same_answers(kind):
     expected = answers(kind().fit(POLARS, FRAME["bad"]), POLARS)
     numbered = PANDAS.set_axis([7, 5, 3, 1], axis=1)
-    for rows in (PANDAS, PANDAS.to_numpy(), PANDAS.to_numpy().tolist(), numbered):
+    odd = PANDAS.set_axis([" a ", "^b$", "*", "bad"], axis=1)
+    for rows in (PANDAS, PANDAS.to_numpy(), PANDAS.to_numpy().tolist(), numbered, odd):
         assert np.array_equal(answers(kind().fit(rows, Y), rows), expected)
 
 
