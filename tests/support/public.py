@@ -14,6 +14,7 @@ from msgspec import inspect as types
 import tallycard
 import tallycard.spark
 import tallycard_builder
+import tallycard_builder.sklearn
 import tallycard_service
 from tallycard.cli import app
 from tallycard.tables import database
@@ -26,7 +27,13 @@ LIST = FIXTURES / "public.txt"
 _STORED = FIXTURES / "stored"
 _EXPORTED = {
     f"{module.__name__}.{name}": getattr(module, name)
-    for module in (tallycard, tallycard.spark, tallycard_builder, tallycard_service)
+    for module in (
+        tallycard,
+        tallycard.spark,
+        tallycard_builder,
+        tallycard_builder.sklearn,
+        tallycard_service,
+    )
     for name in module.__all__
 }
 
@@ -66,16 +73,20 @@ def _settings():
 def _python():
     for name, member in _EXPORTED.items():
         yield name
-        if inspect.isfunction(member) or dataclasses.is_dataclass(member):
+        if (
+            inspect.isfunction(member)
+            or dataclasses.is_dataclass(member)
+            or hasattr(member, "get_params")
+        ):
             yield from _arguments(name, member)
         elif tallycard.TallycardError in member.__mro__[1:]:
             yield f"{name} is a TallycardError"
     fresh = built(accounts(600))
     loaded = tallycard.load(_STORED / "flat-1" / "model")
-    shared = ("name", "version", "path", "score", "score_table")
+    shared = ("name", "version", "path", "score", "score_table", "table", "transform")
     for owner, thing, names in (
         ("load()", loaded, (*shared, "improve")),
-        ("build()", fresh, (*shared, "gini", "findings", "publish")),
+        ("build()", fresh, (*shared, "gini", "findings", "plot", "publish")),
         ("score()", loaded.score({"utilization": 0, "income": 0}), ("to_dict",)),
         ("AccountError", tallycard.AccountError([]), ("problems",)),
     ):
@@ -87,6 +98,8 @@ def _python():
 
 def _arguments(name, function):
     for at, each in enumerate(inspect.signature(function).parameters.values(), 1):
+        if each.kind is each.VAR_KEYWORD:
+            continue  # These are keys of the spec, which are listed as such.
         place = "by name" if each.kind is each.KEYWORD_ONLY else f"argument {at}"
         yield f"{name}({each.name}), {place}{', required' * (each.default is each.empty)}"
 
