@@ -2,8 +2,8 @@
 
 A key that a later format adds has a default, so that an older card always decodes. A key that
 this release does not know is refused, since ignoring it could change a score. Format 2 adds
-`Bin.reason`, `Scale.pd_floor`, `Derived.cross`, and `Field.changeable` with its `step` and
-`spread`. A card that uses none of them is written as format 1.
+`Bin.reason`, `Scale.pd_floor`, `Derived.cross`, `Field.two_digit_years_from`, and
+`Field.changeable` with its `step` and `spread`. A card that uses none of them is format 1.
 """
 
 import math
@@ -68,6 +68,8 @@ class Field(Frozen, frozen=True, kw_only=True):
     monthly: bool = False
     #: Text that holds a date, which an expression reads as a number: its days since 1970.
     date: bool = False
+    #: For a date, the first year that two digits can mean. None is 1969.
+    two_digit_years_from: int | None = None
     #: For text without bins: the category keys seen in development. Any other gets a warning.
     seen: tuple[str, ...] = ()
     #: The way in which a customer can change it, and so in which `improve` may. Text takes `any`.
@@ -377,6 +379,8 @@ def oldest_format(card: Card) -> int:
     bins = (bin for segment in card.segments for c in segment.characteristics for bin in c.bins)
     has_floor = card.scale is not None and card.scale.pd_floor is not None
     if any(field.changeable or field.step or field.spread for field in card.fields):
+        return 2
+    if any(field.two_digit_years_from for field in card.fields):
         return 2
     return 2 if has_floor or card.crosses or any(bin.reason for bin in bins) else 1
 

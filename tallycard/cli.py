@@ -56,7 +56,7 @@ for _order, (_name, (_module, _help)) in enumerate(_COMMANDS.items()):
 
 def run(arguments: Sequence[str]) -> int:
     """The exit status: 0 for done, 1 for done with some rows in error, 2 for refused, and 3 for a
-    red light where `monitor` was asked to fail on one."""
+    red light or a widespread warning, where a flag asked to fail on one."""
     try:
         status = app(list(arguments), exit_on_error=False, print_error=False)
     except (TallycardError, CycloptsError) as error:

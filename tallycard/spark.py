@@ -49,6 +49,7 @@ def score(
     if not hasattr(dataframe, "selectExpr"):
         raise DataError(f"A Spark DataFrame is needed, not {type(dataframe).__name__}.")
     card, table = model.card, _SparkColumns("The DataFrame", dataframe.columns, ReadOptions())
+    table.match(needed_columns(card))
     found = {name: table.require(name, ", which the card needs") for name in needed_columns(card)}
     types = dict(zip(table.columns, (field.dataType for field in dataframe.schema), strict=True))
     numeric = {field.name for field in card.fields if field.type == "number"}

@@ -17,13 +17,18 @@ from tallycard.commands.reading import NO_FLAGS, ReadFlags
 from tallycard.errors import DataError, counted, quote
 from tallycard.model import Engine, Model, load
 from tallycard.scoring.answers import Job
+from tallycard.scoring.misreads import widespread_warnings
 from tallycard.scoring.tables import open_accounts
 from tallycard.scoring.transform import encoded, require_woe
 from tallycard.tables import write
 from tallycard.tables.table import Table
 
-SOME_ROWS_IN_ERROR = 1
+SOME_ROWS_IN_ERROR, LIKELY_MISREAD = 1, 3
 _ERRORS_SHOWN = 5
+_LIKELY_CAUSES = (
+    "Such values are unlike those that the card was built on. Look for another unit, date format "
+    "or coding, or lost leading zeros.\n"
+)
 
 
 def score(
@@ -40,6 +45,7 @@ def score(
     as_of: Annotated[str | None, Parameter(allow_leading_hyphen=True)] = None,
     join: Path | None = None,
     engine: Engine = "table",
+    fail_on_warnings: bool = False,
     reading: ReadFlags = NO_FLAGS,
 ) -> int:
     """Score a file of accounts.
@@ -49,7 +55,8 @@ def score(
     model
         A model folder, for its live version, or a version folder.
     data
-        A file, a folder of Parquet files, or - for standard input. Leave it out for a --query.
+        A file, a folder of Parquet files, a Delta table, or - for standard input. Leave it out
+        for a --query.
     out
         The file to write: .csv, .parquet, .arrow, .ndjson or .xlsx. By default, CSV on standard
         output.
@@ -69,6 +76,8 @@ def score(
         A second table with one row an account, to join by id.
     engine
         Score with the bin table, or with the ONNX graph.
+    fail_on_warnings
+        Exit with status 3 if a fifth of the accounts or more get the same warning on one field.
     """
     kind = write.kind_of(out) if out else "csv"
     if out and out.exists() and any(p and p.exists() and out.samefile(p) for p in (data, join)):
@@ -92,8 +101,13 @@ def score(
     ):
         write.write(frames(table), kind, file)
         file.flush()
+    if widespread := widespread_warnings(loaded.counters, counts):
+        progress(f"WARNING: {table.name} MAY HAVE BEEN MISREAD. Check it before using the scores.")
+        progress("".join(f"  {warning}\n" for warning in widespread) + _LIKELY_CAUSES)
     progress(f"Read {table.name}: {'; '.join(table.summary())}.")
     progress("\n".join(_summary(loaded, counts, errors)))
+    if widespread and fail_on_warnings:
+        return LIKELY_MISREAD
     return SOME_ROWS_IN_ERROR if errors else 0
 
 

@@ -23,6 +23,8 @@ def faults(card: Card) -> Iterator[str]:
             yield f"{quote(column.name)} is monthly, and the card has no panel"
         if column.date and (column.type != "text" or isinstance(column, Derived)):
             yield f"{quote(column.name)} is a date, so it must be a text field"
+        if (year := column.two_digit_years_from) is not None and not 1800 <= year <= 2100:
+            yield f"two-digit years of {quote(column.name)} must start between 1800 and 2100"
     known = {field.name: field for field in card.fields}
     for derived in card.derived:
         for fault in _derived_faults(derived, known, history):

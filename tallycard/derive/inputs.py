@@ -20,7 +20,7 @@ def read_value(given: object, field: Field, order: DateOrder | None) -> Value:
     if field.type == "number":
         return as_number(given, field)
     key = category_key(as_text(given), field)
-    return _days(key, order) if field.date else key or None
+    return _days(key, field, order) if field.date else key or None
 
 
 def read_values(
@@ -32,16 +32,17 @@ def read_values(
     codes, texts, errors = to_categories(dates.without_times(cells) if field.date else cells)
     if not field.date:
         return Texts(codes, [category_key(text, field) or None for text in texts]), errors
-    days, unread = read_each(texts, codes, lambda t: _days(category_key(t, field), order), nan)
+    keys = [category_key(text, field) for text in texts]
+    days, unread = read_each(keys, codes, lambda key: _days(key, field, order), nan)
     return np.array(days)[codes], either(errors, unread)
 
 
 @lru_cache(maxsize=4096)
-def _parsed(key: str, order: DateOrder | None) -> float:
-    return float((dates.one_date(key, order) - EPOCH).days)
+def _parsed(key: str, order: DateOrder | None, first_year: int | None) -> float:
+    return float((dates.one_date(key, order, first_year) - EPOCH).days)
 
 
-def _days(key: str, order: DateOrder | None) -> float:
+def _days(key: str, field: Field, order: DateOrder | None) -> float:
     if len(key) > dates.LONGEST:
         raise BadValueError("The text is too long to be a date.")
-    return nan if key in MISSING_NUMBERS else _parsed(key, order)
+    return nan if key in MISSING_NUMBERS else _parsed(key, order, field.two_digit_years_from)

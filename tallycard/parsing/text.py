@@ -52,6 +52,11 @@ def fold(text: str) -> str:
     return tidy(normalize("NFKC", normalize("NFKC", text).casefold()))
 
 
+def loose_name(name: str) -> str:
+    """A name without its separators, so `Credit Score` is `credit_score`. `a_1_2` is not `a_12`."""
+    return re.sub(r"(?<![0-9])_|_(?![0-9])", "", re.sub(r"[ _.-]+", "_", fold(name)))
+
+
 def decode_settings(content: bytes) -> str:
     """A small text file, as Notepad or any other editor saved it."""
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))

@@ -24,8 +24,12 @@ def as_number(value: object, field: Field, decimal: numbers.Mark | None = None) 
         if field.missing and fold(_checked(value)) in map(fold, field.missing):
             return math.nan
         return numbers.parse(_checked(value), decimal, percent=field.percent)
+    if isinstance(value, bytes):
+        return as_number(as_text(value), field, decimal)
     if _is_null(value):
         return math.nan
+    if isinstance(value, dt.timedelta):
+        return value / dt.timedelta(days=1)
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise BadValueError(f"{_describe(value)} is not a number.")
     try:
@@ -38,6 +42,11 @@ def as_text(value: object) -> str:
     """Text, which is empty for a missing value. A numeric code or a flag is spelled out."""
     if isinstance(value, str):
         return _checked(value)
+    if isinstance(value, bytes):
+        try:
+            return _checked(value.decode())
+        except UnicodeError:
+            raise BadValueError("The bytes are not UTF-8. Name their --encoding.") from None
     if _is_null(value):
         return ""
     if isinstance(value, bool | np.bool_):

@@ -13,7 +13,7 @@ from tallycard.card import Card, Panel
 from tallycard.errors import AbsentColumnsError, DataError, listing, nearest, quote
 from tallycard.parallel import parallel_map
 from tallycard.parsing.numbers import Mark
-from tallycard.parsing.text import fold
+from tallycard.parsing.text import fold, loose_name
 from tallycard.scoring.answers import Job, Scored, ScoredBlock
 from tallycard.scoring.columns import ColumnBlock
 from tallycard.scoring.histories import lay_out
@@ -100,6 +100,7 @@ def score_batches(
 def id_column(card: Card, table: Table, id: str | None) -> str | None:
     if id:
         return table.require(id, " for the id")
+    table.match([*needed_columns(card), *([card.id] if card.id else [])])
     found = (card.id and table.find(card.id)) or table.find("id")
     if found is None and card.panel:
         return table.require(card.id or "id", " for the id, which tells whose month each row is")
@@ -193,14 +194,22 @@ def _faults(batch: Batch, ids: pl.Series) -> pl.Series | None:
 
 def _columns(card: Card, table: Table) -> dict[str, str]:
     names = needed_columns(card)
+    table.match(names)
     found = {name: column for name in names if (column := table.find(name))}
     if absent := [name for name in names if name not in found]:
         spare = [column for column in table.columns if column not in found.values()]
         hint = nearest(absent[0], spare, 0.8, ask="Is one misspelled as")
-        if not found:
+        alike = [column for column in spare if loose_name(column) == loose_name(absent[0])]
+        if alike:
+            hint = (
+                f" It is unclear whether {listing(alike)} is meant. Say so with --rename OLD=NEW."
+            )
+        elif not found:
             hint = f" Its columns are {listing(table.columns)}."
         elif card.panel and not hint:
             hint = " If they are in a table of their own, join it: --join, for `tallycard score`."
+        elif not hint:
+            hint = " If one has another name there, give --rename OLD=NEW."
         raise AbsentColumnsError(
             f"{table.name} lacks columns that the card needs: {listing(absent, 30)}.{hint}", absent
         )

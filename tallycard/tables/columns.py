@@ -4,8 +4,10 @@ polars converts only the plainest cells. Every other distinct cell goes through 
 a single request uses, so that a table and a request cannot disagree.
 """
 
+import datetime as dt
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from typing import NamedTuple, TypeVar
 
@@ -17,6 +19,7 @@ from tallycard.card import Field
 from tallycard.errors import BadValueError
 from tallycard.parsing.numbers import Mark
 from tallycard.parsing.values import as_number, as_text
+from tallycard.tables.encoding import codec_name
 
 _Cell = TypeVar("_Cell")
 _Value = TypeVar("_Value")
@@ -121,6 +124,26 @@ def from_cells(name: str, cells: Sequence[object]) -> pl.Series:
         except (OverflowError, TypeError):
             pass  # An integer past 64 bits.
     return pl.Series(name, cells, dtype=pl.Object)
+
+
+def in_plain_types(column: pl.Series, encoding: str | None = None) -> pl.Series:
+    """A duration as days, and text that came as bytes as text. Other bytes stay as they are."""
+    if column.dtype == pl.Duration:
+        return pl.Series(column.name, column.to_numpy() / np.timedelta64(1, "D"), nan_to_null=True)
+    if column.dtype == pl.Binary and encoding is None:
+        with suppress(pl.exceptions.PolarsError):
+            return column.cast(pl.String)
+    elif column.dtype in (pl.Binary, pl.Object):
+        codec = codec_name(encoding) if encoding else "utf-8"
+        with suppress(UnicodeError):
+            return from_cells(column.name, [_plain_cell(cell, codec) for cell in column])
+    return column
+
+
+def _plain_cell(cell: object, encoding: str) -> object:
+    if isinstance(cell, bytes):
+        return cell.decode(encoding)
+    return cell / dt.timedelta(days=1) if isinstance(cell, dt.timedelta) else cell
 
 
 def concat(parts: Sequence[pl.Series]) -> pl.Series:

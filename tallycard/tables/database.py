@@ -10,15 +10,15 @@ import sqlite3
 import uuid
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any
-from urllib.parse import unquote
+from urllib.parse import quote_from_bytes, unquote
 
 import numpy as np
 import polars as pl
 
 from tallycard.errors import DataError, quote
-from tallycard.tables.columns import from_cells
+from tallycard.tables.columns import from_cells, in_plain_types
 from tallycard.tables.options import ReadOptions
 from tallycard.tables.table import Batch, Table, Wanted
 
@@ -49,12 +49,21 @@ class QueryTable(Table):
                 rows = self._cursor.fetchmany(_BATCH_ROWS)
             if not rows:
                 return
-            columns = [_column(name, [row[at] for row in rows]) for name, at in positions.items()]
+            columns = [
+                self._column(n, [r[at] for r in rows], wanted) for n, at in positions.items()
+            ]
             yield Batch(pl.DataFrame(columns), np.arange(start + 1, start + 1 + len(rows)))
             start += len(rows)
 
     def _text_batches(self) -> Iterator[Batch]:
         return iter(())
+
+    def _column(self, name: str, cells: list[object], wanted: Wanted) -> pl.Series:
+        printed: tuple[type, ...] = (dt.date, dt.time, uuid.UUID)
+        if wanted.scoring and name not in wanted.numeric:
+            printed += (dt.timedelta,)  # A card may list intervals as categories.
+        plain = [str(cell) if isinstance(cell, printed) else cell for cell in cells]
+        return in_plain_types(from_cells(name, plain), self.options.encoding)
 
     @contextmanager
     def _reporting(self) -> Iterator[None]:
@@ -87,13 +96,19 @@ def open_sqlite(path: Path, options: ReadOptions, stack: ExitStack) -> Table:
         raise DataError(f"{path} is a SQLite database. Choose its rows with --query.")
     try:
         connection = sqlite3.connect(
-            f"{path.absolute().as_uri()}?mode=ro", uri=True, check_same_thread=False
+            read_only_uri(path.absolute()), uri=True, check_same_thread=False
         )
     except sqlite3.Error as error:
         raise DataError(f"The database {quote(str(path))} cannot be opened: {error}.") from None
     stack.enter_context(closing(connection))
     connection.execute("PRAGMA query_only = ON")
     return QueryTable(connection.cursor(), "SQLite", sqlite3.Error, options)
+
+
+def read_only_uri(path: PurePath) -> str:
+    """SQLite refuses a host in a URI, so a Windows share's server goes into the path."""
+    rooted = path.as_posix() if path.as_posix().startswith("/") else f"/{path.as_posix()}"
+    return f"file://{quote_from_bytes(os.fsencode(rooted), safe='/:')}?mode=ro"
 
 
 def _open_postgres(address: str, variable: str, options: ReadOptions, stack: ExitStack) -> Table:
@@ -128,8 +143,3 @@ def _cause(error: Exception, address: str) -> str:
     phrases = ("password authentication failed", "connection refused", "timeout", "no password")
     known = next((phrase for phrase in phrases if phrase in text.lower()), None)
     return known or "check the address, and percent-encode any @, / or % in the password"
-
-
-def _column(name: str, cells: list[object]) -> pl.Series:
-    printed = (dt.date, dt.time, dt.timedelta, uuid.UUID)
-    return from_cells(name, [str(cell) if isinstance(cell, printed) else cell for cell in cells])

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import re
+from functools import partial
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,7 +13,7 @@ from tallycard.card import DateOrder
 from tallycard.errors import BadValueError, quote
 from tallycard.parsing.numbers import MISSING_NUMBERS
 from tallycard.parsing.text import fold
-from tallycard.tables.columns import to_categories
+from tallycard.tables.columns import picked, to_categories
 
 Dates: TypeAlias = NDArray[np.datetime64]
 
@@ -23,6 +24,8 @@ _MONTHS = (
     *("january", "february", "march", "april", "may", "june", "july"),
     *("august", "september", "october", "november", "december"),
 )
+#: By default two digits mean 1969 to 2068, as in POSIX.
+_FIRST_YEAR = 1969
 _EXCEL_DAY_ZERO = dt.date(1899, 12, 30)
 _TIME = r"[Tt :]\s*[0-9]{1,2}:[0-9]{2}.*$"
 #: A time that surely follows a date. Without its time, any other text could pass for something.
@@ -60,22 +63,24 @@ class DateReadings(NamedTuple):
     month_first: dt.date | None
 
 
-def readings(text: str) -> DateReadings:
+def readings(text: str, first_year: int | None = None) -> DateReadings:
+    """Two digits mean a year among the hundred from `first_year`."""
+    on_calendar = partial(_on_calendar, first_year or _FIRST_YEAR)
     text = re.sub(_TIME, "", fold(text))
     if found := _EITHER_ORDER.fullmatch(text):
         first, second, year = found.groups()
-        return DateReadings(_date(year, second, first), _date(year, first, second))
+        return DateReadings(on_calendar(year, second, first), on_calendar(year, first, second))
     date = None
     if re.fullmatch(r"[1-7][0-9]{4}(\.[0-9]+)?", text):
         date = _EXCEL_DAY_ZERO + dt.timedelta(days=int(text[:5]))
     elif found := next((match for form in _FORMS if (match := form.fullmatch(text))), None):
-        date = _date(found["y"], found["m"], found.groupdict().get("d") or "1")
+        date = on_calendar(found["y"], found["m"], found.groupdict().get("d") or "1")
     return DateReadings(date, date)
 
 
-def one_date(text: str, order: DateOrder | None) -> dt.date:
+def one_date(text: str, order: DateOrder | None, first_year: int | None = None) -> dt.date:
     """A date that has no column around it to show the order of day and month."""
-    day_first, month_first = readings(text)
+    day_first, month_first = readings(text, first_year)
     if order is None and day_first and month_first and day_first != month_first:
         raise BadValueError(
             f"{quote(text)} could have its day or its month first. Write it as 2017-08-31."
@@ -112,7 +117,9 @@ def to_dates(column: pl.Series, order: DateOrder | None = None) -> Dates:
     return read_dates(column, order)[0]
 
 
-def read_dates(column: pl.Series, order: DateOrder | None) -> tuple[Dates, DateOrder | None]:
+def read_dates(
+    column: pl.Series, order: DateOrder | None, first_year: int | None = None
+) -> tuple[Dates, DateOrder | None]:
     """As `to_dates`, and also the order of day and month if some date depends on it."""
     if column.dtype in (pl.Date, pl.Datetime):
         return column.dt.date().to_numpy(), None
@@ -121,7 +128,7 @@ def read_dates(column: pl.Series, order: DateOrder | None) -> tuple[Dates, DateO
         position = errors.is_not_null().arg_true()[0]
         raise BadDateError(position, "The cell is not a date.")
     filled = [code for code, text in enumerate(texts) if fold(text) not in MISSING_NUMBERS]
-    read = {code: readings(texts[code]) for code in filled}
+    read = {code: readings(texts[code], first_year) for code in filled}
 
     def refuse(at_fault: list[int], cause: str) -> BadDateError:
         position = int(np.argmax(np.isin(codes, at_fault)))
@@ -147,12 +154,27 @@ def read_dates(column: pl.Series, order: DateOrder | None) -> tuple[Dates, DateO
     return days[codes], order if any(a != b for a, b in read.values()) else None
 
 
-def _date(year: str, month: str, day: str) -> dt.date | None:
+def open_century(column: pl.Series, days: Dates) -> int | None:
+    """The position of a two-digit year that is likely a century off in `days`, if there is one.
+
+    Read as 2050 to 2068, such years are births if they go on into 1969 and later, or stand alone.
+    Dates of maturity run up to them from the present.
+    """
+    years = days.astype("datetime64[Y]").astype(np.int64) + 1970
+    late = np.flatnonzero((years >= 2050) & (years <= 2068))
+    runs_up = ((years >= 2020) & (years < 2040)).any() and not ((years > 0) & (years < 2000)).any()
+    if runs_up or not len(late) or column.dtype.is_temporal():
+        return None
+    codes, texts, _ = to_categories(picked(column, late))
+    short = np.array([readings(text) != readings(text, 1900) for text in texts])[codes]
+    return int(late[short.argmax()]) if short.any() else None
+
+
+def _on_calendar(first_year: int, year: str, month: str, day: str) -> dt.date | None:
     if not month.isdigit():
         month = next((str(n) for n, name in enumerate(_MONTHS, 1) if name.startswith(month)), "0")
-    # Two digits mean 1969 to 2068, as in POSIX.
-    century = 1900 if int(year) > 68 else 2000
+    full = int(year) if len(year) == 4 else first_year + (int(year) - first_year) % 100
     try:
-        return dt.date(int(year) if len(year) == 4 else century + int(year), int(month), int(day))
+        return dt.date(full, int(month), int(day))
     except ValueError:
         return None

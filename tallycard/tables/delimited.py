@@ -50,7 +50,9 @@ class DelimitedTable(Table):
         self._dialect = found = dialect.sniff(name, head, options, expected)
         super().__init__(name, found.columns, options)
         self.unnamed = found.unnamed
-        word = dialect.DELIMITERS.get(found.delimiter, quote(found.delimiter))
+        word = {**dialect.DELIMITERS, " ": dialect.SPACES}.get(
+            found.delimiter, quote(found.delimiter)
+        )
         self.notes = [f"{word}-separated text", *header.note(found.header_index)]
         if found.delimiter != ",":
             self.dot_ambiguity = "always" if found.delimiter == ";" else "mixed"
@@ -136,7 +138,7 @@ class DelimitedTable(Table):
             data += b"\n"
         regular = shape.regular(data, found.delimiter, found.width, find_padding)
         # polars would drop a byte-order mark at the start of a chunk.
-        if regular is None or data.startswith(b"\xef\xbb\xbf"):
+        if regular is None or data.startswith(b"\xef\xbb\xbf") or b"\0" in data:
             return None
         length, rows, quoted, padded = regular
         return _Chunk(data[:length], offset, row, rows, quoted, padded)
@@ -228,6 +230,9 @@ class DelimitedTable(Table):
 
     def _fault(self, cells: Sequence[str]) -> str | None:
         width = len(self.columns)
+        if "\0" in "".join(cells):
+            at = min(next(at for at, cell in enumerate(cells) if "\0" in cell), width - 1)
+            return f"column {quote(self.columns[at])} has a NUL byte, so the row is damaged."
         if len(cells) in self._dialect.widths and not "".join(cells[width:]).strip():
             return None
         has = f"the row has {counted(len(cells), 'cell')} where the header has {width}"

@@ -41,9 +41,9 @@ def to_utf8(
     """The file as UTF-8, which may be the file itself, and a phrase for its encoding."""
     with path.open("rb") as file:
         head = file.read(4096)
-    encoding = _from_bom(head) or (_codec_name(given) if given else _utf16_without_bom(head))
+    encoding = _from_bom(head) or (codec_name(given) if given else _utf16_without_bom(head))
     phrase = (encoding or "utf-8").upper()
-    if encoding in (None, "utf-8") and b"\0" in head:
+    if encoding in (None, "utf-8") and _is_binary(head):
         raise DataError(f"{name} is not text, nor any kind of table that Tallycard reads.")
     if encoding is None and not _is_utf8(path):
         encoding = _code_page(path, name, expected)
@@ -57,11 +57,17 @@ def to_utf8(
     return copy, phrase
 
 
+def _is_binary(head: bytes) -> bool:
+    """A few NUL bytes in what is otherwise text are damage, and the reader names their row."""
+    has_controls = re.search(rb"[\x01-\x08\x0e-\x1a]", head.rstrip(b"\x1a")) is not None
+    return b"\0" in head and (has_controls or head.partition(b"\n")[0].count(0) > 1)
+
+
 def _from_bom(head: bytes) -> str | None:
     return next((encoding for mark, encoding in _MARKS if head.startswith(mark)), None)
 
 
-def _codec_name(given: str) -> str:
+def codec_name(given: str) -> str:
     try:
         b"x".decode(given, errors="ignore")
     except (LookupError, ValueError):

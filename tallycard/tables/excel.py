@@ -45,7 +45,7 @@ class SheetTable(Table):
             for title, rows in _select_sheet(sheets, name, options.sheet).items()
         }
         found = {
-            title: header.find(name, head, expected, options.header_row)
+            title: header.find(name, head, expected, options)
             for title, head in heads.items()
             if any(map(any, head))
         }
@@ -62,7 +62,8 @@ class SheetTable(Table):
         self._rows, self._header = sheets[title], found[title].at
         head = heads[title]
         widest = max(map(len, head))
-        cells = [*head[self._header], *[""] * (widest - len(head[self._header]))]
+        head = [[*row, *[""] * (widest - len(row))] for row in head]
+        cells = header.cells_of(name, head, found[title], options)
         columns, unnamed = header.names(cells, head[self._header + 1 :])
         super().__init__(name, columns, options)
         self.unnamed, self.title = unnamed, title

@@ -1,6 +1,8 @@
 """Tables that carry their own types: Parquet, Arrow IPC, and frames in memory."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from itertools import compress
 from pathlib import Path
 from typing import Any, Protocol, TypeVar
 
@@ -10,7 +12,7 @@ import polars as pl
 from tallycard.errors import DataError, listing
 from tallycard.parsing.values import as_text
 from tallycard.tables.archives import within_text_limit
-from tallycard.tables.columns import from_cells, picked
+from tallycard.tables.columns import from_cells, in_plain_types, picked
 from tallycard.tables.options import ReadOptions
 from tallycard.tables.table import Batch, Table, Wanted
 
@@ -47,7 +49,7 @@ class FrameTable(Table):
         self._frame, self._keep_categories = frame, keep_categories
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
-        frame = pl.DataFrame([self._column(name) for name in wanted.columns])
+        frame = pl.DataFrame([in_plain_types(self._column(name)) for name in wanted.columns])
         yield Batch(frame, np.arange(1, frame.height + 1))
 
     def _column(self, name: str) -> pl.Series:
@@ -63,43 +65,94 @@ class FrameTable(Table):
 
 
 class ScannedTable(Table):
-    """Parquet or Arrow IPC, in one file or several."""
+    """Parquet or Arrow IPC, in one part or several. The parts need not agree on a column's type."""
 
     def __init__(
-        self, frame: pl.LazyFrame, files: Sequence[Path], name: str, kind: str, options: ReadOptions
+        self,
+        parts: Sequence[pl.LazyFrame],
+        files: Sequence[Path],
+        name: str,
+        kind: str,
+        options: ReadOptions,
     ) -> None:
-        self._frame, self._kind, self.name = frame, kind, name
-        self._size = sum(file.stat().st_size for file in files)
-        self._schema = self._checked(frame.collect_schema)
-        super().__init__(name, self._schema.names(), options)
+        self._kind, self.name = kind, name
+        self._size = self._checked(lambda: sum(file.stat().st_size for file in files))
+        self._parts = [(part, self._checked(part.collect_schema)) for part in parts]
+        types: defaultdict[str, set[pl.DataType]] = defaultdict(set)
+        for _, schema in self._parts:
+            for column, dtype in schema.items():
+                types[column].add(dtype)
+        self._types = {column: _common_type(found) for column, found in types.items()}
+        super().__init__(name, list(types), options)
         self.notes = [kind]
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
-        return within_text_limit(self._slices(wanted), self._size, self.name)
+        return map(self._plain, within_text_limit(self._slices(wanted), self._size, self.name))
 
     def _slices(self, wanted: Wanted) -> Iterator[Batch]:
-        frame = self._select(wanted.columns)
-        height = self._checked(lambda: self._frame.select(pl.len()).collect().item())
-        for start in range(0, height, _SLICE_ROWS):
-            part = self._checked(frame.slice(start, _SLICE_ROWS).collect)
-            yield Batch(part, np.arange(start + 1, start + 1 + part.height))
+        before = 0
+        for frame in self._select(wanted.columns):
+            height = self._checked(frame.select(pl.len()).collect).item()
+            for start in range(0, height, _SLICE_ROWS):
+                part = self._checked(frame.slice(start, _SLICE_ROWS).collect)
+                yield Batch(part, np.arange(before + 1, before + 1 + part.height))
+                before += part.height
 
     def _valid_batches(self, wanted: Wanted) -> list[Batch]:
-        frame = self._checked(self._select(wanted.columns).collect)
-        return [Batch(frame, np.arange(1, frame.height + 1))]
+        frame = self._checked(pl.concat(self._select(wanted.columns)).collect)
+        return [self._plain(Batch(frame, np.arange(1, frame.height + 1)))]
+
+    def _plain(self, batch: Batch) -> Batch:
+        columns = [in_plain_types(column, self.options.encoding) for column in batch.frame]
+        return Batch(pl.DataFrame(columns), batch.rows)
 
     def _text_batches(self) -> Iterator[Batch]:
-        dtypes = dict(zip(self.columns, self._schema.dtypes(), strict=True))
-        text = [name for name in self._mark_columns() if dtypes[name] == pl.String]
+        dtypes = dict(zip(self.columns, self._types.values(), strict=True))
+        everywhere = (all(given in s for _, s in self._parts) for given in self.given_names)
+        whole = set(compress(self.columns, everywhere))
+        text = [
+            n for n in self._mark_columns() if dtypes[n] in (pl.String, pl.Binary) and n in whole
+        ]
         return self.batches(Wanted(text)) if text else iter(())
 
-    def _select(self, columns: Sequence[str]) -> pl.LazyFrame:
-        names = zip(self.given_names, self.columns, strict=True)
-        renamed = {old: new for old, new in names if old != new}
-        return self._frame.rename(renamed).select(columns)
+    def _select(self, columns: Sequence[str]) -> list[pl.LazyFrame]:
+        given = dict(zip(self.columns, self.given_names, strict=True))
+        frames = []
+        for part, schema in self._parts:
+            if absent := [name for name in columns if given[name] not in schema]:
+                raise DataError(
+                    f"Some files of {self.name} lack {listing(absent)}. Give every file the "
+                    "columns that are needed."
+                )
+            renamed = {old: new for new, old in given.items() if old != new and old in schema}
+            chosen = (_as_type(n, schema[given[n]], self._types[given[n]]) for n in columns)
+            frames.append(part.rename(renamed).select(chosen))
+        return frames
 
     def _checked(self, read: Callable[[], _Result]) -> _Result:
         return checked(read, self.name, self._kind)
+
+
+def _common_type(types: set[pl.DataType]) -> pl.DataType:
+    """The type in which no part's values are changed."""
+    types = types - {pl.Null()} or types
+    if len(types) == 1:
+        return next(iter(types))
+    if all(dtype.is_integer() for dtype in types):
+        return pl.Int64()
+    if all(dtype.is_numeric() for dtype in types):
+        return pl.Float64()
+    if all(dtype == pl.Duration for dtype in types):
+        return pl.Duration("us")
+    return pl.String()
+
+
+def _as_type(name: str, has: pl.DataType, wanted: pl.DataType) -> pl.Expr:
+    column = pl.col(name)
+    if has == wanted:
+        return column
+    # A float32 or a decimal means what it prints.
+    return (column.cast(pl.String) if has in (pl.Float32, pl.Decimal) else column).cast(wanted)
 
 
 def checked(read: Callable[[], _Result], name: str, kind: str) -> _Result:
@@ -111,22 +164,8 @@ def checked(read: Callable[[], _Result], name: str, kind: str) -> _Result:
 
 
 def open_parquet(path: Path, name: str, options: ReadOptions) -> Table:
-    if not path.is_dir():
-        return ScannedTable(pl.scan_parquet(path, glob=False), [path], name, "Parquet", options)
-    files = parquet_files(path)
-    if not files:
-        raise DataError(f"{name} is a folder with no Parquet files in it.")
-    partitioned = any("=" in part for file in files for part in file.relative_to(path).parts[:-1])
-    frame = pl.scan_parquet(files, glob=False, hive_partitioning=partitioned)
-    table = ScannedTable(frame, files, name, "Parquet", options)
-    table.notes = [f"{len(files)} Parquet files"]
-    if others := [file.name for file in _visible(path) if file not in set(files)]:
-        table.notes.append(f"other files passed over: {listing(others, 3)}")
-    return table
-
-
-def parquet_files(folder: Path) -> list[Path]:
-    return [file for file in _visible(folder) if file.suffix.lower() in (".parquet", ".pq", "")]
+    frame = pl.scan_parquet(path, glob=False, hive_partitioning=False)
+    return ScannedTable([frame], [path], name, "Parquet", options)
 
 
 def open_arrow(path: Path, name: str, options: ReadOptions) -> Table:
@@ -136,16 +175,7 @@ def open_arrow(path: Path, name: str, options: ReadOptions) -> Table:
         frame = pl.scan_ipc(path, glob=False)
     else:
         frame = checked(lambda: pl.read_ipc_stream(path), name, "Arrow IPC").lazy()
-    return ScannedTable(frame, [path], name, "Arrow IPC", options)
-
-
-def _visible(folder: Path) -> list[Path]:
-    """A folder's files, less those that Spark and Hive keep for themselves."""
-    return sorted(
-        file
-        for file in folder.rglob("*")
-        if file.is_file() and not any(p[0] in "._" for p in file.relative_to(folder).parts)
-    )
+    return ScannedTable([frame], [path], name, "Arrow IPC", options)
 
 
 def _from_categorical(name: str, column: Any, keep_categories: bool) -> pl.Series:
@@ -166,6 +196,8 @@ def _from_pandas(name: str, column: Any) -> pl.Series:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biufM":
         values = column.to_numpy()
         return pl.Series(name, values.astype("M8[us]") if values.dtype.kind == "M" else values)
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind == "m":
+        return pl.Series(name, column.to_numpy() / np.timedelta64(1, "D"), nan_to_null=True)
     if str(column.dtype).startswith("period"):
         return _from_pandas(name, column.dt.start_time)
     if str(column.dtype) == "Float32":

@@ -100,7 +100,7 @@ class JoinedTable(Table):
         text = f"joined to {self._join.table.name}"
         if self._unmatched:
             text += f", which lacks the account of {self._unmatched:,} rows"
-        return [*self._main.summary(), text]
+        return [*self._main.summary(), text, *self._matches]
 
 
 def _part(wanted: Wanted, columns: Sequence[str], id: str) -> Wanted:

@@ -8,8 +8,9 @@ from tallycard.card import Frozen
 from tallycard.parsing.numbers import Mark
 
 Kind: TypeAlias = Literal[
-    "csv", "parquet", "arrow", "ndjson", "json", "xlsx", "xls", "sas7bdat", "xpt", "sqlite"
-]
+    "csv", "parquet", "arrow", "ndjson", "json", "xlsx", "xls", "sas7bdat", "xpt", "sqlite",
+    "arff",
+]  # fmt: skip
 
 MAX_COLUMNS = 20_000
 MAX_CELL = 1_000_000
@@ -27,10 +28,20 @@ class ReadOptions(Frozen, frozen=True, kw_only=True):
     delimiter: str | None = None
     decimal: Mark | None = None
     header_row: Annotated[int, msgspec.Meta(ge=1)] | None = None
+    #: Every row is data. The columns are `column_1` and so on, unless `columns` names them.
+    no_header: bool | None = None
+    #: Names for the columns of a file with no header, or in place of those in `header_row`.
+    columns: tuple[str, ...] | None = None
+    #: New names for some columns, by their names in the file.
+    rename: dict[str, str] | None = None
     sheet: str | None = None
     query: str | None = None
     #: The environment variable that holds the database's address.
     database_env: str | None = None
+
+    @property
+    def has_header(self) -> bool:
+        return not self.no_header and (self.header_row is not None or not self.columns)
 
     def for_another_file(self) -> "ReadOptions":
         """The options that carry over to a joined file: the encoding and the decimal mark."""

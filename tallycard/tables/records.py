@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from itertools import islice, pairwise
 from pathlib import Path
 from typing import TextIO
@@ -57,14 +57,16 @@ class JsonTable(Table):
 
     def batches(self, wanted: Wanted) -> Iterator[Batch]:
         records = self._records()
-        usual = set(self.columns) & set(self.given_names)
+        names = list(zip(self.given_names, self.columns, strict=True))
+        usual = {given for given, column in names if given == column}
+        by_key = {fold(given): column for given, column in names}
         needed = set(wanted.columns) - {wanted.id} if wanted.scoring else set()
         while part := list(islice(records, _BATCH_ROWS)):
             faults: dict[int, str] = {}
             rows: list[Record] = []
             for position, (_, record) in enumerate(part):
                 if not isinstance(record, str) and not record.keys() <= usual:
-                    record = self._respelled(record)
+                    record = _respelled(record, by_key)
                 if isinstance(record, str):
                     faults[position], record = record, {}
                 elif not needed <= record.keys():
@@ -73,10 +75,6 @@ class JsonTable(Table):
                 rows.append(record)
             columns = [from_cells(c, [row.get(c) for row in rows]) for c in wanted.columns]
             yield Batch(pl.DataFrame(columns), np.array([row for row, _ in part]), faults)
-
-    def _respelled(self, record: Record) -> Record | str:
-        spelled = {self.find(key) or key: value for key, value in record.items()}
-        return spelled if len(spelled) == len(record) else "the row has one key in two spellings."
 
     def _open(self) -> TextIO:
         return self._path.open(encoding="utf-8-sig")
@@ -145,6 +143,11 @@ class JsonTable(Table):
         if _SURROGATE.search(text, start, end) and not _is_unicode(value):
             return "the row has an escape that is not a Unicode character.", end
         return value, end
+
+
+def _respelled(record: Record, columns: Mapping[str, str]) -> Record | str:
+    spelled = {columns.get(fold(key), key): value for key, value in record.items()}
+    return spelled if len(spelled) == len(record) else "the row has one key in two spellings."
 
 
 def _decode_flat(line: str) -> Record | None:

@@ -10,7 +10,8 @@ from typing import BinaryIO
 
 from tallycard.errors import DataError, LimitError
 from tallycard.parsing.text import fold
-from tallycard.tables import archives, database, excel, frames
+from tallycard.tables import archives, database, excel, folders, frames
+from tallycard.tables.arff import ArffTable, is_arff
 from tallycard.tables.delimited import DelimitedTable
 from tallycard.tables.encoding import to_utf8
 from tallycard.tables.options import Expected, Kind, ReadOptions
@@ -29,6 +30,7 @@ SUFFIXES: dict[str, Kind] = {
     ".xls": "xls",
     ".sas7bdat": "sas7bdat",
     ".xpt": "xpt",
+    ".arff": "arff",
 }
 _SIGNATURES: list[tuple[int, bytes, Kind]] = [
     (0, b"PAR1\x15", "parquet"),
@@ -50,6 +52,7 @@ _KIND_NAMES: dict[Kind, str] = {
     "sas7bdat": "a SAS data set",
     "xpt": "a SAS transport file",
     "sqlite": "a SQLite database",
+    "arff": "ARFF",
 }
 _MAX_ARCHIVE_DEPTH = 2
 
@@ -63,7 +66,7 @@ def open_table(
     name: str | None = None,
     kind: Kind | None = None,
 ) -> Iterator[Table]:
-    """A file, a folder of Parquet files, standard input (`-`), or with no path a query.
+    """A file, a folder, standard input (`-`), or with no path a query.
 
     `name` stands for the file in messages, and `kind` is what it claims to be. Both come from
     the path unless they are given. A table that is already open, as a frame is, is given back.
@@ -75,15 +78,21 @@ def open_table(
         if path is None:
             if options.query is None:
                 raise DataError("Name a data file, or give a query with --query.")
-            yield database.open_query(options, stack)
-            return
-        name = name or ("standard input" if path == STANDARD_INPUT else str(path))
-        try:
-            table = _Opener(name, options, expected, stack).open(path, kind or _claimed(path.name))
-        except FileNotFoundError:
-            raise DataError(f"{name} does not exist.") from None
-        except OSError as error:
-            raise DataError(f"{name} cannot be read: {error.strerror}.") from None
+            table = database.open_query(options, stack)
+        else:
+            name = name or ("standard input" if path == STANDARD_INPUT else str(path))
+            sought = expected._replace(columns=(*expected.columns, *(options.rename or ())))
+            opener = _Opener(name, options, sought, stack)
+            try:
+                table = opener.open(path, kind or _claimed(path.name))
+            except FileNotFoundError:
+                raise DataError(f"{name} does not exist.") from None
+            except OSError as error:
+                raise DataError(f"{name} cannot be read: {error.strerror}.") from None
+        is_grid = isinstance(table, DelimitedTable | excel.SheetTable)
+        if (options.no_header or options.columns) and not is_grid:
+            raise DataError(f"{table.name} names its own columns. Change a name with --rename.")
+        table.rename(options.rename or {})
         if expected.complete:
             table.needed = expected.columns
         yield table
@@ -116,7 +125,7 @@ class _Opener:
         if path == STANDARD_INPUT:
             path = self._spooled(sys.stdin.buffer)
         elif path.is_dir():
-            return frames.open_parquet(path, self.name, self.options)
+            return folders.open_folder(path, self.name, self.options)
         elif not path.is_file():
             with path.open("rb") as pipe:
                 path = self._spooled(pipe)
@@ -159,7 +168,7 @@ class _Opener:
         return excel.SheetTable(sheets, name, options, self.expected.columns)
 
     def _open_text(self, path: Path, claimed: Kind | None) -> Table:
-        if claimed not in (None, "csv", "json", "ndjson") and b"\0" in _head(path):
+        if claimed not in (None, "csv", "json", "ndjson", "arff") and b"\0" in _head(path):
             raise DataError(f"{self.name} is damaged, or is not {_describe(claimed)}.")
         given = self.options.encoding
         path, encoding = to_utf8(path, self.name, self._scratch(), given, self.expected)
@@ -169,10 +178,13 @@ class _Opener:
         is_json = start.startswith((b'{"', b"[{", b"{}", b"[]")) or (
             claimed in ("json", "ndjson") and start.startswith((b"{", b"["))
         )
+        kind: Kind = "json" if is_json else "arff" if is_arff(path) else "csv"
         if start:
-            self._check_kind("json" if is_json else "csv", claimed)
+            self._check_kind(kind, claimed)
         table: Table
-        if is_json:
+        if kind == "arff":
+            table = ArffTable(path, self.name, self.options)
+        elif is_json:
             keys = set(map(fold, self.expected.columns)) if self.expected.complete else None
             table = JsonTable(path, self.name, self.options, keys)
         else:

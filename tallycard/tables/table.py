@@ -1,6 +1,7 @@
 """An open table of any format, read in batches or whole."""
 
 from abc import ABC, abstractmethod
+from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -11,7 +12,7 @@ import polars as pl
 from tallycard.arrays import Ints
 from tallycard.errors import AbsentColumnsError, DataError, LimitError, listing, nearest, quote
 from tallycard.parsing.numbers import Mark
-from tallycard.parsing.text import fold
+from tallycard.parsing.text import fold, loose_name
 from tallycard.tables import marks
 from tallycard.tables.columns import concat
 from tallycard.tables.options import MAX_COLUMNS, ReadOptions
@@ -72,6 +73,7 @@ class Table(ABC):
         #: Columns with values but no header, which are named after their position.
         self.unnamed: set[str] = set()
         self._by_key = distinct_columns(name, self.columns)
+        self._matches: list[str] = []
         self._decimal = options.decimal
 
     @abstractmethod
@@ -81,6 +83,30 @@ class Table(ABC):
     def find(self, name: str) -> str | None:
         """The table's spelling of a column."""
         return self._by_key.get(fold(name))
+
+    def match(self, names: Collection[str]) -> None:
+        """Let `find` take `Credit Score` for `credit_score`, where the table lacks that name and
+        only one column and one of `names` differ so."""
+        absent = [name for name in names if self.find(name) is None]
+        if not absent:
+            return
+        taken = set(map(self.find, names))
+        spare = defaultdict(list)
+        for column in self.columns:
+            if column not in taken:
+                spare[loose_name(column)].append(column)
+        wanted = Counter(map(loose_name, set(map(fold, absent))))
+        for name in absent:
+            if len(found := spare[loose_name(name)]) == wanted[loose_name(name)] == 1:
+                self._by_key[fold(name)] = found[0]
+                self._matches.append(f"column {quote(found[0])} taken for {quote(name)}")
+
+    def rename(self, names: Mapping[str, str]) -> None:
+        """Give columns new names, before any row is read."""
+        new = {self.require(old, " to rename"): usable_name(name) for old, name in names.items()}
+        self.columns = [new.get(column, column) for column in self.columns]
+        self.unnamed -= new.keys()
+        self._by_key = distinct_columns(f"{self.name}, as renamed", self.columns)
 
     def require(self, name: str, role: str = "") -> str:
         """The table's spelling of a column, or `AbsentColumnsError` with `role` in its message."""
@@ -116,6 +142,7 @@ class Table(ABC):
     def summary(self) -> list[str]:
         return [
             *self.notes,
+            *self._matches,
             *(["decimal commas"] if self._decimal == "," else []),
             *([f"blank rows passed over: {self.blank_rows:,}"] if self.blank_rows else []),
         ]

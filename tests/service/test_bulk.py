@@ -47,6 +47,13 @@ def test_each_format_is_answered_in_kind_or_as_asked(server, loans, kind):
         )
 
 
+def test_a_warning_that_many_accounts_get_is_in_a_header(server):
+    header = "x-tallycard-widespread-warnings"
+    assert header not in server.bulk(FRAME.write_csv()).headers
+    answer = server.bulk(FRAME.with_columns(housing=1).write_csv())
+    assert answer.headers[header] == "housing;kind=unseen_category;accounts=300"
+
+
 def test_a_large_upload_is_what_the_command_gives(server, loans, cli, tmp_path):
     content = accounts(60_000).write_csv(separator=";", decimal_comma=True) + "short;row\n"
     (tmp_path / "a.csv").write_text(content)

@@ -61,3 +61,20 @@ def test_failures_give_their_cause_and_never_the_password(address, loans, refuse
         message = refused("score", loans, "--query", "SELECT 1")
         assert cause in message
         assert PASSWORD not in message
+
+
+def test_a_database_with_no_encoding_gives_text(postgres, loans, cli, tmp_path, monkeypatch):
+    import psycopg
+
+    with psycopg.connect(postgres, autocommit=True) as database:
+        database.execute("CREATE DATABASE old ENCODING SQL_ASCII LOCALE 'C' TEMPLATE template0")
+    address = f"{postgres.rpartition('/')[0]}/old"
+    with psycopg.connect(address, autocommit=True, client_encoding="UTF8") as database:
+        database.execute(
+            "CREATE TABLE loans AS SELECT 'Köln' AS account, 0.5 AS utilization, 900 AS income, "
+            "'owner' AS housing, INTERVAL '2 days' AS arrears"
+        )
+    monkeypatch.setenv("TALLYCARD_DATABASE_URL", address)
+    account = {"utilization": 0.5, "income": 900, "housing": "owner", "arrears": 2}
+    wanted = tallycard.load(loans).score(account).score
+    assert f"Köln,scored,{wanted}," in cli("score", loans, "--query", "SELECT * FROM loans").out

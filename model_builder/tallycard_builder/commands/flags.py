@@ -5,6 +5,7 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
+import msgspec
 from cyclopts import Parameter
 from msgspec.structs import replace
 
@@ -47,6 +48,8 @@ class DataFlags:
     """The column with each account's date, for stability by period."""
     date_order: DateOrder | None = None
     """Settles dates such as 01/02/2024."""
+    two_digit_years_from: int | None = None
+    """The first year that two digits can mean. With 1930, 55 is 1955 and 29 is 2029."""
     exclude: list[str] | None = None
     """Columns to leave out, as A,B."""
     protected: list[str] | None = None
@@ -72,7 +75,7 @@ def spec_and_data(
 
     spec_path = source if source and source.suffix.lower() == ".toml" else None
     document = spec_file.read(spec_path) if spec_path else {}
-    data = asdict(reading) | asdict(flags)
+    data = msgspec.to_builtins(reading.options()) | asdict(flags)
     split = {key: data.pop(key) for key in ("holdout", "seed")}
     data |= {
         "data": None,

@@ -10,7 +10,8 @@ import polars as pl
 
 from tallycard.artifact import store
 from tallycard.errors import SpecError
-from tallycard.tables.frames import FrameTable, PandasFrame, parquet_files
+from tallycard.tables.folders import parquet_files
+from tallycard.tables.frames import FrameTable, PandasFrame
 from tallycard.tables.options import Expected
 from tallycard.tables.source import open_table
 from tallycard.tables.table import Table
@@ -28,7 +29,9 @@ def open_dataset(data: Dataset, spec: Spec) -> AbstractContextManager[Table]:
         raise SpecError("Name the data: a file, data.path in the spec, or a --query.")
     if data is None or isinstance(data, Path):
         return open_table(data, spec.data, _expected(spec))
-    return nullcontext(FrameTable(data, "The frame", keep_categories=True))
+    table = FrameTable(data, "The frame", keep_categories=True)
+    table.rename(spec.data.rename or {})
+    return nullcontext(table)
 
 
 def _expected(spec: Spec) -> Expected:

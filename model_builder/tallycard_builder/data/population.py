@@ -10,7 +10,7 @@ from tallycard.card import Derived, Expression, Field
 from tallycard.derive import tree
 from tallycard.derive.columns import Texts, Values, derive, each_array, evaluate, holds
 from tallycard.derive.windows import expression_of
-from tallycard.errors import DataError
+from tallycard.errors import DataError, quote
 from tallycard.parsing.text import fold
 from tallycard.parsing.values import category_key
 from tallycard.tables import dates
@@ -108,14 +108,28 @@ class Population:
         if not (like.date if like else self._holds_dates(name, cells)):
             stated = CharacteristicSpec(type=like.type) if like else self._stated(name)
             return columns.typed_column(cells, stated, context)
+        first_year = self._first_year(name)
         try:
-            days, order = dates.read_dates(cells, self.date_order)
+            days, order = dates.read_dates(cells, self.date_order, first_year)
         except dates.BadDateError as error:
             raise DataError(f"{context.place(error.position, name)}: {error}") from None
+        if first_year is None and (at := dates.open_century(cells, days)) is not None:
+            raise DataError(
+                f"{context.place(at, name)}: {quote(str(cells[at]))} has a two-digit year, which "
+                "could be in either century. Give the first year that two digits can mean, as in "
+                "--two-digit-years-from 1930, or two_digit_years_from under [data]."
+            )
         self.date_order = self.date_order or order
         return NumberColumn(
             name, np.where(np.isnat(days), np.nan, days.astype(np.int64)), date=True
         )
+
+    def _first_year(self, name: str) -> int | None:
+        given = self._spec.data.two_digit_years_from
+        if not isinstance(given, dict):
+            return given
+        years = {self.source.require(c, " for two_digit_years_from"): y for c, y in given.items()}
+        return years.get(self.source.find(name) or name)
 
     def _holds_dates(self, name: str, cells: pl.Series) -> bool:
         if given := self._stated(name).type:
@@ -145,6 +159,7 @@ class Population:
             missing=self._spec.data.missing,
             monthly=self._is_monthly(name),
             date=date,
+            two_digit_years_from=self._first_year(name) if date else None,
         )
 
     def _inputs(self, expression: Expression) -> Mapping[str, Values]:

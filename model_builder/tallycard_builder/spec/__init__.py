@@ -15,6 +15,7 @@ Rate: TypeAlias = Annotated[float, Meta(gt=0, lt=1)]
 Positive: TypeAlias = Annotated[float, Meta(gt=0, le=1e12)]
 NotNegative: TypeAlias = Annotated[float, Meta(ge=0, le=1e12)]
 Count: TypeAlias = Annotated[int, Meta(ge=1)]
+Year: TypeAlias = Annotated[int, Meta(ge=1800, le=2100)]
 Words: TypeAlias = Annotated[str, Meta(min_length=1)]
 Value: TypeAlias = str | bool | int | float
 #: A code, or a range of codes as `[low, high]`.
@@ -50,6 +51,8 @@ class Data(ReadOptions, frozen=True, kw_only=True):
     weight: str | None = None
     date: str | None = None
     date_order: DateOrder | None = None
+    #: The first year that two digits can mean, in every date column or in those that are named.
+    two_digit_years_from: Year | dict[str, Year] | None = None
     exclude: tuple[str, ...] = ()
     protected: tuple[str, ...] = ()
     special: Special = ()

@@ -7,12 +7,14 @@ from collections.abc import Iterator
 from contextlib import AsyncExitStack, contextmanager
 from functools import partial
 from urllib.parse import parse_qsl
+from urllib.parse import quote as percent_encoded
 
 import msgspec
 import numpy as np
 
 from tallycard.arrays import Ints
 from tallycard.errors import quote
+from tallycard.scoring.misreads import widespread_warnings
 from tallycard.tables.options import Kind, ReadOptions
 from tallycard.tables.write import OutputKind
 from tallycard_service.http import bodies
@@ -51,7 +53,7 @@ PARAMETERS: dict[str, tuple[object, str]] = {
     "reason_texts": ({"type": "boolean"}, "Add the text of each reason."),
     "as_of": (_TEXT, "For monthly rows, the month as of which to score."),
     "decimal": ({"enum": [".", ","]}, "The decimal mark, where the upload cannot settle it."),
-    "delimiter": (_TEXT, "A character, or tab."),
+    "delimiter": (_TEXT, "A character, tab or space."),
     "encoding": (_TEXT, "Such as cp1252. The Content-Type's charset does the same."),
     "header_row": ({"type": "integer", "minimum": 1}, "The header's row."),
     "sheet": (_TEXT, "A workbook's sheet."),
@@ -60,6 +62,8 @@ _SWITCHES = ("points", "reason_texts")
 _READ_PARAMETERS = ("decimal", "delimiter", "encoding", "header_row", "sheet")
 #: No more of the types in `Accept` are read.
 _MAX_OFFERS = 100
+#: These keep the header of warnings within what proxies take.
+_MAX_WARNINGS, _MAX_NAME = 5, 50
 
 
 async def answer(service: Service, context: RequestContext, target: Target) -> None:
@@ -130,11 +134,18 @@ def _is_plain_text(spec: BulkJobSpec) -> bool:
 
 def _headers(target: Target, counts: Ints) -> Headers:
     status = {key.value: count for key, count in target.model.counters.of("status", counts)}
-    return [
+    headers = [
         (b"x-tallycard-version", b"%d" % target.model.version),
         (b"x-tallycard-rows", b"%d" % sum(status.values())),
         (b"x-tallycard-errors", b"%d" % status["error"]),
     ]
+    if widespread := widespread_warnings(target.model.counters, counts)[:_MAX_WARNINGS]:
+        listed = ", ".join(
+            f"{percent_encoded(w.field[:_MAX_NAME], safe='')};kind={w.kind};accounts={w.accounts}"
+            for w in widespread
+        )
+        headers.append((b"x-tallycard-widespread-warnings", listed.encode()))
+    return headers
 
 
 def _known(media_type: str) -> str | None:

@@ -7,13 +7,18 @@ import shutil
 import sqlite3
 import subprocess
 import sys
+import tempfile
 from contextlib import closing
+from pathlib import Path
 
 import openpyxl
 import polars as pl
 import pyreadstat
 import pytest
 import xlwt
+from deltalake import write_deltalake
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import tallycard
 from tallycard.errors import DataError
@@ -24,20 +29,20 @@ FRAME = accounts(700).rename({"utilization": "used"})
 FLAGS = ("--target", "bad", "--id", "account", "--no-report")
 
 
-def european(path):
+def european(frame, path):
     def cell(value):
         if isinstance(value, float):
             return f"{value:,.4f}".rstrip("0").rstrip(".").translate(str.maketrans(".,", ",."))
         return "" if value is None else str(value)
 
-    rows = [FRAME.columns, *FRAME.rows()]
+    rows = [frame.columns, *frame.rows()]
     path.write_text(
         "Bestand\r\n\r\n" + "".join(";".join(map(cell, row)) + "\r\n" for row in rows), "utf-16"
     )
 
 
-def dressed(path):
-    FRAME.with_columns(
+def dressed(frame, path):
+    frame.with_columns(
         used=pl.col("used").map_elements(lambda x: f"{x:.2%}", pl.String),
         income=pl.col("income").map_elements(lambda x: f"${x:,.0f}", pl.String).fill_null("N/A"),
         housing=" " + pl.col("housing") + " ",
@@ -46,56 +51,104 @@ def dressed(path):
     ).write_csv(path)
 
 
-def xlsx(path):
+def xlsx(frame, path):
     book = openpyxl.Workbook()
     book.active.append(["Read me"])
     sheet = book.create_sheet("Loans")
-    for row in [["Loan book"], [], FRAME.columns, *FRAME.rows()]:
+    for row in [["Loan book"], [], frame.columns, *frame.rows()]:
         sheet.append(row)
-    sheet["C300"] = str(sheet["C300"].value or "#N/A")
+    sheet["C9"] = str(sheet["C9"].value or "#N/A")
     book.save(path)
 
 
-def xls(path):
+def xls(frame, path):
     book = xlwt.Workbook()
     sheet = book.add_sheet("Loans")
-    for row, cells in enumerate([FRAME.columns, *FRAME.rows()]):
+    for row, cells in enumerate([frame.columns, *frame.rows()]):
         for column, cell in enumerate(cells):
             sheet.write(row, column, cell)
     book.save(path)
 
 
-def folder(path):
+def folder(frame, path):
     path.mkdir()
     (path / "_SUCCESS").touch()
-    for at, part in enumerate(FRAME.iter_slices(300)):
+    for at, part in enumerate(frame.iter_slices(frame.height // 3 + 1)):
         part.write_parquet(path / f"part-{at}.parquet")
 
 
-def sqlite(path):
+def sqlite(frame, path):
     with closing(sqlite3.connect(path)) as database, database:
-        database.execute(f"CREATE TABLE loans ({', '.join(FRAME.columns)})")
-        database.executemany("INSERT INTO loans VALUES (?, ?, ?, ?, ?, ?)", FRAME.rows())
+        database.execute(f"CREATE TABLE loans ({', '.join(frame.columns)})")
+        database.executemany("INSERT INTO loans VALUES (?, ?, ?, ?, ?, ?)", frame.rows())
+
+
+def mixed(frame, path):
+    path.mkdir()
+    frame[:5].cast({"income": pl.Int64, "housing": pl.Binary}).write_parquet(path / "0.parquet")
+    frame[5:].cast({"used": pl.Float32}).select(frame.columns[::-1]).write_parquet(path / "1.pq")
+
+
+def partitioned(frame, path):
+    frame.write_parquet(path, partition_by=["housing", "arrears"])
+
+
+def delta(frame, path):
+    write_deltalake(path, frame.reverse().to_arrow())
+    write_deltalake(path, frame.to_arrow(), mode="overwrite")
+
+
+def lines(frame, missing, quote):
+    def cell(value):
+        return missing if value is None else quote(value) if isinstance(value, str) else str(value)
+
+    return [list(map(cell, row)) for row in frame.rows()]
+
+
+def spaces(frame, path):
+    rows = [frame.columns, *lines(frame.fill_null(""), "NA", json.dumps)]
+    path.write_text("".join(" ".join(cell.rjust(12) for cell in row) + " \n" for row in rows))
+
+
+def arff(frame, path):
+    head = ["% Loans", "@RELATION loans"]
+    head += [f"@attribute '{c.name}' {'real' if c.dtype.is_numeric() else 'string'}" for c in frame]
+    rows = lines(frame, "?", repr)
+    dense = [", ".join(row) for row in rows[:5]]
+    sparse = [",".join(f"{at} {c}" for at, c in enumerate(row) if c != "0") for row in rows[5:]]
+    path.write_text("\n".join([*head, "@data", *dense, *(f"{{{row}}}" for row in sparse)]))
 
 
 WRITERS = {
-    "a.tsv": lambda path: FRAME.write_csv(path, separator="\t", null_value="NA"),
-    "a.csv.gz": lambda path: path.write_bytes(gzip.compress(FRAME.write_csv().encode())),
+    "a.tsv": lambda frame, path: frame.write_csv(path, separator="\t"),
+    "a.csv.gz": lambda frame, path: path.write_bytes(gzip.compress(frame.write_csv().encode())),
     "european.csv": european,
     "dressed.csv": dressed,
-    "a.parquet": FRAME.write_parquet,
-    "narrow.parquet": FRAME.cast({"used": pl.Float32, "income": pl.Decimal(12, 2)}).write_parquet,
+    "bare.csv": lambda frame, path: frame.write_csv(path, include_header=False),
+    "spaces.txt": spaces,
+    "a.arff": arff,
+    "a.parquet": pl.DataFrame.write_parquet,
+    "narrow.parquet": lambda frame, path: frame.cast(NARROW).write_parquet(path),
+    "bytes.parquet": lambda frame, path: frame.cast({pl.String: pl.Binary}).write_parquet(path),
     "parts": folder,
-    "a.arrow": FRAME.write_ipc,
-    "a.arrows": FRAME.write_ipc_stream,
-    "a.ndjson": FRAME.write_ndjson,
-    "a.json": lambda path: path.write_text(json.dumps(FRAME.to_dicts(), indent=2)),
+    "mixed": mixed,
+    "partitioned": partitioned,
+    "delta": delta,
+    "a.arrow": pl.DataFrame.write_ipc,
+    "a.arrows": pl.DataFrame.write_ipc_stream,
+    "a.ndjson": pl.DataFrame.write_ndjson,
+    "a.json": lambda frame, path: path.write_text(json.dumps(frame.to_dicts(), indent=2)),
     "a.xlsx": xlsx,
     "a.xls": xls,
-    "a.xpt": lambda path: pyreadstat.write_xport(FRAME.to_pandas(), str(path)),
-    # The same simulated accounts, converted by ReadStat's command line.
-    "a.sas7bdat": lambda path: shutil.copy(FIXTURES / "accounts.sas7bdat", path),
+    "a.xpt": lambda frame, path: pyreadstat.write_xport(frame.to_pandas(), str(path)),
+    # No library here writes one. These are FRAME's accounts, converted by ReadStat's command line.
+    "a.sas7bdat": lambda _, path: shutil.copy(FIXTURES / "accounts.sas7bdat", path),
     "a.db": sqlite,
+}
+NARROW = {"used": pl.Float32, "income": pl.Decimal(12, 2)}
+OPTIONS = {
+    "a.db": ["--query", "SELECT * FROM loans"],
+    "bare.csv": ["--no-header", "--columns", ",".join(FRAME.columns)],
 }
 
 
@@ -106,14 +159,39 @@ def clean(cli, tmp_path):
     return tmp_path / "clean"
 
 
-@pytest.mark.parametrize("name", WRITERS)
+# Partitions change the order of the rows, and so the holdout.
+@pytest.mark.parametrize("name", [name for name in WRITERS if name != "partitioned"])
 def test_the_same_card_and_scores(name, clean, cli, tmp_path):
-    WRITERS[name](tmp_path / name)
-    source = [tmp_path / name, *(["--query", "SELECT * FROM loans"] if name == "a.db" else [])]
+    WRITERS[name](FRAME, tmp_path / name)
+    source = [tmp_path / name, *OPTIONS.get(name, [])]
     ran = cli("build", *source, "--out", tmp_path / "other", *FLAGS)
     assert ran.status == 0, ran.err
     assert tallycard.load(tmp_path / "other").checksum == tallycard.load(clean).checksum
     assert cli("score", clean, *source).out == cli("score", clean, tmp_path / "clean.csv").out
+
+
+ROWS = st.tuples(
+    st.integers(0, 15_000).map(lambda n: n / 10_000),
+    st.none() | st.integers(1, 90_000).map(float),
+    st.sampled_from([None, "owner", "RENTS", "with family", "01", "a=b/c%d", "it's"]),
+    st.integers(0, 9),
+)
+
+
+@settings(max_examples=4)
+@given(rows=st.lists(ROWS, min_size=8, max_size=25))
+def test_a_random_table_gets_the_same_scores_in_every_format_and_layout(clean, cli, rows):
+    frame = pl.DataFrame(
+        [(f"0{at}", *row, 0) for at, row in enumerate(rows)], FRAME.schema, orient="row"
+    )
+    wanted = tallycard.load(clean).score_table(frame, points=True).sort("id")
+    with tempfile.TemporaryDirectory() as scratch:
+        out = Path(scratch, "scores.parquet")
+        for name in WRITERS.keys() - {"a.sas7bdat"}:
+            WRITERS[name](frame, path := Path(scratch, name))
+            ran = cli("score", clean, path, *OPTIONS.get(name, []), "--points", "--out", out)
+            assert ran.status == 0, (name, ran.err)
+            assert pl.read_parquet(out.read_bytes()).sort("id").rows() == wanted.rows(), name
 
 
 def test_standard_input(clean, cli, tmp_path):
@@ -252,7 +330,7 @@ def test_sheets_errors_and_padded_codes_in_a_workbook(read):
 def test_a_query_reads_its_address_from_the_environment_and_cannot_write(
     clean, cli, refused, tmp_path, monkeypatch
 ):
-    sqlite(tmp_path / "a.db")
+    sqlite(FRAME, tmp_path / "a.db")
     assert "TALLYCARD_DATABASE_URL" in refused("score", clean, "--query", "SELECT 1")
     monkeypatch.setenv("BOOK", f"sqlite:///{tmp_path / 'a.db'}")
     assert "readonly" in refused(

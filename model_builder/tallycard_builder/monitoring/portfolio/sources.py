@@ -10,7 +10,7 @@ from tallycard.artifact import decisions
 from tallycard.errors import AbsentColumnsError, DataError, SpecError, listing, quote
 from tallycard.model import Model
 from tallycard.scoring.tables import expected, id_column, needed_columns
-from tallycard.tables.frames import parquet_files
+from tallycard.tables.folders import parquet_files
 from tallycard.tables.joined import JoinedTable
 from tallycard.tables.options import Expected, ReadOptions
 from tallycard.tables.source import STANDARD_INPUT, open_table
@@ -153,6 +153,7 @@ def _open_outcomes(
 
 def _check_columns(model: Model, table: Table, several: bool) -> None:
     """Refuse absent columns before any scoring, and name the card that needs them."""
+    table.match(needed_columns(model.card))
     absent = [name for name in needed_columns(model.card) if not table.find(name)]
     if absent and (several or isinstance(table, log.LogTable)):
         raise AbsentColumnsError(
