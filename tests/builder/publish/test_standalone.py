@@ -55,9 +55,10 @@ def derived_value(model, account, name):
 @pytest.mark.parametrize("seed", range(48))
 def test_random_cards_get_the_answers_of_the_table(seed):
     random = Random(seed)
-    card = cards.random_card(random, segments=seed % 2, derived=seed >= 12, panel=seed >= 30)
+    card = cards.random_card(random, seed % 2, seed >= 12, seed >= 30, crosses=seed % 3 == 0)
     drawn = cards.random_accounts(random, card, 80)
     model, session = Model(versions.unpublished(card)), Session(compile_standalone(card))
+    assert card.crosses.keys().isdisjoint(session.metadata["outside"])
     columns = caller_columns(model, session, drawn)
     session.assert_agrees(columns, scored(model, behaviour.as_frame(card, drawn)))
     assert session.run(dict.fromkeys(columns, ()))["reasons"].shape == (0, 4)

@@ -35,7 +35,7 @@ class _ModelWriter(GraphWriter):
         super().__init__(self.inputs.values())
 
 
-class _Table(NamedTuple):
+class _TableValues(NamedTuple):
     """The values that one points table gives. All but the total have a column a characteristic."""
 
     total: str
@@ -86,7 +86,7 @@ def _text_bins(graph: _ModelWriter, lookup: Lookup) -> str:
     )
 
 
-def _table(graph: _ModelWriter, plan: Plan) -> _Table:
+def _table(graph: _ModelWriter, plan: Plan) -> _TableValues:
     numbers = [lookup for lookup in plan.lookups if lookup.is_number]
     texts = [lookup for lookup in plan.lookups if not lookup.is_number]
     columns = [graph.inputs[lookup.field.name] for lookup in numbers]
@@ -102,7 +102,7 @@ def _table(graph: _ModelWriter, plan: Plan) -> _Table:
     units = graph.look_up(by_bin, np.float64, bins)
     total = graph.node("ReduceSum", units, graph.constant([1], np.int64), keepdims=0)
     firsts = graph.constant([lookup.first for lookup in plan.lookups], np.int64)
-    return _Table(
+    return _TableValues(
         total=graph.node("Add", total, graph.constant(plan.base_units, np.float64)),
         units=units,
         bins=graph.node("Sub", bins, firsts),
@@ -111,8 +111,8 @@ def _table(graph: _ModelWriter, plan: Plan) -> _Table:
 
 
 def _first_met(
-    graph: _ModelWriter, card: Card, tables: Sequence[_Table], met: Sequence[str]
-) -> _Table:
+    graph: _ModelWriter, card: Card, tables: Sequence[_TableValues], met: Sequence[str]
+) -> _TableValues:
     """Each account's own table, spread over the characteristics of all the segments."""
     nothing = [(np.nan, np.float64), (np.nan, np.float64), (-1, np.int64), (0, np.int64)]
     fills = [graph.constant(*fill) for fill in nothing]
@@ -132,10 +132,10 @@ def _first_met(
             chosen[at] = graph.node("Where", cells, spread, others)
         segment = graph.node("Where", met[index], graph.constant(index, np.int64), segment)
     graph.node("Identity", segment, output="segment")
-    return _Table(*chosen)
+    return _TableValues(*chosen)
 
 
-def _write_outputs(graph: _ModelWriter, card: Card, table: _Table) -> None:
+def _write_outputs(graph: _ModelWriter, card: Card, table: _TableValues) -> None:
     per_point = graph.constant(10**card.decimals, np.float64)
     graph.node("Div", table.total, per_point, output="score")
     graph.node("Div", table.units, per_point, output="points")
