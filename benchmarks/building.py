@@ -1,11 +1,17 @@
 """Builds, and the command's own start."""
 
 import shutil
+import statistics
 import sys
+import time
 from pathlib import Path
+
+import polars as pl
 
 from benchmarks.books import book
 from benchmarks.harness import PEER, TALLYCARD, Run, measured, quickest, row
+from tallycard_builder import Draft
+from tallycard_builder.demo import DATA
 from tests.support.data import monthly
 
 _PANEL = """
@@ -46,6 +52,31 @@ def build(folder: Path, peers: str, scale: int = 1) -> None:
             str(ours),
             f"optbinning's fit alone{setting}: {peer}",
             f"{peer.seconds / ours.seconds:.1f} times the rate",
+        )
+
+
+def edit(folder: Path, peers: str) -> None:
+    """The median of edits that each merge two bins, with the refit and its effect."""
+    demo = pl.read_parquet(DATA).drop("account", "sex", "marital_status", "age")
+    for work, frame, target, rounds in (
+        ("the demo's 30,000 accounts", demo, "defaulted", 3),
+        ("1 million rows by 50 columns", book(1_000_000), "bad", 1),
+    ):
+        frame.write_parquet(data := folder / "data.parquet")
+        spec = {"data": {"target": target}, "split": {"holdout": 0}}
+        draft, times = Draft(spec | {"policy": {"approval_rate": 0.7}}, data), []
+        [table] = draft.card.segments
+        for name in [c.name for c in table.characteristics if len(c.cuts or ()) > 1][:9]:
+            start = time.perf_counter()
+            draft.merge(name, 0, 1)
+            times.append(time.perf_counter() - start)
+        fits = [measured([peers, PEER, "fit", data, 1, target]) for _ in range(rounds)]
+        ours, peer = statistics.median(times), min(float(fit.out.split()[-1]) for fit in fits)
+        row(
+            f"An edit and its refit, on {work}",
+            f"{1000 * ours:,.0f} ms",
+            f"optbinning's fit: {peer:.1f} s",
+            f"{peer / ours:.0f} times the rate",
         )
 
 

@@ -1,6 +1,6 @@
 """What a team would assemble. It runs in the peers' own environment.
 
-python peer.py fit DATA JOBS             prints the seconds that optbinning's fit takes
+python peer.py fit DATA JOBS [TARGET]    prints the seconds that optbinning's fit takes
 python peer.py table FIELDS DATA ROWS    prints the seconds that its scoring of ROWS takes
 python peer.py serve FIELDS DATA PORT    serves it behind FastAPI
 python peer.py onnx FIELDS GRAPH PORT    serves a plain onnxruntime session behind FastAPI
@@ -57,9 +57,9 @@ def listen(score: Callable[[dict], float], fields: dict[str, str], port: str) ->
     uvicorn.run(app, port=int(port), access_log=False, log_level="warning")
 
 
-def fit(data: str, jobs: str) -> None:
+def fit(data: str, jobs: str, target: str = "bad") -> None:
     frame = read(data)
-    print(fitted(frame, "bad", [name for name in frame if name != "bad"], int(jobs))[1])
+    print(fitted(frame, target, [name for name in frame if name != target], int(jobs))[1])
 
 
 def table(listed: str, data: str, rows: str) -> None:

@@ -113,7 +113,7 @@ def record_of(
     differences = list(changes(version.card, scorecard.card))
     if version.manifest.data and version.manifest.data.sha256 != data.sha256:
         differences.append("the data is not the same")
-    if version.card != scorecard.card:
+    if is_damaged or version.card != scorecard.card:
         keys = _changed_keys(record.spec, scorecard)
         what = f"Rebuilt the spec of version {version.number}"
         if is_damaged:

@@ -28,10 +28,10 @@ from tallycard_builder.pipeline.draft.candidates import candidates_frame
 from tallycard_builder.pipeline.draft.cross_validation import CrossValidation, cross_validate
 from tallycard_builder.pipeline.draft.current import CurrentCard
 from tallycard_builder.pipeline.draft.figures import development_results
-from tallycard_builder.pipeline.draft.other_cards import scores_of
+from tallycard_builder.pipeline.draft.other_cards import answers_of_both
 from tallycard_builder.pipeline.draft.saved import DraftState, DraftStep
 from tallycard_builder.pipeline.draft.splits import SplitSuggestion, best_splits
-from tallycard_builder.pipeline.effects import Answers, changed_points, difference, headline
+from tallycard_builder.pipeline.effects import changed_points, difference, headline
 from tallycard_builder.pipeline.inheritance import now, parent_of, record_of
 from tallycard_builder.pipeline.provenance import has_bins, with_provenance
 from tallycard_builder.publish import versions
@@ -306,15 +306,7 @@ class Draft:
             other = other.model
         elif not isinstance(other, Model):
             other = load(other)
-        self._current.check_files()
-        scores = scores_of(other, self._current.scorecard, self._current.data)[ours.sample.rows]
-        scored = scores["score"].is_not_null().to_numpy()
-        if not scored.any():
-            raise DataError("The other card scores none of the development accounts.")
-        decides = all(segment.cutoff is not None for segment in other.card.segments)
-        approved = scores["decision"].eq_missing("approve").to_numpy() if decides else None
-        oriented = other.card.sign * scores["score"].cast(pl.Float64).to_numpy()
-        return difference(Answers(ours.sample, oriented, approved).take(scored), ours.take(scored))
+        return difference(*answers_of_both(other, self._current))
 
     def cross_validate(self, folds: int = 5) -> CrossValidation:
         """The Gini on each fold of development, from a fit to the other folds.
