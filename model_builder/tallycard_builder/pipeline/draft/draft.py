@@ -605,6 +605,9 @@ class Draft:
     ) -> Edit:
         """Nothing of the draft changes until all that can fail is done."""
         state, before, why = self._state, self._current, _checked_note(why)
+        spec, lapsed = pinning.without_lapsed_reasons(self._step.spec, spec)
+        if lapsed:
+            what += f", which removed the reason for {listing(lapsed)}"
         after, step = before.edited(self._step, spec, provenance)
         old, new = before.scorecard.card, after.scorecard.card
         edit = Edit(

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 
 from msgspec.structs import replace
 
+from tallycard import labels
 from tallycard.parsing.text import fold
 from tallycard_builder.binning.classes import Intervals
 from tallycard_builder.binning.coarse import Binned
@@ -114,6 +115,32 @@ def without_taken_out(spec: Spec, provenance: Mapping[str, Provenance]) -> Spec:
         only = [n for n in table.only if n in known.kept or known.dropped.get(n) != TAKEN_OUT]
         spec = with_table(spec, segment, replace(table, only=tuple(only) or table.only))
     return spec
+
+
+def without_lapsed_reasons(before: Spec, after: Spec) -> tuple[Spec, list[str]]:
+    """A reason that names a bin by its label goes with that bin, since its text may not be true of
+    another. Gives the spec, and the labels whose reasons went."""
+    lapsed = []
+    for segment in ("", *after.segment):
+        was, table = table_of(before, segment).characteristics, table_of(after, segment)
+        settings = dict(table.characteristics)
+        for name, given in table.characteristics.items():
+            gone = _labels(was.get(name, given)) - _labels(given)
+            if keys := [key for key in given.reasons if key in gone]:
+                kept = {key: reason for key, reason in given.reasons.items() if key not in gone}
+                settings[name] = replace(given, reasons=kept)
+                lapsed += keys
+        if settings != table.characteristics:
+            after = with_table(after, segment, replace(table, characteristics=settings))
+    return after, lapsed
+
+
+def _labels(settings: CharacteristicSpec) -> set[str]:
+    """Of the given bins. A lone category is left out, since it names whichever bin holds it."""
+    if settings.cuts is not None:
+        return set(labels.intervals(settings.cuts))
+    groups = (list(map(str, group)) for group in settings.groups or ())
+    return {labels.group(group) for group in groups if len(group) > 1}
 
 
 def with_found_bins(
