@@ -23,7 +23,7 @@ def versions(model: Path, /) -> None:
     faults = [f"{model / history.HISTORY}, line {number}, is damaged." for number in damaged]
     roles: dict[int, str] = {}
     try:
-        roles = _roles(model, store.read_serving_config(model), numbers, changes)
+        roles = version_roles(model, store.read_serving_config(model), numbers, changes)
     except ArtifactError as error:
         faults.append(f"The roles are unknown. {error}")
     rows = []
@@ -38,7 +38,9 @@ def versions(model: Path, /) -> None:
     print_table(["Version", "Role", "Card", "Data", "Gini"], [rows], left=5)
     if changes:
         print()
-        rows = [[f"{c.time:%Y-%m-%d %H:%M:%S}", c.who, _what(c), c.why or ""] for c in changes]
+        rows = [
+            [f"{c.time:%Y-%m-%d %H:%M:%S}", c.who, change_in_words(c), c.why or ""] for c in changes
+        ]
         print_table(["When (UTC)", "Who", "What", "Why"], [rows], left=4)
     for fault in faults:
         progress(f"WARNING: {fault}")
@@ -49,7 +51,7 @@ def print_change(change: RoleChange) -> None:
     for warning in change.warnings:
         progress(f"WARNING: {warning}")
     serving = change.serving
-    lines = [f"{_what(change)}."]
+    lines = [f"{change_in_words(change)}."]
     lines.append(
         "No version is live." if serving.live == "none" else f"Version {serving.live} is live."
     )
@@ -60,7 +62,7 @@ def print_change(change: RoleChange) -> None:
     print("\n".join(map(printable, lines)))
 
 
-def _roles(
+def version_roles(
     model: Path, serving: store.Serving, numbers: Sequence[int], changes: Sequence[RoleChange]
 ) -> dict[int, str]:
     live = promotion.live_number(model, serving)
@@ -89,7 +91,7 @@ def _describe(version: store.Version) -> list[str]:
     return [version.checksum[:12], manifest.data.name if manifest.data else "", gini]
 
 
-def _what(change: RoleChange) -> str:
+def change_in_words(change: RoleChange) -> str:
     if change.action == "hold":
         return f"Held version {change.version}"
     if change.role == "none":
