@@ -37,7 +37,7 @@ def updated(
     else:
         changes = _in_each_segment(spec, changes)
         spec, provenance = _set_free(spec, provenance, changes)
-    document = merged(_without_rivals(msgspec.to_builtins(spec), changes), changes)
+    document = with_changes(_without_rivals(msgspec.to_builtins(spec), changes), changes)
     try:
         spec = msgspec.convert({"data": {}} | document, Spec)
     except msgspec.ValidationError as error:
@@ -244,7 +244,7 @@ def _without_left_out(
     return spec
 
 
-def merged(
+def with_changes(
     document: Mapping[str, Any], changes: Mapping[str, Any], by_name: bool = False
 ) -> Document:
     """Tables are merged, any other value replaces what was there, and None removes its key."""
@@ -256,7 +256,7 @@ def merged(
             merged.pop(key, None)
         elif isinstance(value, Mapping):
             of_names = key == "characteristics" and not by_name
-            merged[key] = merged(_section(merged, key), value, of_names)
+            merged[key] = with_changes(_section(merged, key), value, of_names)
         else:
             merged[key] = value
     return merged
