@@ -98,8 +98,6 @@ def _python():
 
 def _arguments(name, function):
     for at, each in enumerate(inspect.signature(function).parameters.values(), 1):
-        if each.kind is each.VAR_KEYWORD:
-            continue  # These are keys of the spec, which are listed as such.
         place = "by name" if each.kind is each.KEYWORD_ONLY else f"argument {at}"
         yield f"{name}({each.name}), {place}{', required' * (each.default is each.empty)}"
 
