@@ -42,6 +42,11 @@ def select(
     """Screen the candidates, and choose among those that pass. Stage 2 follows stage 1."""
     kept, limits = overrides.kept, spec.filled()
     for binned in candidates:
+        if binned.name in kept and binned.locked and not binned.is_split:
+            raise DataError(
+                f"{quote(binned.name)} cannot be kept in the card with these bins, which give "
+                "every account the same points. Give it another bin, or drop it."
+            )
         if binned.name in kept and not binned.is_split:
             raise DataError(
                 f"{quote(binned.name)} cannot be kept in the card: it has no two bins that follow "

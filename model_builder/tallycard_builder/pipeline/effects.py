@@ -99,5 +99,5 @@ def _group(sample: Sample, inside: Bools) -> Swap:
     return Swap(
         rows=int(np.count_nonzero(inside)),
         share=accounts / float(sample.weight.sum()),
-        bad_rate=float(weight @ sample.bad) / accounts if accounts else None,
+        bad_rate=float((weight * sample.bad).sum()) / accounts if accounts else None,
     )

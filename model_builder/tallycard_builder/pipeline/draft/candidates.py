@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import polars as pl
+from threadpoolctl import threadpool_limits
 
 from tallycard.arrays import Floats
 from tallycard_builder.binning.coarse import Binned
@@ -41,7 +42,8 @@ def candidates_frame(
     model, by_name = scorecard.models[at], {binned.name: binned for binned in candidates}
     chosen = {binned.name for binned in model.chosen}
     outside = [binned for binned in candidates if binned.name not in chosen and binned.is_split]
-    gains = _gains(model, outside, scorecard.spec.fit.ridge_strength)
+    with threadpool_limits(1):
+        gains = _gains(model, outside, scorecard.spec.fit.ridge_strength)
     dropped = dropped_reasons(scorecard, at, provenance)
     rows = []
     for metrics in candidate_metrics(candidates, model.chosen, dropped, model.target, False):

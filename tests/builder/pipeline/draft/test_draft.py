@@ -75,6 +75,7 @@ def test_edits_do_not_read_the_data_again(draft, monkeypatch):
     ("edit", "cause"),
     [
         (lambda d: d.set_cuts("utilization", [0.5, 7]), "leave a bin empty"),
+        (lambda d: d.set_cuts("utilization", []), "every account the same points"),
         (lambda d: d.set_cuts("noise", [0, 70]), "leave a bin empty"),
         (lambda d: d.set_cuts("utilization", [0.5, 0.2]), "must rise"),
         (lambda d: d.set_cuts("utilization", [float("nan")]), "finite"),
