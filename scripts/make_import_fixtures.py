@@ -1,6 +1,6 @@
-"""Build cards with scorecardpy or optbinning on simulated accounts, for the tests of import.
+"""Build cards with other tools on simulated accounts, for the tests of import.
 
-    python scripts/make_import_fixtures.py scorecardpy|optbinning tests/fixtures/imported
+    python scripts/make_import_fixtures.py scorecardpy|optbinning|toad tests/fixtures/imported
 
 Run it where that tool is installed. It writes each card's table as the tool gives it, and the
 tool's own scores for `accounts.csv`.
@@ -84,6 +84,19 @@ def by_optbinning(development: pd.DataFrame, accounts: pd.DataFrame, special: An
     yield "optbinning", in_full(card), scores
 
 
+def by_toad(development: pd.DataFrame, accounts: pd.DataFrame, special: Any) -> Made:
+    import toad
+
+    # Its table cannot hold a category with a comma.
+    development = development[~development["job"].str.contains(",")]
+    columns, bad = development.drop(columns="bad"), development["bad"]
+    combiner, coder = toad.transform.Combiner(), toad.transform.WOETransformer()
+    combiner.fit(columns, bad, method="dt", n_bins=4, empty_separate=True)
+    card = toad.ScoreCard(combiner=combiner, transer=coder)
+    card.fit(coder.fit_transform(combiner.transform(columns), bad), bad)
+    yield "toad", card.export(to_frame=True, decimal=9), card.predict(accounts)
+
+
 def in_full(card: Any) -> pd.DataFrame:
     """As the manual shows it."""
     table = card.table(style="detailed").reset_index(drop=True)
@@ -101,6 +114,7 @@ def main(tool: str, folder: Path) -> None:
     make, special = {
         "scorecardpy": (by_scorecardpy, {"enquiries": [-9]}),
         "optbinning": (by_optbinning, [-9]),
+        "toad": (by_toad, None),
     }[tool]
     folder.mkdir(parents=True, exist_ok=True)
     accounts = recent()

@@ -38,6 +38,7 @@ def import_(
     missing: Texts = None,
     special: Texts = None,
     base_points: Signed = None,
+    intervals: Texts = None,
     own_reasons: bool = False,
     hold: bool = False,
     reading: ReadFlags = NO_FLAGS,
@@ -47,7 +48,8 @@ def import_(
     Parameters
     ----------
     file
-        Tallycard's CSV or workbook, a PMML scorecard, or the table of scorecardpy or optbinning.
+        Tallycard's CSV or workbook, a PMML scorecard, or the table of scorecardpy, optbinning,
+        toad or SAS.
     out
         The model's folder, which gains a version.
     reference
@@ -80,6 +82,9 @@ def import_(
         --special NAME=-7,-8. Repeat it for several.
     base_points
         For a table that has none, such as optbinning's intercept_.
+    intervals
+        A characteristic whose bands, such as 18-25 and 41+, stand for numbers. Repeat it for
+        several.
     own_reasons
         For PMML: give each characteristic one reason code, and drop those of its bins.
     hold
@@ -109,6 +114,7 @@ def import_(
             unseen=unseen,
             missing=missing,
             base_points=base_points,
+            intervals=intervals,
             own_reasons=own_reasons,
             hold=hold,
             special=_special_codes(special),

@@ -9,7 +9,6 @@ from contextlib import suppress
 from tallycard import labels
 from tallycard.errors import DataError, SpecError, listing, nearest, quote
 from tallycard.parsing.numbers import is_number
-from tallycard.parsing.text import fold
 from tallycard_builder.exchange.parsed import bin_text
 from tallycard_builder.exchange.parsed.parsed_card import (
     BinValues,
@@ -19,7 +18,7 @@ from tallycard_builder.exchange.parsed.parsed_card import (
     ParsedSegment,
     WarningNote,
 )
-from tallycard_builder.exchange.parsed.rows import TextRow
+from tallycard_builder.exchange.parsed.rows import TextRow, by_variable
 
 #: Special codes by the name of a variable or of a bin. Those under "" are for every `Special` row.
 Special = Mapping[str, Sequence[str]]
@@ -42,12 +41,7 @@ _NO_INTERCEPT = WarningNote(
 
 def read(source: str, rows: Sequence[TextRow], special: Special) -> ParsedCard:
     """Read the table as optbinning's if it has `Missing` rows, or else as scorecardpy's."""
-    variables: dict[str, list[TextRow]] = {}
-    spellings = {"basepoints": "basepoints"}
-    for row in rows:
-        if not (name := row.text("variable")):
-            raise DataError(f"{row.place}: the row names no variable.")
-        variables.setdefault(spellings.setdefault(fold(name), name), []).append(row)
+    variables = by_variable(rows)
     if "basepoints" not in variables and any(row.text("bin") == "Missing" for row in rows):
         return _optbinning(source, variables, special)
     refuse_codes(special)
@@ -67,7 +61,8 @@ def _scorecardpy(source: str, variables: dict[str, list[TextRow]]) -> ParsedCard
     segment = ParsedSegment(base=base[0].number("points") if base else None)
     for name, rows in variables.items():
         members = [row.cells["bin"].split("%,%") for row in rows]
-        numeric = any(_interval(member) for texts in members for member in texts)
+        every = [text.strip() for texts in members for text in texts]
+        numeric = any(map(_interval, every)) or _are_unread_intervals(every)
         bins = []
         for row, texts in zip(rows, members, strict=True):
             values = bin_text.merged(_member(row, text, numeric) for text in texts)
@@ -83,6 +78,13 @@ def _scorecardpy(source: str, variables: dict[str, list[TextRow]]) -> ParsedCard
         )
         notes.append(warning)
     return ParsedCard(source, "scorecardpy's table", [segment], notes=notes)
+
+
+def _are_unread_intervals(texts: Sequence[str]) -> bool:
+    """Whether all are meant for intervals, and some cannot be read. They are then refused."""
+    filled = [text for text in texts if text != labels.MISSING]
+    unread = any(bin_text.span(text) is None for text in filled)
+    return unread and all(map(bin_text.is_meant_as_interval, filled))
 
 
 def _hides_codes(rows: Sequence[TextRow]) -> bool:
@@ -109,7 +111,10 @@ def _member(row: TextRow, text: str, numeric: bool) -> BinValues:
 def _code(row: TextRow, text: str) -> BinValues:
     codes = bin_text.codes(text)
     if codes is None:
-        raise DataError(f"{row.place}: {quote(text)} is neither an interval nor a special code.")
+        raise DataError(
+            f"{row.place}: {quote(text)} is neither an interval nor a special code. Write the "
+            f"bins of {quote(row.text('variable'))} as [-inf,26), [26,inf) and so on."
+        )
     return BinValues(codes=(codes,))
 
 

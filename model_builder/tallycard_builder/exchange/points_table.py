@@ -11,7 +11,7 @@ from tallycard.card import Card, Number, Segment
 from tallycard.errors import BadValueError, DataError, quote
 from tallycard.parsing.text import FLAGS, fold, tidy
 from tallycard.tables import write
-from tallycard_builder.exchange.parsed import bin_text, card_settings, definitions
+from tallycard_builder.exchange.parsed import bands, bin_text, card_settings, definitions
 from tallycard_builder.exchange.parsed.parsed_card import (
     ParsedBin,
     ParsedCard,
@@ -118,7 +118,9 @@ def read(source: str, rows: Sequence[TextRow], further: Iterable[Setting] = ()) 
         else:
             grouped.setdefault((segment, spellings.setdefault(fold(name), name)), []).append(row)
     for (segment, name), bin_rows in grouped.items():
-        is_number = any(bin_text.has_interval(row.text("bin")) for row in bin_rows)
+        is_number = any(bin_text.has_interval(row.text("bin"), name) for row in bin_rows)
+        if any(bands.is_band(row.text("bin")) for row in bin_rows):
+            is_number = False
         if name in known:
             is_number = known[name].type == "number"
         segments[segment].characteristics.append(_characteristic(name, is_number, bin_rows))
@@ -141,7 +143,7 @@ def buckets_in(rows: Iterable[TextRow]) -> Iterator[Setting]:
 
 def _characteristic(name: str, is_number: bool, rows: Sequence[TextRow]) -> ParsedCharacteristic:
     baselines = [(row, row.number("baseline")) for row in rows if row.text("baseline")]
-    bins = [_bin(row, is_number) for row in rows]
+    bins = [_bin(row, is_number, name) for row in rows]
     # A text on the row of missing values or of a special code is for that row alone. So is a
     # code, unless that row comes first, where a characteristic's one code is usually written.
     ordinary = [bin for bin in bins if bin.values.spans or bin.values.categories]
@@ -157,9 +159,9 @@ def _only_value(values: Iterable[str | None]) -> str | None:
     return next(iter(given.values())) if len(given) == 1 else None
 
 
-def _bin(row: TextRow, is_number: bool) -> ParsedBin:
+def _bin(row: TextRow, is_number: bool, name: str) -> ParsedBin:
     try:
-        values = bin_text.read(row.text("bin"), is_number)
+        values = bin_text.read(row.text("bin"), is_number, name)
     except BadValueError as error:
         raise DataError(f'{row.place}, column "bin": {error}') from None
     unseen = FLAGS.get(fold(row.text("unseen") or "no"))

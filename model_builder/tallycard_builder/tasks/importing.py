@@ -68,6 +68,7 @@ def import_card(
     missing: Sequence[str] | None = None,
     special: SpecialCodes | None = None,
     base_points: float | None = None,
+    intervals: Sequence[str] | None = None,
     own_reasons: bool = False,
     hold: bool = False,
     reading: Reading = None,
@@ -100,10 +101,11 @@ def import_card(
         versions.check_destination(Path(out), hold)
     options = read_options(reading)
     card_options = options if reference is None else ReadOptions()
+    banded = [intervals] if isinstance(intervals, str) else intervals or ()
     if isinstance(source, str | os.PathLike):
-        parsed = formats.read(Path(source), card_options, _codes(special), own_reasons)
+        parsed = formats.read(Path(source), card_options, _codes(special), own_reasons, banded)
     else:
-        parsed = formats.read_table(_as_table(source), _codes(special))
+        parsed = formats.read_table(_as_table(source), _codes(special), banded)
     limits = {"cutoff": _number(cutoff), "refer_from": _number(refer_from)}
     parsed.override({"higher_is": higher_is, **limits, "id": id, "unseen": unseen})
     parsed.override(_scale(parsed, score, odds, pdo))

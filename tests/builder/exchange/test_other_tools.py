@@ -1,4 +1,4 @@
-"""Cards that scorecardpy and optbinning built. `scripts/make_import_fixtures.py` makes them."""
+"""Other tools' tables. `scripts/make_import_fixtures.py` has the tools make the fixtures."""
 
 import math
 
@@ -134,3 +134,82 @@ def test_a_special_value_that_scorecardpy_would_pass_over_follows_the_table(impo
     model, said = imported([("a", "missing", 1), ("a", "-9.0", 2), ("A ", "[-inf,inf)", 3)])
     assert 'WARNING: The special values of "a"' in said
     assert points(model, "a", [None, -9, 0]) == [1, 2, 3]
+
+
+def test_every_row_of_toads_card_scores_as_toad_scores_it(cli, tmp_path):
+    assert "toad's table" in cli("import", MADE / "toad.csv", "--out", tmp_path).err
+    ours = pl.read_csv(cli("score", tmp_path, MADE / "accounts.csv").out.encode())
+    theirs = pl.read_csv(MADE / "toad_scores.csv")
+    assert ours["score"].to_list() == pytest.approx(theirs["score"].to_list(), abs=1e-6, rel=0)
+
+
+def test_toads_bins_under_other_headings(imported):
+    rows = [("a", "[-inf ~ 26)", 10.5), ("a", "[26 ~ inf)", 30.1), ("a", "nan", 12)]
+    assert points(imported(rows)[0], "a", [22, 26, None]) == [10.5, 30.1, 12]
+    coded = [("a", "[-inf ~ -4)", 1), ("a", "[-4 ~ 0)", 2), ("a", "[0 ~ inf)", 3)]
+    assert points(imported(coded)[0], "a", [None]) == [2]
+    rows += [("b", "rent,other,nan", 5), ("b", "own", 20), ("b", "else", 9)]
+    model, _ = imported(rows)
+    assert [model.score({"a": None, "b": b}).score for b in ("other", None, "new")] == [17, 17, 21]
+
+
+def test_sas_bins(imported):
+    rows = [("age", "age< 26", 10), ("age", "26<= AGE< 40, _MISSING_", 20), ("age", "40<= age", 30)]
+    rows += [("home", "RENT, _MISSING_, _UNKNOWN_", 5), ("home", "OWN", 20)]
+    model, _ = imported(rows)
+    accounts = [(22, "rent"), (40, "own"), (None, None), (26, "boat")]
+    assert [model.score({"age": a, "home": h}).score for a, h in accounts] == [15, 50, 25, 25]
+
+
+@pytest.mark.parametrize("heading", ["characteristic", "variable"])
+@pytest.mark.parametrize(
+    "bins",
+    [
+        ["my age < 26", "26 <= my_age < 40", "My Age >= 40"],
+        ["26 > my age", "40 > my age ≥ 26", "40 =< my age"],
+        ["<26", ">=26 and <40", ">=40"],
+        ["x<26", "my age < 40 & my age >= 26", "x => 40"],
+        ["low-<26", "26-<40", "40-high"],
+        ["[-inf ~ 26)", "[26 ~ 40)", "[40 ~ inf)"],
+    ],
+)
+def test_inequalities_as_people_type_them(cli, tmp_path, heading, bins):
+    table = pl.DataFrame({heading: "my age", "bin": bins, "points": [1, 2, 3]})
+    table.write_csv(tmp_path / "card.csv")
+    assert cli("import", tmp_path / "card.csv", "--out", tmp_path / "m").status == 0
+    assert points(tallycard.load(tmp_path / "m"), "my age", [25.9, 26, 39.9, 40]) == [1, 2, 2, 3]
+
+
+@pytest.mark.parametrize("heading", ["characteristic", "variable"])
+@pytest.mark.parametrize(
+    "bins", [["[0;26)", "[26;99)"], ["age < 26y", "age >= 26y"], ["years < 26", "years >= 26"]]
+)
+def test_intervals_that_cannot_be_read_are_refused_by_name(refused, tmp_path, heading, bins):
+    pl.DataFrame({heading: "age", "bin": bins, "points": [1, 2]}).write_csv(tmp_path / "card.csv")
+    message = refused("import", tmp_path / "card.csv", "--out", tmp_path / "m")
+    assert "row 2" in message
+    assert '"age"' in message
+
+
+@pytest.mark.parametrize(
+    "bins",
+    [["18-25", "26-40", "41+"], ["<26", "26 - 41", "41 or more"], ["up to 25", "26 to 40", "41+"]],
+)
+def test_bands_stay_categories_with_a_warning_until_a_flag_says_otherwise(imported, bins):
+    rows = [("age", text, at) for at, text in enumerate(bins)]
+    model, said = imported(rows)
+    assert 'WARNING: The bins of "age"' in said
+    assert points(model, "age", bins) == [0, 1, 2]
+    model, said = imported(rows, "--intervals", "age")
+    assert "taken for categories" not in said
+    assert points(model, "age", [18, 25.5, 26, 40.5, 41, 90]) == [0, 0, 1, 1, 2, 2]
+
+
+def test_bands_with_a_gap_or_a_word_are_refused_as_intervals(imported):
+    for last, message in (("30+", "between 25 and 30"), ("old", '"old" is no band of "age"')):
+        assert message in imported([("age", "18-25", 1), ("age", last, 2)], "--intervals", "age")[1]
+
+
+def test_scorecardpys_categories_may_look_like_inequalities(imported):
+    rows = [("basepoints", None, 0), ("a", "<0%,%0<=X<200", 1), ("a", ">=200%,%no account", 2)]
+    assert points(imported(rows)[0], "a", ["0<=X<200", "no account"]) == [1, 2]

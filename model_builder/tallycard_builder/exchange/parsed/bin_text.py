@@ -16,11 +16,18 @@ ANY_NUMBER = "any number"
 
 _END = r"([^\s<>=]+)"
 _BETWEEN = re.compile(rf"(?:{_END} ?(<=?) ?)?x(?: ?(<=?) ?{_END})?")
+_DOWNWARDS = re.compile(rf"{_END} ?(>=?) ?x(?: ?(>=?) ?{_END})?")
+#: As in a SAS format: `low-<26`, `26-<40`, `26<-40`, `40-high`.
+_SAS_RANGE = re.compile(r"(low|-?[0-9.]+) ?(<?)-(<?) ?(high|-?[0-9.]+)")
 _ONE_SIDED = re.compile(rf"(?:x ?)?([<>]=?) ?{_END}")
-_BRACKETS = re.compile(r"([\[(]) ?([^,\s]+) ?, ?([^,\s]+) ?([\])])")
+_BRACKETS = re.compile(r"([\[(]) ?([^,~\s]+) ?[,~] ?([^,~\s]+) ?([\])])")
 _CODES = re.compile(r"(?:special |x ?= ?)?(\S+)(?: to (\S+))?")
 _MEMBER = re.compile(r'\s*(?:("(?:[^"\\]|\\.)*")\s*|([^,"]*))(?:,|\Z)', re.DOTALL)
 _SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "∞": "inf"})
+_OPEN_ENDS = {"low": -math.inf, "high": math.inf}
+#: SAS writes the second of each.
+MISSING_WORDS = (labels.MISSING, "_missing_")
+_OTHER_WORDS = (labels.OTHER, "_unknown_", labels.UNSEEN)
 _RESERVED = (labels.MISSING, labels.UNSEEN, labels.OTHER, ANY_NUMBER, "true", "false")
 
 
@@ -41,13 +48,39 @@ def _category(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
-def read(cell: str, is_number: bool) -> BinValues:
-    """Parse a bin's cell. Raises `BadValueError` if it is not a bin."""
-    return merged(map(_number_member, _number_members(cell))) if is_number else _group(cell)
+def read(cell: str, is_number: bool, name: str) -> BinValues:
+    """Parse a bin of the characteristic `name`. Raises `BadValueError` if it is not a bin."""
+    if not is_number:
+        return _group(cell)
+    return merged(_number_member(member, name) for member in _number_members(cell, name))
 
 
-def has_interval(cell: str) -> bool:
-    return any(span(member) for member in _number_members(cell))
+def has_interval(cell: str, name: str) -> bool:
+    """Whether a cell has an interval, or what is plainly meant for one."""
+    return any(span(text) or is_meant_as_interval(text) for text in _number_members(cell, name))
+
+
+def is_meant_as_interval(text: str) -> bool:
+    """Numbers in brackets, or an inequality in one name. `< 1 year` may be a category."""
+    text = fold(text.translate(_SIGNS))
+    if len(text) > 200 or not re.search(r"[0-9]", text) or text.startswith('"'):
+        return False
+    return bool(
+        re.fullmatch(
+            r"[\[\](](?:[-+0-9.,%]|inf)+(?:[ ~;:]|to|\.\.|-)+(?:[-+0-9.,%]|inf)+[\[\])]", text
+        )
+        or re.search(r"(?:^|[<>=] ?)x ?[<>=]|[<>]=? ?x$", text)
+        or re.fullmatch(r"(?:[-0-9.,]+ ?[<>=]+ ?)?[a-z_][\w.]* ?[<>]=? ?[-0-9.,]+", text)
+    )
+
+
+def with_x(cell: str, name: str) -> str:
+    """`age < 26` as `x < 26`, for the characteristic `age`."""
+    if not any(map(str.isalpha, name)):
+        return cell
+    own = "[ _]".join(map(re.escape, re.split("[ _]", name)))
+    beside_sign = rf"(?<![\w.]){own}(?= *[<>=≤≥])|(?<=[<>=≤≥]) *{own}(?![\w.])"
+    return re.sub(beside_sign, "x", cell, flags=re.IGNORECASE)
 
 
 def merged(parts: Iterable[BinValues]) -> BinValues:
@@ -62,8 +95,10 @@ def merged(parts: Iterable[BinValues]) -> BinValues:
 
 
 def span(text: str) -> Span | None:
-    """An interval as `1 <= x < 2`, `x >= 2` or `[1, 2)`. None for any other text."""
-    text = " ".join(text.translate(_SIGNS).lower().split())
+    """An interval such as `1 <= x < 2`, `x >= 1 and x < 2` or `[1, 2)`. None for other text."""
+    text = " ".join(text.translate(_SIGNS).lower().split()).replace("=<", "<=").replace("=>", ">=")
+    if len(sides := re.split(r" and | ?& ?", text)) == 2:
+        return _both(*map(span, sides))
     try:
         if text == ANY_NUMBER:
             return Span(-math.inf, math.inf)
@@ -77,13 +112,31 @@ def span(text: str) -> Span | None:
         if text != "x" and (found := _BETWEEN.fullmatch(text)):
             low, high = _end(found[1] or "-inf"), _end(found[4] or "inf")
             return Span(low, high, found[2] == "<=", found[3] == "<=")
+        if found := _DOWNWARDS.fullmatch(text):
+            return Span(
+                _end(found[4] or "-inf"), _end(found[1]), found[3] == ">=", found[2] == ">="
+            )
+        if (found := _SAS_RANGE.fullmatch(text)) and re.search("<|low|high", text):
+            return Span(_end(found[1]), _end(found[4]), not found[2], not found[3])
     except BadValueError:
         return None
     return None
 
 
+def _both(one: Span | None, other: Span | None) -> Span | None:
+    """The interval between a lower limit and an upper one, in either order."""
+    if one is None or other is None:
+        return None
+    upper, lower = sorted([one, other])
+    if upper.low > -math.inf or lower.high < math.inf:
+        return None
+    return Span(lower.low, upper.high, lower.includes_low, upper.includes_high)
+
+
 def codes(text: str) -> Codes | None:
     found = _CODES.fullmatch(" ".join(text.lower().split()))
+    if found and not _OPEN_ENDS.keys().isdisjoint(found.groups()):
+        return None
     try:
         return found and Codes(low=_end(found[1]), high=_end(found[2] or found[1]))
     except BadValueError:
@@ -91,27 +144,29 @@ def codes(text: str) -> Codes | None:
 
 
 def _end(text: str) -> float:
-    value = numbers.parse(text)
+    value = _OPEN_ENDS.get(text) or numbers.parse(text)
     if math.isnan(value):
         raise BadValueError(f"{quote(text)} is not a number.")
     return value + 0.0
 
 
-def _number_members(cell: str) -> list[str]:
+def _number_members(cell: str, name: str) -> list[str]:
     """Split at each comma and space that is outside an interval's brackets."""
-    return re.split(r",\s+(?![^\[(]*[\])])", cell.strip())
+    return re.split(r",\s+(?![^\[(]*[\])])", with_x(cell, name).strip())
 
 
-def _number_member(text: str) -> BinValues:
-    if fold(text) == labels.MISSING:
+def _number_member(text: str, name: str) -> BinValues:
+    if fold(text) in MISSING_WORDS:
         return BinValues(missing=True)
+    if fold(text) == "_unknown_":
+        return BinValues()
     if interval := span(text):
         return BinValues(spans=(interval,))
     if special := codes(text):
         return BinValues(codes=(special,))
     raise BadValueError(
-        f"{quote(text)} is not a bin of a number. Write one as x < 5, 5 <= x < 7.5, x >= 7.5, "
-        "special -9 or missing."
+        f"{quote(text)} is not a bin of a number. Write those of {quote(name)} as x < 5, "
+        "5 <= x < 7.5, x >= 7.5, special -9 or missing. A category of this shape goes in quotes."
     )
 
 
@@ -129,9 +184,9 @@ def _group(cell: str) -> BinValues:
                 r"that holds a comma or a quote in quotes, with \" for its own."
             )
         at, word = found.end(), fold(found[2] or "")
-        if word == labels.MISSING:
+        if word in MISSING_WORDS:
             parts.append(BinValues(missing=True))
-        elif word in (labels.OTHER, labels.UNSEEN):
+        elif word in _OTHER_WORDS:
             parts.append(BinValues(other=True))
         elif word or found[1]:
             parts.append(BinValues(categories=(quoted if found[1] else found[2].strip(),)))

@@ -1,6 +1,6 @@
 """The cells of a small table, as text, from any kind of file that Tallycard reads."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 from tallycard.errors import BadValueError, DataError, quote
@@ -34,10 +34,24 @@ def heading(name: str) -> str:
     return fold(name).replace(" ", "_")
 
 
-def read(table: Table, numeric: Sequence[str]) -> Iterator[TextRow]:
+def by_variable(rows: Sequence[TextRow]) -> dict[str, list[TextRow]]:
+    """The rows of another tool's table, by the first spelling of their variable."""
+    variables: dict[str, list[TextRow]] = {}
+    spellings = {"basepoints": "basepoints"}
+    for row in rows:
+        if not (name := row.text("variable")):
+            raise DataError(f"{row.place}: the row names no variable.")
+        variables.setdefault(spellings.setdefault(fold(name), name), []).append(row)
+    return variables
+
+
+def read(
+    table: Table, numeric: Sequence[str], renamed: Mapping[str, str] | None = None
+) -> Iterator[TextRow]:
+    """The rows that are not blank. `renamed` gives some headings other names."""
     batch = table.read(table.columns, text=table.columns)
-    headings = list(map(heading, table.columns))
-    mark = table.decimal([name for name in table.columns if heading(name) in numeric])
+    headings = [(renamed or {}).get(name, name) for name in map(heading, table.columns)]
+    mark = table.decimal([c for c, h in zip(table.columns, headings, strict=True) if h in numeric])
     sheet = f", sheet {quote(table.title)}" if isinstance(table, SheetTable) else ""
     for number, values in zip(batch.rows, batch.frame.iter_rows(), strict=True):
         place = f"{table.name}{sheet}, row {number}"

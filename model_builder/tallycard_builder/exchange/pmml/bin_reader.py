@@ -124,10 +124,10 @@ def _reason_text(characteristic: Element, marks: Sequence[Element]) -> str | Non
     return next(iter(texts), None)
 
 
-def _refused_bin(characteristic: Element, mark: Element, is_number: bool) -> ParsedBin:
+def _refused_bin(characteristic: Element, mark: Element, parsed: ParsedCharacteristic) -> ParsedBin:
     codes = [reason.get("code") for reason in mark.findall("Reason")]
     code = next(iter(codes), characteristic.get("reasonCode"))
-    values = bin_text.read(mark.get("value", ""), is_number)
+    values = bin_text.read(mark.get("value", ""), parsed.is_number, parsed.name)
     return ParsedBin("", values, None, False, code, _reason_text(characteristic, [mark]))
 
 
@@ -175,11 +175,11 @@ def _as_exported(
         return False
     with suppress(TallycardError):
         parsed.bins = [
-            node.as_bin(bin_text.read(mark, parsed.is_number))
+            node.as_bin(bin_text.read(mark, parsed.is_number, parsed.name))
             for mark, node in zip(marks, given, strict=True)
         ]
         parsed.bins += [
-            _refused_bin(element, mark, parsed.is_number) for mark in extensions(element, "refused")
+            _refused_bin(element, mark, parsed) for mark in extensions(element, "refused")
         ]
         layout = lay_out(parsed, field)
         shape = Characteristic(
