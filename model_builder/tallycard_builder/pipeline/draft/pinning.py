@@ -1,6 +1,6 @@
 """A draft's spec, which pins the card's characteristics and bins so that edits stay local."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 
 from msgspec.structs import replace
 
@@ -70,16 +70,14 @@ def without_found_bins(
     wanted: Callable[[str, str], bool] = lambda segment, name: True,
 ) -> Spec:
     """The spec with only a person's bins. `wanted` picks the others by segment and name."""
-    for segment, known in provenance.items():
-        table = table_of(spec, segment)
-        settings = {
-            name: without_bins(given, name not in known.found_trends)
-            if name in known.found_bins and wanted(segment, name)
-            else given
-            for name, given in table.characteristics.items()
-        }
-        spec = with_table(spec, segment, replace(table, characteristics=settings))
-    return spec
+
+    def change(segment: str, name: str, given: CharacteristicSpec) -> CharacteristicSpec:
+        known = provenance[segment]
+        if name in known.found_bins and wanted(segment, name):
+            return without_bins(given, name not in known.found_trends)
+        return given
+
+    return _with_settings(spec, provenance, change)
 
 
 def without_found_trends(
@@ -87,14 +85,22 @@ def without_found_trends(
     provenance: Mapping[str, Provenance],
     wanted: Callable[[str, str], bool] = lambda segment, name: True,
 ) -> Spec:
-    for segment, known in provenance.items():
+    def change(segment: str, name: str, given: CharacteristicSpec) -> CharacteristicSpec:
+        if name in provenance[segment].found_trends and wanted(segment, name):
+            return replace(given, trend=None)
+        return given
+
+    return _with_settings(spec, provenance, change)
+
+
+def _with_settings(
+    spec: Spec,
+    segments: Iterable[str],
+    change: Callable[[str, str, CharacteristicSpec], CharacteristicSpec],
+) -> Spec:
+    for segment in segments:
         table = table_of(spec, segment)
-        settings = {
-            name: replace(given, trend=None)
-            if name in known.found_trends and wanted(segment, name)
-            else given
-            for name, given in table.characteristics.items()
-        }
+        settings = {name: change(segment, name, s) for name, s in table.characteristics.items()}
         spec = with_table(spec, segment, replace(table, characteristics=settings))
     return spec
 
