@@ -28,8 +28,8 @@ _PRIOR_OUTCOMES = 3.0
 _BEYOND_DOUBT = 25.0
 #: The prior grows as the statistic of all the column's bins falls below this, since a column that
 #: only just beats chance is often one of noise.
-_CONVINCING = 50.0
-_BIN_PENALTY = 0.3
+_CONVINCING, _MANY_CLASSES = 50.0, 64
+_BIN_PENALTY = 0.15
 #: With this multiple of the turn penalty, about one column of noise in thirty gets a turn.
 _STRICT_TURN = 1.3
 
@@ -111,8 +111,11 @@ class Binned:
         all_accounts, all_bads = (float(counts.sum()) for counts in self.bins.evidence)
         accounts, bads = goods * of_goods + bads * of_bads, bads * of_bads
         ratio = likelihood_ratios(accounts, bads, all_accounts - accounts, all_bads - bads)
-        outcomes = _PRIOR_OUTCOMES * _BEYOND_DOUBT / np.maximum(ratio, _BEYOND_DOUBT)
-        outcomes *= max(1, _CONVINCING / max(_likelihood_ratio(*self.bins.evidence), 1))
+        # With few fine classes there was little to search, and less evidence will do.
+        searched = min(math.log(max(np.count_nonzero(self.fine.rows), 2), _MANY_CLASSES), 1)
+        beyond_doubt, convincing = _BEYOND_DOUBT * searched, _CONVINCING * searched
+        outcomes = _PRIOR_OUTCOMES * beyond_doubt / np.maximum(ratio, beyond_doubt)
+        outcomes *= max(1, convincing / max(_likelihood_ratio(*self.bins.evidence), 1))
         rarer = max(min(all_bads, all_accounts - all_bads), 1.0)
         return outcomes / rarer * float(self.bins.accounts.sum())
 

@@ -66,14 +66,14 @@ def test_new_points_are_taken_and_what_was_measured_on_scores_is_dropped(
 @pytest.mark.parametrize("to", ["csv", "pmml"])
 def test_a_cut_that_is_replaced_everywhere_drops_that_characteristics_figures(cli, tmp_path, to):
     text = cli("export", DEMO, "--to", to).out
-    assert "0.99" in text
+    assert "0.25" in text
     for end in (",", '"', " "):
-        text = text.replace(f"0.99{end}", f"0.75{end}")
+        text = text.replace(f"0.25{end}", f"0.35{end}")
     (tmp_path / "card").write_text(text)
     assert '"utilization" are not those' in cli("import", tmp_path / "card", "--out", tmp_path).err
     model = tallycard.load(tmp_path)
     moved, kept = (characteristic(model, name) for name in ("utilization", "education"))
-    assert moved.cuts[-1] == 0.75
+    assert moved.cuts[1] == 0.35
     assert {(b.goods, b.bads, b.woe, b.share) for b in moved.bins} == {(None,) * 4}
     assert kept.bins == characteristic(tallycard.load(DEMO), "education").bins
 

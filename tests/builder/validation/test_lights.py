@@ -55,7 +55,9 @@ def test_the_report_monitor_the_service_and_the_alert_agree_on_a_psi(psi, status
     ):
         assert [light.colour for light in found if light.name == "Score stability"] == [colour]
 
-    [alert_above] = re.findall(r"tallycard:psi:1h\{.*\} > ([0-9.]+)", RULES.read_text())
+    [alert_above] = re.findall(
+        r"tallycard:psi:window\{.*\} > ([0-9.]+) .* >= 500", RULES.read_text()
+    )
     assert (psi > float(alert_above)) == (colour == "red")
 
 
