@@ -7,6 +7,9 @@ import pytest
 from tallycard_builder import build
 from tests.support.data import accounts, built, characteristic, dropped, names, outcomes
 
+#: Points are rounded, and each is worth this much of the odds.
+ONE_POINT = 2 ** (1 / 20) - 1
+
 
 def few_bads(seed):
     random = np.random.default_rng(seed)
@@ -83,7 +86,7 @@ def test_weighting_goods_against_bads_moves_only_the_base_points():
                 b.points for b in was.bins if b.share
             ]
         pds = model.score_table(frame)["pd"]
-        assert np.average(pds, weights=weighted["w"]) == pytest.approx(rate, rel=0.02)
+        assert np.average(pds, weights=weighted["w"]) == pytest.approx(rate, rel=ONE_POINT)
         assert sum(b.share * b.bad_rate for b in model.card.buckets) == pytest.approx(rate)
 
 
