@@ -1,7 +1,7 @@
 """Text that has an order: as the analyst lists it, or as amounts with a unit."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +10,7 @@ from tallycard.card import Field
 from tallycard.errors import SpecError, listing, quote
 from tallycard.parsing.text import fold, tidy
 from tallycard.parsing.values import as_text, category_key
+from tallycard_builder.binning.classes import Classes, Groups
 from tallycard_builder.data.columns import TextColumn
 from tallycard_builder.spec import Value
 
@@ -39,6 +40,22 @@ def in_order(column: TextColumn, order: Sequence[Value] | None) -> TextColumn:
     return _relisted(
         column, [text for _, text in sorted(zip(amounts, column.categories, strict=True))]
     )
+
+
+def names_in_order(tables: Iterable[Classes]) -> set[str]:
+    """The columns whose bins run from their lowest value to their highest, in every table."""
+    found = [(bins.name, _runs_in_order(bins)) for bins in tables]
+    return {name for name, _ in found} - {name for name, runs in found if not runs}
+
+
+def _runs_in_order(bins: Classes) -> bool:
+    """An analyst's groups may follow another order. A category that no row has is not counted."""
+    column, layout = bins.column, bins.layout
+    if not (bins.has_order and isinstance(column, TextColumn) and isinstance(layout, Groups)):
+        return bins.has_order
+    rows = np.bincount(column.codes, minlength=len(column.categories))
+    positions = [at for group in layout.groups for at in sorted(group) if rows[at]]
+    return positions == sorted(positions)
 
 
 def _given(column: TextColumn, order: Sequence[Value]) -> list[str]:

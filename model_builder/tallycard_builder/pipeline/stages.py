@@ -7,6 +7,7 @@ before these, and `validate` after them. `fit/develop.py` has the stages of one 
 from threadpoolctl import threadpool_limits
 
 from tallycard.errors import DataError, SpecError, quote
+from tallycard_builder.binning.ordering import names_in_order
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.overrides import read_overrides
 from tallycard_builder.data.samples import Sample
@@ -45,6 +46,6 @@ def build_card(accounts: Accounts, spec: Spec, run: StageCache = NO_CACHE) -> Sc
 
         card = run(scale, models, accounts, applicants, spec.scale, spec.policies(), run)
         card = with_changeable(card, accounts, spec, applicants.rows)
-        ordered = [b.name for model in models for b in model.chosen if b.bins.has_order]
+        ordered = names_in_order(binned.bins for model in models for binned in model.chosen)
         card = with_reasons(card, spec, ordered)
     return Scorecard(card, models, overrides, accounts, samples, inference, spec)

@@ -149,6 +149,25 @@ def test_texts_that_may_mislead_are_findings(book):
     }
 
 
+def with_years(book, **settings):
+    """`use` as ordered text, whose risk is high at both ends."""
+    years = (pl.col("use") * 4).floor().cast(int).cast(str) + " years"
+    return built(book.with_columns(use=years), use={"cuts": None} | settings)
+
+
+@pytest.mark.parametrize(
+    "groups", [[[3], [1, 2], [0]], [[0, 3], [1], [2]]], ids=["reversed", "ends together"]
+)
+def test_groups_that_leave_the_order_of_their_text_have_no_sides(book, groups):
+    texts = {"low": {"text": "Short"}, "high": {"text": "Long"}}
+    named = [[f"{years} years" for years in group] for group in groups]
+    with pytest.raises(SpecError, match='reason for "low"'):
+        with_years(book, groups=named, reasons=texts)
+    in_order = [["0 years"], ["2 years", "1 years", "18 months"], ["3 years"]]
+    model = with_years(book, groups=in_order, reasons=texts)
+    assert [reason(model, use=f"{years} years")[1] for years in (0, 3)] == ["Short", "Long"]
+
+
 def test_a_card_with_true_texts_or_no_cutoff_is_quiet(book):
     text = {"text": "Given"}
     both = {"reason": text, "reasons": {"low": text, "high": text}}
