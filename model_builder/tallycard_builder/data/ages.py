@@ -13,6 +13,9 @@ _OF_A_PERSON = {
     *("cardholder", "member", "user", "main", "primary", "current", "application", "app", "s"),
     *("at", "in", "of", "years", "year", "yrs", "last", "band", "group", "range", "bracket"),
 }
+_BIRTH = {"birth", "born", "dob", "yob", "birthdate", "birthday", "birthyear", "dateofbirth"}
+_OF_A_DATE = {"date", "dt", "day", "days", "month", "months", "yr", "since", "from"}
+_UNITS_IN_A_YEAR = {"months": 12.0, "days": 365.25}
 _YOUNGEST_MEDIAN, _OLDEST_MEDIAN = 18, 80
 
 
@@ -30,7 +33,24 @@ def age_columns(accounts: Accounts, spec: FairnessSpec) -> set[str]:
 
 
 def reads_age(accounts: Accounts, name: str, ages: set[str]) -> bool:
-    return not ages.isdisjoint(accounts.population.catalogue.lineage([name]))
+    """Whether a column rests on one of `ages`, or on an age that is not written in years."""
+    lineage = accounts.population.catalogue.lineage([name])
+    return any(column in ages or _is_age_in_another_form(accounts, column) for column in lineage)
+
+
+def _is_age_in_another_form(accounts: Accounts, name: str) -> bool:
+    """A date or a year of birth, or an age in months or days."""
+    named = set(words(name))
+    if named & _BIRTH:
+        return named <= _BIRTH | _OF_A_DATE | _OF_A_PERSON
+    units = named.intersection(_UNITS_IN_A_YEAR)
+    if len(units) != 1 or not _is_named_age(" ".join(named - units)):
+        return False
+    return any(
+        isinstance(column, NumberColumn) and _is_of_adults(column, _UNITS_IN_A_YEAR[min(units)])
+        for column in accounts.candidates.columns
+        if column.name == name
+    )
 
 
 def _is_named_age(name: str) -> bool:
@@ -41,7 +61,9 @@ def _is_named_age(name: str) -> bool:
 def _is_age(column: Column) -> bool:
     if not _is_named_age(column.name):
         return False
-    if not isinstance(column, NumberColumn):
-        return True
-    known = column.values[np.isfinite(column.values)]
+    return not isinstance(column, NumberColumn) or _is_of_adults(column)
+
+
+def _is_of_adults(column: NumberColumn, units_in_a_year: float = 1.0) -> bool:
+    known = column.values[np.isfinite(column.values)] / units_in_a_year
     return bool(len(known)) and _YOUNGEST_MEDIAN <= float(np.median(known)) <= _OLDEST_MEDIAN

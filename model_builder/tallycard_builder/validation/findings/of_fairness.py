@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from tallycard.card import Card
 from tallycard.errors import listing, quote
 from tallycard_builder.data.accounts import Accounts
+from tallycard_builder.data.ages import age_columns
 from tallycard_builder.data.columns import words
 from tallycard_builder.spec import Spec
 from tallycard_builder.validation.findings.of_age import age_findings
@@ -45,6 +46,13 @@ def fairness_findings(
     card: Card, results: ValidationResults, spec: Spec, accounts: Accounts
 ) -> Iterator[Finding]:
     yield from age_findings(card, spec, accounts)
+    if spec.fairness.elderly_from is not None and not age_columns(accounts, spec.fairness):
+        yield Finding(
+            code="no_age_column",
+            text="fairness.elderly_from found no column with the applicant's age in years, so it "
+            "raised no points. If there is one, name it in fairness.age.",
+            setting="fairness.age",
+        )
     # The fields too, since an expression, a rule or a segment may read one under another name.
     if looks := [name for name in card.columns if looks_protected(name)]:
         yield Finding(

@@ -141,6 +141,28 @@ def test_elderly_from_makes_the_card_meet_the_rule(coding, oldest, tmp_path):
     assert again.checksum == model.checksum
 
 
+@pytest.mark.parametrize(
+    ("name", "factor", "start"),
+    [("DAYS_BIRTH", -365, 0), ("YearOfBirth", -1, 2020), ("age_months", 12, 0)],
+)
+def test_an_age_that_is_not_in_years_is_still_an_age(name, factor, start):
+    frame = people().with_columns((start + factor * pl.col("age")).alias(name)).drop("age")
+    with pytest.warns(FindingWarning, match="cannot be checked"):
+        built(frame)
+    limited = built(frame, fairness={"elderly_from": 62})
+    assert "cannot correct" in dropped(limited)[name]
+    assert "no_age_column" in codes(limited)
+    years = {"years": f"({name} - {start}) / {factor}"}
+    mended = built(frame, derive=years, fairness={"elderly_from": 62, "age": ["years"]})
+    assert set(mended.card.characteristic_names) == {"years", "debt"}
+    assert not {"elderly_applicants", "no_age_column"}.intersection(codes(mended))
+
+
+@pytest.mark.parametrize("name", ["age_months", "birth_region"])
+def test_a_loans_age_and_a_place_of_birth_are_no_age(name):
+    assert "elderly_applicants" not in codes(built(people().rename({"age": name})))
+
+
 def test_elderly_from_leaves_out_what_it_cannot_correct():
     sections = {"derive": {"strain": "age * debt"}, "fairness": {"elderly_from": 62}}
     assert "cannot correct" in dropped(built(people(), **sections))["strain"]
