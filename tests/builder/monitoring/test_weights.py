@@ -57,6 +57,17 @@ def test_the_builds_weight_is_used_and_named(weighted, figures, cli, saved):
         assert why in notes(plain)
 
 
+def test_a_file_that_would_undo_the_population_bad_rate_is_warned_of(tmp_path, figures, cli, saved):
+    whole, sampled = recent(), thinned(recent())
+    rate = {"population_bad_rate": whole["bad"].mean()}
+    model = model_at(tmp_path / "m", thinned(accounts(6000)).drop("w"), rate)
+    ran = cli("recalibrate", model, saved(sampled), "--dry-run")
+    assert "WARNING: The build corrected its sample" in ran.err
+    for data, flags in ((whole, ()), (sampled, ("--weight", "w"))):
+        found = figures("monitor", model, data, *TARGET, *flags)
+        assert not any(finding.get("critical") for finding in found["data"]["findings"])
+
+
 def test_the_builds_weight_may_be_blank_only_without_an_outcome(
     weighted, figures, refused, saved, tmp_path
 ):

@@ -23,6 +23,7 @@ class TargetDefinition(msgspec.Struct, frozen=True):
     indeterminate: Values = ()
     missing: Values = ()
     weight: str | None = None
+    population_bad_rate: float | None = None
 
 
 class _Ranking(msgspec.Struct):

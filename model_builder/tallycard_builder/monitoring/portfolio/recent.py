@@ -28,6 +28,8 @@ from tallycard_builder.stats import Metrics
 from tallycard_builder.stats.score_distribution import ScoreDistribution, score_distribution
 from tallycard_builder.validation.metrics import Finding
 
+#: A bad rate this many times the population's, or as far under it, suggests sampling by outcome.
+_FAR_RATIO = 2.0
 _NO_ARREARS = "no arrears were named (--arrears-before and --arrears)"
 
 
@@ -161,6 +163,8 @@ class _PortfolioReader:
         at = self._kept
         weight = self._weights(None if outcome is None else outcome <= cells.YES)
         self._note_weights(built_weight)
+        if outcome is not None:
+            self._note_oversampling(versions, outcome, weight)
         clusters = self._clusters()
         return Portfolio(
             answers=[run.answers(kept, bins) for run, kept in zip(self._runs, at, strict=True)],
@@ -232,6 +236,24 @@ class _PortfolioReader:
         else:
             return
         self._notes.append(Finding(text=text))
+
+    def _note_oversampling(
+        self, versions: Sequence[store.Version], outcome: Ints, weight: Floats | None
+    ) -> None:
+        """A file that was drawn as development's was would undo `population_bad_rate`."""
+        rates = (origin.target(version).population_bad_rate for version in versions)
+        known, built_for = outcome <= cells.YES, next(filter(None, rates), None)
+        weights = known.astype(np.float64) if weight is None else known * weight
+        if built_for is None or not weights.any():
+            return
+        rate = float(np.average(outcome == cells.YES, weights=weights))
+        text = (
+            f"The build corrected its sample to a population_bad_rate of {built_for:.2%}. These "
+            f"accounts are not corrected, and {rate:.2%} are bad. If they too were sampled by "
+            "outcome, give each its --weight, or every bad rate and refitted PD will be wrong."
+        )
+        is_far = not 1 / _FAR_RATIO < rate / built_for < _FAR_RATIO
+        self._notes.append(Finding(text=text, critical=is_far))
 
     def _clusters(self) -> Ints | None:
         if (owners := self._runs[0].owners) is None:
