@@ -45,6 +45,17 @@ def clearly_differs(
     return differs
 
 
+def is_ordinary(
+    rows: Floats | Ints, accounts: Floats, bads: Floats, total: float, spec: Binning
+) -> Bools:
+    """Whether bins with these sums are large enough to stand without any test."""
+    ordinary: Bools = (rows >= min_rows(spec)) & (accounts >= min_share(spec) * total * (1 - 1e-12))
+    if allows_small_bins(spec):
+        # However many rows it has, a bin with no bad, or no good, has no odds to speak of.
+        ordinary &= np.minimum(bads, accounts - bads) > 1e-9
+    return ordinary
+
+
 def allowed_spans(
     rows: Floats, accounts: Floats, bads: Floats, total: float, spec: Binning
 ) -> Bools:
@@ -52,10 +63,7 @@ def allowed_spans(
 
     A small run may be one if it clearly differs from the ordinary bin on each side of it.
     """
-    ordinary: Bools = (rows >= min_rows(spec)) & (accounts >= min_share(spec) * total * (1 - 1e-12))
-    if allows_small_bins(spec):
-        # However many rows it has, a bin with no bad, or no good, has no odds to speak of.
-        ordinary &= np.minimum(bads, accounts - bads) > 1e-9
+    ordinary = is_ordinary(rows, accounts, bads, total, spec)
     starts, ends = np.nonzero(~ordinary & may_be_small(rows, spec))
     last = len(rows) - 1
     # Beside each edge, the shortest ordinary run, or else all that there is on that side.

@@ -33,6 +33,7 @@ def build(
     out: Path,
     out_of_time_from: str | None = None,
     coding: Literal["woe", "refined", "dummy"] | None = None,
+    crosses: int | None = None,
     cutoff: str | None = None,
     max_bad_rate: float | None = None,
     approval_rate: float | None = None,
@@ -60,6 +61,8 @@ def build(
         Accounts from this date on form a sample of their own. It needs --date.
     coding
         How bins get their points. By default woe.
+    crosses
+        Search for at most this many two-way characteristics.
     cutoff
         The score to approve from, or a rule that finds it: roc, f1 or ks.
     max_bad_rate
@@ -96,7 +99,7 @@ def build(
         "split": {"out_of_time_from": out_of_time_from},
         "segmentation": {"by": segment_by, "own_cutoffs": own_cutoffs or None},
         "rejects": {"path": rejects, "decision": decision, "rejected": rejected},
-        "selection": {"compare": compare_selection or None},
+        "selection": {"compare": compare_selection or None, "crosses": crosses},
         "fit": {"coding": coding},
         "policy": dict(zip(CUTOFF_KEYS, ways, strict=True)),
     }

@@ -9,6 +9,7 @@ from tallycard.errors import DataError, NoEvidenceError, SpecError, listing, nea
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.ages import age_columns, reads_age
 from tallycard_builder.data.columns import NumberColumn
+from tallycard_builder.data.crosses import CrossRequests, read_crosses
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.population import Population
 from tallycard_builder.spec import (
@@ -37,6 +38,7 @@ class CharacteristicOverrides:
     elderly_from: dict[str, float] = field(default_factory=dict)
     #: The columns that the spec keeps out of this table, and why.
     barred: dict[str, str] = field(default_factory=dict)
+    crosses: CrossRequests = field(default_factory=CrossRequests)
 
     def for_side_model(self) -> "CharacteristicOverrides":
         """With only the special codes, and none of the choices that a build fills in."""
@@ -52,10 +54,7 @@ def read_overrides(accounts: Accounts, spec: Spec) -> list[CharacteristicOverrid
         if name not in names:
             hint = nearest(name, names) or f" The segments are {listing(names) or 'none'}."
             raise SpecError(f"[segment.{name}] is for a segment that does not exist.{hint}")
-    overrides = [
-        _of_segment(accounts, spec, spec.segment.get(segment.name or "", SegmentSpec()))
-        for segment in accounts.segments
-    ]
+    overrides = [_of_segment(accounts, spec, segment.name) for segment in accounts.segments]
     selects = spec.rejects or not all(table.only for table in overrides)
     if selects and accounts.candidates.unreadable:
         raise next(iter(accounts.candidates.unreadable.values()))
@@ -66,7 +65,8 @@ def read_overrides(accounts: Accounts, spec: Spec) -> list[CharacteristicOverrid
     return overrides
 
 
-def _of_segment(accounts: Accounts, spec: Spec, segment: SegmentSpec) -> CharacteristicOverrides:
+def _of_segment(accounts: Accounts, spec: Spec, table: str | None) -> CharacteristicOverrides:
+    segment = spec.segment.get(table or "", SegmentSpec())
     roles, candidates = accounts.roles, accounts.candidates
     given: dict[str, CharacteristicSpec] = {}
     for written, settings in (*spec.characteristics.items(), *segment.characteristics.items()):
@@ -89,7 +89,8 @@ def _of_segment(accounts: Accounts, spec: Spec, segment: SegmentSpec) -> Charact
         if name in set_aside:
             raise DataError(f"{quote(name)} cannot be kept in the card: it {set_aside[name]}.")
     specs = {c.name: _settings(accounts.population, c.name, given) for c in candidates.columns}
-    return CharacteristicOverrides(specs, kept, tuple(only), elderly_from, barred)
+    crosses = read_crosses(accounts, spec, table, barred)
+    return CharacteristicOverrides(specs, kept, tuple(only), elderly_from, barred, crosses)
 
 
 def _age_limits(accounts: Accounts, spec: FairnessSpec) -> tuple[dict[str, float], dict[str, str]]:

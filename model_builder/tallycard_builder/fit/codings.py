@@ -9,6 +9,7 @@ from tallycard.arrays import Floats
 from tallycard_builder.binning.classes import Intervals
 from tallycard_builder.binning.coarse import Binned
 from tallycard_builder.binning.elderly import favouring_the_elderly
+from tallycard_builder.binning.grid import Crossed
 from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.spec import Fitting
@@ -66,7 +67,9 @@ def fit_card(characteristics: Sequence[Binned], target: TrainingTarget, spec: Fi
         for binned in characteristics
     ]
     neutrals = [
-        0.0 if spec.coding == "woe" else float(np.average(bin_values, weights=binned.bins.accounts))
+        0.0
+        if spec.coding == "woe" or isinstance(binned, Crossed)
+        else float(np.average(bin_values, weights=binned.bins.accounts))
         for binned, bin_values in zip(characteristics, ordered, strict=True)
     ]
     intercept = sum(float(stage.fit.parameters[0]) for stage in stages)
@@ -83,12 +86,19 @@ def fit_card(characteristics: Sequence[Binned], target: TrainingTarget, spec: Fi
             coefficient("intercept", constant, np.inf if error is None else error),
             *(term for stage in stages for term in stage.coefficients[1:]),
         ],
-        1 + sum(stage.parameters for stage in stages),
+        1 + sum(stage.parameters for stage in stages) + sum(map(_more_cells, characteristics)),
         stages[-1].fit.log_likelihood,
         null.log_likelihood,
         float(weight.sum()),
     )
     return Fitted(list(characteristics), intercept, ordered, neutrals, metrics)
+
+
+def _more_cells(binned: Binned) -> int:
+    """The parameters that a cross's cells took, besides its coefficient."""
+    if not isinstance(binned, Crossed):
+        return 0
+    return max(len(np.unique(binned.adjustments[binned.seen])) - 2, 0)
 
 
 def _held_to_the_worst(binned: Binned, values: Floats) -> Floats:
@@ -141,7 +151,14 @@ def _refined(members: Sequence[Binned], response: Response, spec: Fitting) -> _S
     first = _woe(members, response, spec)
     terms, matrices = [], [np.zeros((1, 1))]
     centres, lowers = [first.fit.parameters[:1]], [np.full(1, -np.inf)]
-    for binned, values in zip(members, first.values, strict=True):
+    for binned, values, slope in zip(members, first.values, first.fit.parameters[1:], strict=True):
+        if isinstance(binned, Crossed):
+            # Its cells were fitted one by one already. One coefficient keeps them in their order.
+            terms += woe_terms([binned])
+            matrices.append(np.full((1, 1), spec.anchor * float(values @ values) + 1))
+            centres.append(np.full(1, slope))
+            lowers.append(np.zeros(1))
+            continue
         # A joined bin has no parameter of its own.
         hosts, of_bin = np.unique(binned.hosts, return_inverse=True)
         values = values[hosts]
@@ -162,23 +179,33 @@ def _refined(members: Sequence[Binned], response: Response, spec: Fitting) -> _S
     fit = logistic.fit(terms, response, penalty, penalty.centre)
     # The effective number of parameters of a ridge fit, on top of the slopes that it starts from.
     freedom = np.trace(np.linalg.solve(fit.information + penalty.matrix, fit.information)) - 1
-    most = sum(int(np.count_nonzero(binned.pooled(binned.bins.rows))) - 1 for binned in members)
+    most = sum(
+        1
+        if isinstance(binned, Crossed)
+        else int(np.count_nonzero(binned.pooled(binned.bins.rows))) - 1
+        for binned in members
+    )
     parameters = min(float(freedom) + len(members) * (1 - float(freedom) / max(most, 1)), most)
     return _Stage(fit, _values(terms, fit), first.coefficients, parameters)
 
 
 def _dummy(members: Sequence[Binned], response: Response, spec: Fitting) -> _Stage:
-    """Each characteristic's largest bin is its reference."""
+    """Each characteristic's largest bin is its reference. A cross has one coefficient."""
     terms = []
     names: list[tuple[str, str | None]] = []
     for binned in members:
+        if isinstance(binned, Crossed):
+            terms += woe_terms([binned])
+            names.append((binned.name, None))
+            continue
         bins = binned.bins
         reference = binned.pooled(bins.accounts).round(6).argmax()
         free = [at for at in np.flatnonzero(binned.pooled(bins.rows)) if at != reference]
         terms.append(Term(bins.codes, np.eye(len(bins.rows))[free].take(binned.hosts, axis=1)))
         names += [(binned.name, bins.labels()[at]) for at in free]
     ridge = woe_penalty(len(names), _DUMMY_RIDGE * spec.ridge_strength).matrix
-    fit = logistic.fit(terms, response, logistic.no_penalty(len(names) + 1)._replace(matrix=ridge))
+    lower = np.array([-np.inf, *(0 if bin is None else -np.inf for _, bin in names)])
+    fit = logistic.fit(terms, response, Penalty(ridge, np.zeros(len(lower)), lower))
     return _Stage(
         fit,
         _values(terms, fit),

@@ -1,4 +1,4 @@
-"""One segment's model: the stages from fine classes to the fit."""
+"""One segment's model: the stages from fine classes to the fit and its crosses."""
 
 from collections.abc import Sequence
 
@@ -10,6 +10,7 @@ from tallycard_builder.data.columns import Column
 from tallycard_builder.data.overrides import CharacteristicOverrides
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.fit.cache import NO_CACHE, StageCache
+from tallycard_builder.fit.crosses import add_crosses
 from tallycard_builder.fit.segment_model import SegmentModel, fit
 from tallycard_builder.fit.selection import select
 from tallycard_builder.spec import Spec
@@ -24,11 +25,17 @@ def develop(
 ) -> SegmentModel:
     target = run(TrainingTarget, sample)
     columns = [column for column in columns if column.name not in overrides.barred]
+    crosses = overrides.crosses
+    crossed = [c for c in columns if any(c.name in cross.of for cross in crosses.named.values())]
     if overrides.only:
         columns = [column for column in columns if column.name in overrides.kept]
     candidates = bin_columns(columns, overrides, target, spec, run)
     selection = run(select, candidates, overrides, target, spec.selection, spec.fit)
-    return run(fit, selection, target, spec.fit)
+    model = run(fit, selection, target, spec.fit)
+    if not (crosses.named or crosses.most):
+        return model
+    named = bin_columns(crossed, overrides, target, spec, run)
+    return run(add_crosses, model, named, overrides, spec.binning, spec.selection, spec.fit)
 
 
 def bin_columns(

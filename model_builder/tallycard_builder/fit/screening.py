@@ -27,7 +27,7 @@ def screen(
 ) -> tuple[list[Binned], list[Dropped]]:
     passed, dropped = [], []
     for binned in candidates:
-        if binned.name not in kept and (reason := _weakness(binned, limits, target, when)):
+        if binned.name not in kept and (reason := _weakness(binned, limits, when)):
             dropped.append(Dropped(binned.name, reason))
         else:
             passed.append(binned)
@@ -104,27 +104,39 @@ def _filled_differ(bins: Classes) -> bool:
     return bool((differs & (bins.rows >= MIN_SMALL_ROWS)).any())
 
 
-def _weakness(
-    binned: Binned, limits: Selection, target: TrainingTarget, when: Periods | None
-) -> str | None:
-    bins = binned.bins
-    shares = bins.accounts / bins.accounts.sum()
-    max_missing = _MAX_MISSING if limits.max_missing == "auto" else limits.max_missing
-    if shares[bins.missing] > max_missing and not (
-        limits.max_missing == "auto" and _filled_differ(bins)
-    ):
-        return f"is {shares[bins.missing]:.1%} missing, over the limit of {max_missing:.0%}"
+def unreliability(binned: Binned, limits: Selection, when: Periods | None) -> str | None:
+    """Why a column may enter no card, however much it tells."""
+    return _sparseness(binned.bins, limits) or _instability(binned.bins, limits, when)
+
+
+def _weakness(binned: Binned, limits: Selection, when: Periods | None) -> str | None:
+    if reason := _sparseness(binned.bins, limits):
+        return reason
     if not binned.is_split:
         return "has no bins that differ in risk"
     if binned.iv < limits.min_iv:
         return f"has an IV of {binned.iv:.4f}, under the limit of {limits.min_iv:g}"
     if (p_value := trend_p_value(binned)) > limits.max_chance:
         return f"has bins that chance could give (p = {p_value:.2f})"
-    if when is not None and len(when.names) > 1:
-        periods = by_period(
-            bins.codes, len(shares), target.population_weight, when, target.sample.clusters
-        )
-        shift = worst_shift(shares, *periods)
-        if shift and shift[1] > limits.max_psi:
-            return f"is unstable, with a PSI of {shift[1]:.2f} in {when.names[shift[0]]}"
+    return _instability(binned.bins, limits, when)
+
+
+def _sparseness(bins: Classes, limits: Selection) -> str | None:
+    missing = bins.accounts[bins.missing] / bins.accounts.sum()
+    max_missing = _MAX_MISSING if limits.max_missing == "auto" else limits.max_missing
+    if missing > max_missing and not (limits.max_missing == "auto" and _filled_differ(bins)):
+        return f"is {missing:.1%} missing, over the limit of {max_missing:.0%}"
+    return None
+
+
+def _instability(bins: Classes, limits: Selection, when: Periods | None) -> str | None:
+    if when is None or len(when.names) < 2:
+        return None
+    shares, target = bins.accounts / bins.accounts.sum(), bins.target
+    periods = by_period(
+        bins.codes, len(shares), target.population_weight, when, target.sample.clusters
+    )
+    shift = worst_shift(shares, *periods)
+    if shift and shift[1] > limits.max_psi:
+        return f"is unstable, with a PSI of {shift[1]:.2f} in {when.names[shift[0]]}"
     return None

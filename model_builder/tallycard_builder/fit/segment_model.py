@@ -12,6 +12,7 @@ from tallycard.parallel import parallel_map
 from tallycard_builder.binning.classes import place
 from tallycard_builder.binning.coarse import Binned
 from tallycard_builder.binning.elderly import with_elderly_cut
+from tallycard_builder.binning.grid import Crossed
 from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.columns import Dropped
 from tallycard_builder.fit.codings import Fitted, fit_card
@@ -34,6 +35,15 @@ class SegmentModel:
     @property
     def chosen(self) -> list[Binned]:
         return self.fitted.characteristics
+
+    @property
+    def singles(self) -> list[Binned]:
+        """The characteristics of one column each. The crosses come after them."""
+        return [binned for binned in self.chosen if not isinstance(binned, Crossed)]
+
+    @property
+    def crosses(self) -> list[Crossed]:
+        return [binned for binned in self.chosen if isinstance(binned, Crossed)]
 
     def codes(self, rows: Ints) -> list[Ints]:
         """Each characteristic's bins for these rows of the population."""

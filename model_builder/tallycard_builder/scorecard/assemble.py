@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from msgspec.structs import replace
 
+from tallycard import labels
 from tallycard.arrays import Floats, Ints
 from tallycard.artifact import checks
 from tallycard.card import FORMAT, Bin, Card, Characteristic, Number, Reason, Segment, from_units
@@ -14,6 +15,7 @@ from tallycard.errors import DataError, SpecError, listing, quote
 from tallycard.parallel import chunks, parallel_map
 from tallycard_builder.binning.classes import Intervals
 from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.binning.grid import Crossed
 from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.samples import Sample
@@ -223,7 +225,9 @@ def _characteristic(
     target: TrainingTarget,
     accounts: Floats | Ints,
 ) -> Characteristic:
-    bins, layout = binned.bins, binned.bins.layout
+    bins, layout, names = binned.bins, binned.bins.layout, binned.bins.labels()
+    if isinstance(binned, Crossed) and binned.has_rest:
+        names[-1] = labels.OTHER
     return Characteristic(
         name=binned.name,
         cuts=layout.cuts if isinstance(layout, Intervals) else None,
@@ -239,7 +243,7 @@ def _characteristic(
                 woe=round(float(binned.woe[at]), 6) + 0.0 if binned.seen[at] else None,
                 share=round(float(accounts[at] / accounts.sum()), 8),
             )
-            for at, label in enumerate(bins.labels())
+            for at, label in enumerate(names)
         ),
         # `with_reasons` gives the reasons, once the points are known.
         reason=Reason(code=binned.name, text=""),

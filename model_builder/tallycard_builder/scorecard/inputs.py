@@ -16,6 +16,7 @@ from tallycard.derive.windows import expression_of
 from tallycard.parallel import parallel_map
 from tallycard_builder.binning.classes import Intervals, ordinary_values
 from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.binning.grid import Crossed
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.columns import NumberColumn, TextColumn
 from tallycard_builder.data.panel_population import PanelPopulation
@@ -33,12 +34,21 @@ def with_inputs(
 ) -> Card:
     """`rows` are those whose ranges the card keeps."""
     population, catalogue = accounts.population, accounts.population.catalogue
+    crosses = {binned.name: binned.cross for binned in chosen if isinstance(binned, Crossed)}
+    axes = [axis for cross in crosses.values() for axis in (cross.rows, cross.columns)]
     special = {
         binned.name: binned.bins.layout.special if isinstance(binned.bins.layout, Intervals) else ()
         for binned in chosen
+        if binned.name not in crosses
     }
+    # Text that is only crossed has no bins of its own, so its field lists the categories.
+    special |= {a.column: a.special for a in axes if a.cuts is not None and a.column not in special}
     conditions = [*accounts.rules, *(segment.when for segment in accounts.segments if segment.when)]
-    direct = [*special, *tree.names(condition.expression for condition in conditions)]
+    direct = [
+        *special,
+        *(axis.column for axis in axes),
+        *tree.names(condition.expression for condition in conditions),
+    ]
     needed = catalogue.lineage(catalogue.column(name).name for name in direct)
     raw = [
         catalogue.columns[name]
@@ -55,6 +65,7 @@ def with_inputs(
                 low, high = run(_derived_range, population, column.name, rows, special[column.name])
                 column = replace(column, low=low, high=high)
             derived.append(column)
+    derived += [Derived(name=name, type="text", cross=cross) for name, cross in crosses.items()]
     panel = population.stored() if isinstance(population, PanelPopulation) else None
     dated = panel is not None or any(field.date for field in fields)
     return replace(

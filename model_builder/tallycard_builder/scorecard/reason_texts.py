@@ -6,8 +6,9 @@ from collections.abc import Sequence
 from msgspec.structs import replace
 
 from tallycard import labels
-from tallycard.card import Card, Characteristic, Derived, Field, Reason, Window
+from tallycard.card import Card, Characteristic, Cross, Derived, Field, Reason, Window
 from tallycard.errors import counted
+from tallycard_builder.scorecard.reversals import reversing_crosses
 
 #: A text names its bin's categories unless there are more than this.
 _MOST_CATEGORIES = 4
@@ -31,8 +32,12 @@ def default_texts(
     """A text for each bin. `column_label` is the label of the column that a window reads.
 
     A number is too high only where all the better intervals are below it, and too low only where
-    they are all above it.
+    they are all above it. Neither is said, nor that a category carries more risk, where a cross
+    turns the order of the points round.
     """
+    if cross := card.crosses.get(characteristic.name):
+        return cross_texts(cross, characteristic, cross.names)
+    is_reversed = bool(reversing_crosses(card, characteristic))
     field = card.columns[characteristic.name]
     window = window_of(field)
     subject = f"The value of {label or characteristic.name}"
@@ -52,14 +57,25 @@ def default_texts(
                 said = f"is a special code from {low} to {high}"
         elif kind == "other":
             said = "is not among the categories that the scorecard lists"
-        elif points[at] == max(points):
-            # It falls short only if a missing value or a special code has more points still.
+        elif is_reversed or points[at] == max(points):
+            # The best falls short only if a missing value or a special code has more points still.
             said = "counted against the score"
         elif kind == "group":
             said = _category(characteristic.groups[at])
         else:
             said = _direction(points, at)
         texts.append(f"{subject} {said}")
+    return texts
+
+
+def cross_texts(cross: Cross, characteristic: Characteristic, names: Sequence[str]) -> list[str]:
+    """A text for each bin of a cross. `names` are what to call its two columns.
+
+    A cell adjusts the points that its columns give alone, so the text blames neither of them.
+    """
+    subject = f"The combination of {names[0]} and {names[1]}"
+    texts = [f"{subject} counted against the score" for _ in characteristic.bins]
+    texts[characteristic.missing_bin] = f"{subject} is not among those that the scorecard lists"
     return texts
 
 

@@ -13,7 +13,9 @@ from tallycard.parsing import numbers
 from tallycard.parsing.text import fold
 from tallycard.parsing.values import category_key
 from tallycard.scoring.reasons import best_points
+from tallycard_builder.data.crosses import cross_name
 from tallycard_builder.scorecard.reason_texts import (
+    cross_texts,
     default_texts,
     ordinary_points,
     takes_whole_text,
@@ -70,6 +72,9 @@ def bin_reasons(
     """Each bin takes its code, and its text, from the narrowest setting that gives one."""
     settings = reason_settings(card, segment, characteristic.name, spec)
     defaults = default_texts(card, characteristic, settings.label, settings.column_label)
+    if cross := card.crosses.get(characteristic.name):
+        names = [_given(spec, segment, name).label or name for name in cross.names]
+        defaults = cross_texts(cross, characteristic, names)
     keys = _keys_by_bin(card, characteristic, settings.by_key)
     found = []
     for bin_keys, default, ordinary in zip(
@@ -86,6 +91,12 @@ def bin_reasons(
 
 def reason_settings(card: Card, segment: Segment, name: str, spec: Spec) -> ReasonSettings:
     """A history window takes its column's reason, so that all windows of a column share a code."""
+    for key, cross in spec.crosses_of(segment.name).items():
+        if cross_name(key, segment.name) == name:
+            reason = cross.reason
+            return ReasonSettings(reason.code or key, reason.text, None, None, cross.reasons)
+    if name in card.crosses:  # One that was found. All segments give one code for it.
+        return ReasonSettings(name.removesuffix(cross_name("", segment.name)), None, None, None, {})
     settings, window = _given(spec, segment, name), window_of(card.columns[name])
     column = _given(spec, segment, window.column) if window else CharacteristicSpec()
     usual_code = column.reason.code or (window.column if window else name)

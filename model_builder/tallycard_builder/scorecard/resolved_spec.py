@@ -16,6 +16,7 @@ from tallycard_builder.spec import (
     PDO,
     SCORE,
     CharacteristicSpec,
+    CrossSpec,
     SegmentSpec,
     Spec,
 )
@@ -48,7 +49,8 @@ def resolved_spec(
         data=data,
         fit=spec.fit.filled(),
         scale=points,
-        selection=replace(spec.selection.filled(), keep=(), only=tuple(shared)),
+        selection=replace(spec.selection.filled(), keep=(), only=tuple(shared), crosses=0),
+        crosses={} if card.is_segmented else _crosses(models[0]),
         characteristics=_with_others(shared, spec.characteristics),
         segmentation=replace(spec.segmentation, by=None),
         segments={
@@ -61,14 +63,19 @@ def resolved_spec(
                 spec.segment.get(segment.name, SegmentSpec()),
                 keep=(),
                 only=tuple(settings),
+                crosses=_crosses(model),
                 characteristics=_with_others(
                     settings, spec.segment.get(segment.name, SegmentSpec()).characteristics
                 ),
             )
-            for segment, settings in zip(accounts.segments, tables, strict=True)
+            for segment, settings, model in zip(accounts.segments, tables, models, strict=True)
             if segment.name
         },
     )
+
+
+def _crosses(model: SegmentModel) -> dict[str, CrossSpec]:
+    return {cross.key: cross.settings for cross in model.crosses}
 
 
 def _with_others(
@@ -96,7 +103,7 @@ def _characteristics(
     resolved = {}
     # `changeable` belongs to an input of the whole card, so no segment or window repeats it.
     inputs = set() if card.is_segmented else {field.name for field in card.fields}
-    for characteristic, binned in zip(segment.characteristics, model.chosen, strict=True):
+    for characteristic, binned in zip(segment.characteristics, model.singles, strict=False):
         settings, is_text = binned.spec, characteristic.cuts is None
         if is_text and binned.bins.rows[-1]:
             settings = replace(settings, other_with=settings.other_with or "separate")

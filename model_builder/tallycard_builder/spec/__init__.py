@@ -117,6 +117,8 @@ class Selection(Frozen, frozen=True, kw_only=True):
     keep: tuple[str, ...] = ()
     #: These characteristics and no others, in this order, with no selection.
     only: tuple[str, ...] = ()
+    #: Search for two-way characteristics until a table has this many, named ones included.
+    crosses: Annotated[int, Meta(ge=0, le=50)] = 0
     #: Also report what forward, backward and stepwise selection would each choose.
     compare: bool = False
 
@@ -222,6 +224,21 @@ class CharacteristicSpec(Frozen, frozen=True, kw_only=True):
         )
 
 
+class CrossSpec(Frozen, frozen=True, kw_only=True):
+    """`[crosses.NAME]`: a two-way characteristic, whose bins are the cells of a grid."""
+
+    #: The column down the side, and the one across the top.
+    of: tuple[Words, ...]
+    #: By column: its bands. Those that are not given are found.
+    cuts: dict[str, tuple[float, ...]] = msgspec.field(default_factory=dict)
+    groups: dict[str, tuple[tuple[Value, ...], ...]] = msgspec.field(default_factory=dict)
+    #: By column: the trend that the cells keep, in place of the one given for that column.
+    trend: dict[str, TrendChoice] = msgspec.field(default_factory=dict)
+    reason: ReasonSpec = ReasonSpec()
+    #: For some of its cells, by their labels.
+    reasons: dict[str, ReasonSpec] = msgspec.field(default_factory=dict)
+
+
 class ScaleSpec(Frozen, frozen=True, kw_only=True):
     """`[scale]`: how log-odds become points."""
 
@@ -310,6 +327,7 @@ class SegmentSpec(Frozen, frozen=True, kw_only=True):
     keep: tuple[str, ...] = ()
     only: tuple[str, ...] = ()
     characteristics: dict[str, CharacteristicSpec] = msgspec.field(default_factory=dict)
+    crosses: dict[str, CrossSpec] = msgspec.field(default_factory=dict)
 
 
 class Policies(Frozen, frozen=True, kw_only=True):
@@ -438,6 +456,7 @@ class Spec(Frozen, frozen=True, kw_only=True):
     monitor: Monitor | None = None
     acknowledge: Acknowledgements = msgspec.field(default_factory=dict)
     characteristics: dict[str, CharacteristicSpec] = msgspec.field(default_factory=dict)
+    crosses: dict[str, CrossSpec] = msgspec.field(default_factory=dict)
     segment: dict[str, SegmentSpec] = msgspec.field(default_factory=dict)
 
     @property
@@ -452,6 +471,15 @@ class Spec(Frozen, frozen=True, kw_only=True):
             *(segment.characteristics for segment in self.segment.values()),
         ]
         return [pair for table in tables for pair in table.items()]
+
+    def named_crosses(self) -> list[tuple[str, CrossSpec]]:
+        """Those for all the segments, and then each one's own."""
+        tables = [self.crosses, *(segment.crosses for segment in self.segment.values())]
+        return [pair for table in tables for pair in table.items()]
+
+    def crosses_of(self, segment: str | None) -> dict[str, CrossSpec]:
+        """One table's named crosses. A segment's own takes the place of one of the same name."""
+        return self.crosses | self.segment.get(segment or "", SegmentSpec()).crosses
 
     def policies(self) -> Policies:
         segments = self.segment.items()
@@ -468,6 +496,7 @@ class Spec(Frozen, frozen=True, kw_only=True):
         kept += [*self.selection.only, *self.selection.keep]
         for segment in self.segment.values():
             kept += [*segment.only, *segment.keep]
+        kept += [name for _, cross in self.named_crosses() for name in cross.of]
         return ReadSpec(
             data=replace(self.data, special=(), population_bad_rate=None),
             panel=self.panel if self.is_monthly else None,

@@ -8,7 +8,15 @@ from tallycard.card import DELINQUENT, NO_HISTORY, NO_SEGMENT
 from tallycard.errors import SpecError, listing, quote
 from tallycard.parsing.numbers import is_number
 from tallycard.parsing.text import fold
-from tallycard_builder.spec import CharacteristicSpec, Policy, ScaleSpec, Spec, Special, codes
+from tallycard_builder.spec import (
+    CharacteristicSpec,
+    CrossSpec,
+    Policy,
+    ScaleSpec,
+    Spec,
+    Special,
+    codes,
+)
 
 
 def check(spec: Spec) -> None:
@@ -32,6 +40,7 @@ def check(spec: Spec) -> None:
         ("characteristics", spec.characteristics),
         ("only", spec.selection.only),
         ("derive", spec.derive),
+        ("crosses", spec.crosses),
     ):
         if twice := [name for name, n in Counter(map(fold, names)).items() if n > 1]:
             raise SpecError(f"{key} names {listing(twice)} twice.")
@@ -43,6 +52,8 @@ def check(spec: Spec) -> None:
                 f"characteristics.{name} is set as {other} in one place and as {kind} in another. "
                 "A column has one type in all the segments."
             )
+    for name, cross in spec.named_crosses():
+        _cross(name, cross)
     lights = spec.lights
     falling = (lights.gini, lights.capture, lights.calibration, lights.psi[::-1])
     if any(green < amber for green, amber in falling):
@@ -180,3 +191,20 @@ def _characteristic(settings: CharacteristicSpec, key: str) -> None:
     if settings.trend == "none" and settings.cuts is None and settings.groups is None:
         raise SpecError(f"{key}.trend can be {quote('none')} only with given cuts or groups.")
     _special(settings.special or (), f"{key}.special")
+
+
+def _cross(name: str, cross: CrossSpec) -> None:
+    key, columns = f"crosses.{name}", set(map(fold, cross.of))
+    if not name.strip():
+        raise SpecError("each table under [crosses] needs a name.")
+    if len(cross.of) != 2 or len(columns) != 2:
+        raise SpecError(f"{key}.of must name two different columns.")
+    for column in (*cross.cuts, *cross.groups, *cross.trend):
+        if fold(column) not in columns:
+            raise SpecError(f"{key} has a setting for {quote(column)}, which is not in its `of`.")
+    if both := set(map(fold, cross.cuts)).intersection(map(fold, cross.groups)):
+        raise SpecError(f"{key} gives both cuts and groups for {listing(both)}.")
+    for cuts in cross.cuts.values():
+        _characteristic(CharacteristicSpec(cuts=cuts), key)
+    for groups in cross.groups.values():
+        _characteristic(CharacteristicSpec(groups=groups), key)

@@ -22,7 +22,8 @@ from tallycard_builder.spec import Spec, rules
 Document: TypeAlias = dict[str, Any]
 
 #: Keys that are written only where they are set.
-_QUIET = ("keep", "stage", "own_cutoffs", "compare")
+_QUIET = ("keep", "stage", "own_cutoffs", "compare", "crosses")
+_TABLES = ("characteristics", "crosses")
 _LINE = 88
 _HEADING = """\
 # Every choice that built this version, filled in. Copy it, edit it and build it again:
@@ -68,9 +69,9 @@ def to_toml(spec: Spec) -> str:
 
 
 def _sections(table: Document, path: tuple[str, ...]) -> Iterator[str]:
-    """The keys of `characteristics` and of `segment` are names, each of which has a section."""
-    of_names = not path or (len(path) % 2 and path[-1] in ("characteristics", "segment"))
-    nested = [key for key in table if of_names or (len(path) == 2 and key == "characteristics")]
+    """The keys of `characteristics`, `crosses` and `segment` are names, each with a section."""
+    of_names = not path or (len(path) % 2 and path[-1] in (*_TABLES, "segment"))
+    nested = [key for key in table if of_names or (len(path) == 2 and key in _TABLES)]
     if lines := [f"{_key(k)} = {_inline(v)}\n" for k, v in table.items() if k not in nested]:
         yield f"[{'.'.join(map(_key, path))}]\n" + "".join(lines)
     for key in nested:
