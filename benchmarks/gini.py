@@ -1,6 +1,6 @@
 """Five-fold Gini on a folder of data sets, through the build and the scoring that users run.
 
-    python -m benchmarks.gini FOLDER
+    python -m benchmarks.gini FOLDER [--codings refined --crosses 6]
 
 Each file is a CSV or Parquet table whose column `bad` is 1 or 0. A row's fold is its position
 modulo 5, and every other column is a candidate.
@@ -43,6 +43,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
     parser.add_argument("--codings", nargs="+", default=["woe", "refined", "dummy"])
+    parser.add_argument("--crosses", type=int, default=0, help="search for at most this many")
     parser.add_argument("--settings", default="", help="TOML, such as 'binning.penalty = 1'")
     parser.add_argument("--shuffle", type=int, help="a seed, for other folds than by position")
     options = parser.parse_args()
@@ -53,6 +54,7 @@ def main() -> None:
         spec = tomllib.loads(options.settings)
         spec |= {"data": {"target": "bad"}, "split": {"holdout": 0}}
         spec["fit"] = {**spec.get("fit", {}), "coding": coding}
+        spec["selection"] = {"crosses": options.crosses, **spec.get("selection", {})}
         ginis, bins = [], []
         for frame in sets.values():
             order = np.arange(frame.height)

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 from msgspec.structs import replace
@@ -177,7 +177,7 @@ def _gaps(column: Binned, bands: Binned) -> Ints:
     else:
         bin_of = {text: at for at, group in enumerate(column.bins.groups()) for text in group}
         held = [[bin_of[t] for t in group if t in bin_of] or [0] for group in bands.bins.groups()]
-        if any(max(low) > min(high) for low, high in zip(held, held[1:], strict=False)):
+        if any(max(low) > min(high) for low, high in pairwise(held)):
             raise SpecError(
                 f"The groups of {quote(column.name)} do not follow the order of its own bins, so "
                 'its trend cannot be kept. List them in that order, or set its trend to "none".'

@@ -87,7 +87,7 @@ class _CrossedTable:
 
     def add_named(self, key: str, settings: CrossSpec) -> None:
         """Bands that are not given get the best split, and more where they beat chance."""
-        if {*settings.cuts, *settings.groups}.issuperset(settings.of):
+        if settings.has_bands:
             self._try(key, settings)
             return
         first, second = (self._named_splits(name, settings) for name in settings.of)

@@ -9,8 +9,10 @@ from tallycard.errors import SpecError
 from tallycard.parallel import parallel_map
 from tallycard_builder.binning.coarse import Binned
 from tallycard_builder.data.columns import Column, Dropped
+from tallycard_builder.data.crosses import CrossRequests
 from tallycard_builder.fit.cache import NO_CACHE, StageCache
 from tallycard_builder.fit.develop import bin_columns
+from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.publish.record import Provenance
 from tallycard_builder.spec import CharacteristicSpec
 from tallycard_builder.validation.characteristics import candidate_metrics
@@ -33,7 +35,8 @@ def provenance_of(scorecard: Scorecard, earlier: Mapping[str, Provenance]) -> di
         scorecard.card.segments, scorecard.models, scorecard.overrides, strict=True
     ):
         known = earlier.get(segment.name or "", Provenance(kept=frozenset(overrides.kept)))
-        settings = {binned.name: overrides.specs[binned.name] for binned in model.chosen}
+        settings = {binned.name: overrides.specs[binned.name] for binned in model.singles}
+        known = _with_crosses(known, model, overrides.crosses)
         dropped = {name: why for name, why in model.dropped if name not in overrides.barred}
         if overrides.only and (segment.name or "") in earlier:
             dropped = dict.fromkeys(dropped, _CAME_LATER) | known.dropped
@@ -51,6 +54,18 @@ def provenance_of(scorecard: Scorecard, earlier: Mapping[str, Provenance]) -> di
             dropped=dropped,
         )
     return tables
+
+
+def _with_crosses(known: Provenance, model: SegmentModel, requests: CrossRequests) -> Provenance:
+    """A cross that a person named counts as kept. One that a search found does not."""
+    found, kept = set(known.found_bins), set(known.kept)
+    for cross in model.crosses:
+        asked = requests.named.get(cross.key)
+        if asked and cross.name not in found:
+            kept.add(cross.name)
+        if not (asked and asked.has_bands):
+            found.add(cross.name)
+    return replace(known, found_bins=frozenset(found), kept=frozenset(kept))
 
 
 def with_taken_out(

@@ -11,7 +11,9 @@ from tallycard.parsing.text import fold
 def reversing_crosses(card: Card, characteristic: Characteristic) -> list[str]:
     """The column's crosses, if they can give more in all to a bin that has fewer points alone."""
     name, grids = characteristic.name, card.crosses
-    segment = next((s for s in card.segments if _holds(s.characteristics, characteristic)), None)
+    if not any(name in cross.names for cross in grids.values()):
+        return []
+    segment = next((s for s in card.segments if characteristic in s.characteristics), None)
     crosses = [
         (crossed, grids[crossed.name])
         for crossed in (segment.characteristics if segment else ())
@@ -20,7 +22,7 @@ def reversing_crosses(card: Card, characteristic: Characteristic) -> list[str]:
     if not crosses:
         return []
     axes = [cross.rows if cross.rows.column == name else cross.columns for _, cross in crosses]
-    tables = [_points_by_band(card, crossed, cross, name) for crossed, cross in crosses]
+    tables = [points_by_band(card, crossed, cross, name) for crossed, cross in crosses]
     # The values that are alike in the column's own bins and in the bands of every cross.
     values = _values([characteristic, *axes])
     alone = [card.sign * characteristic.bins[_position(characteristic, v)].points for v in values]
@@ -39,14 +41,13 @@ def reversing_crosses(card: Card, characteristic: Characteristic) -> list[str]:
     return []
 
 
-def _holds(characteristics: Sequence[Characteristic], wanted: Characteristic) -> bool:
-    return any(characteristic is wanted for characteristic in characteristics)
-
-
-def _points_by_band(
+def points_by_band(
     card: Card, crossed: Characteristic, cross: Cross, column: str
 ) -> dict[int, list[float]]:
-    """For each seen band of the column, its points in each seen band of the other."""
+    """For each seen band of the column, its points in each seen band of the other.
+
+    They are signed so that more is better.
+    """
     listed = {fold(c): b for b, g in zip(crossed.bins, crossed.groups, strict=False) for c in g}
     axis, other, cells = cross.rows, cross.columns, cross.cells
     if axis.column != column:

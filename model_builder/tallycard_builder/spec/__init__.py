@@ -238,6 +238,11 @@ class CrossSpec(Frozen, frozen=True, kw_only=True):
     #: For some of its cells, by their labels.
     reasons: dict[str, ReasonSpec] = msgspec.field(default_factory=dict)
 
+    @property
+    def has_bands(self) -> bool:
+        """Whether the bands of both columns are given."""
+        return len(self.cuts) + len(self.groups) == len(self.of)
+
 
 class ScaleSpec(Frozen, frozen=True, kw_only=True):
     """`[scale]`: how log-odds become points."""

@@ -21,8 +21,9 @@ from tallycard.tables.frames import PandasFrame
 from tallycard.tables.output import Output
 from tallycard_builder.binning.classes import Intervals
 from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.binning.grid import Crossed
 from tallycard_builder.pipeline.built import Built, spec_and_dataset
-from tallycard_builder.pipeline.draft import bin_edits, frames, pinning, saved, updates
+from tallycard_builder.pipeline.draft import bin_edits, cross_edits, frames, pinning, saved, updates
 from tallycard_builder.pipeline.draft.bin_edits import BinChoice
 from tallycard_builder.pipeline.draft.candidates import candidates_frame
 from tallycard_builder.pipeline.draft.cross_validation import CrossValidation, cross_validate
@@ -278,7 +279,8 @@ class Draft:
 
     def suggest_splits(self, name: str, *, segment: str | None = None) -> list[SplitSuggestion]:
         """The best split of each bin that is large enough to split, with the best of all first."""
-        return best_splits(self._current.binned(name, segment))
+        binned = self._current.binned(name, segment)
+        return [] if isinstance(binned, Crossed) else best_splits(binned)
 
     def strategy(self, *, segment: str | None = None) -> pl.DataFrame:
         """For each cutoff: its `pd`, the `approval_rate`, the approvals' `bad_rate`, and more.
@@ -453,7 +455,8 @@ class Draft:
 
     def automatic(self, name: str, *, segment: str | None = None, why: str | None = None) -> Edit:
         """Give a characteristic's bins, trend and joins back to the optimiser."""
-        name, key = self._current.binned(name, segment).name, segment or ""
+        cross_edits.check_is_single(binned := self._current.binned(name, segment))
+        name, key = binned.name, segment or ""
         spec, provenance = pinning.automatic(self._step, self._state.steps[0], key, name)
         what = _in_segment(f"Set the bins of {quote(name)} back to automatic", segment)
         return self._commit(spec, provenance, what, why)
@@ -467,7 +470,7 @@ class Draft:
         name = spelled or self._current.binned(name, segment).name
         spec, provenance = self._step.spec, self._step.provenance
         table = pinning.table_of(spec, key)
-        if name in table.only:
+        if name in table.only or isinstance(binned, Crossed):
             raise SpecError(f"{quote(name)} is already in the card.")
         table = replace(table, only=(*table.only, name))
         if binned and binned.is_split and not has_bins(binned.spec):
@@ -477,15 +480,19 @@ class Draft:
         return self._commit(pinning.with_table(spec, key, table), provenance, what, why)
 
     def drop(self, name: str, *, segment: str | None = None, why: str | None = None) -> Edit:
-        """Take a characteristic out of the card. It keeps its bins, in case it is added again."""
+        """Take a characteristic out of the card. It keeps its bins, in case it is added again.
+
+        The crosses that read it go with it.
+        """
         name, key = self._current.binned(name, segment).name, segment or ""
-        table = pinning.table_of(self._step.spec, key)
-        if name not in table.only:
+        spec = cross_edits.without_reading(self._step.spec, key, [name])
+        table = pinning.table_of(spec, key)
+        if name not in table.only and spec == self._step.spec:
             raise SpecError(f"{quote(name)} is not in the card.")
-        if len(table.only) == 1:
+        if table.only == (name,):
             raise SpecError(f"{quote(name)} is the only characteristic. Add another first.")
         table = replace(table, only=tuple(other for other in table.only if other != name))
-        spec = pinning.with_table(self._step.spec, key, table)
+        spec = pinning.with_table(spec, key, table)
         what = _in_segment(f"Dropped {quote(name)}", segment)
         return self._commit(spec, self._step.provenance, what, why)
 
@@ -594,6 +601,7 @@ class Draft:
     def _edit_bins(
         self, binned: Binned, keys: Document, what: str, segment: str | None, why: str | None
     ) -> Edit:
+        cross_edits.check_is_single(binned)
         changes: Document = {"characteristics": {binned.name: keys}}
         if segment:
             changes = {"segment": {segment: changes}}

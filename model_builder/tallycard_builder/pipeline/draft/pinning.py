@@ -28,7 +28,10 @@ def table_of(spec: Spec, segment: str) -> SegmentSpec:
         return spec.segment.get(segment, SegmentSpec())
     selection = spec.selection
     return SegmentSpec(
-        only=selection.only, keep=selection.keep, characteristics=spec.characteristics
+        only=selection.only,
+        keep=selection.keep,
+        characteristics=spec.characteristics,
+        crosses=spec.crosses,
     )
 
 
@@ -36,7 +39,9 @@ def with_table(spec: Spec, segment: str, table: SegmentSpec) -> Spec:
     if segment:
         return replace(spec, segment=spec.segment | {segment: table})
     selection = replace(spec.selection, only=table.only, keep=table.keep)
-    return replace(spec, selection=selection, characteristics=table.characteristics)
+    return replace(
+        spec, selection=selection, characteristics=table.characteristics, crosses=table.crosses
+    )
 
 
 def pinned(scorecard: Scorecard) -> Spec:
@@ -44,7 +49,8 @@ def pinned(scorecard: Scorecard) -> Spec:
     the bins of candidates that are not in the card."""
     spec, spelling = scorecard.spec, scorecard.accounts.population.catalogue.spelling
     resolved = resolved_spec(spec, scorecard.card, scorecard.models, scorecard.accounts)
-    result = with_table(spec, "", table_of(resolved, ""))
+    searched = replace(spec, selection=replace(spec.selection, crosses=0))
+    result = with_table(searched, "", table_of(resolved, ""))
     for segment in (segment.name or "" for segment in scorecard.card.segments):
         table = table_of(resolved, segment)
         chosen = {name: table.characteristics[name] for name in table.only}

@@ -10,7 +10,8 @@ from msgspec.structs import replace
 
 from tallycard.errors import SpecError, nearest
 from tallycard.parsing.text import fold
-from tallycard_builder.pipeline.draft import pinning
+from tallycard_builder.data.crosses import cross_name
+from tallycard_builder.pipeline.draft import cross_edits, pinning
 from tallycard_builder.pipeline.provenance import with_taken_out
 from tallycard_builder.publish.record import Provenance
 from tallycard_builder.spec import BINNING_LIMITS, Spec, rules, spec_file
@@ -106,10 +107,24 @@ def _set_free(
     spec = pinning.without_found_trends(spec, provenance, partial(sets, keys={"cuts", "groups"}))
     if selection.keys() - {"only", "keep", "compare"} or not selection.get("only", True):
         spec = pinning.without_selection(spec, provenance)
+    tables = {"": changes, **_section(changes, "segment")}
+    crossing = {segment: _section(table or {}, "crosses") for segment, table in tables.items()}
+    if selection.get("crosses") or any(crossing.values()):
+        # Nor may a trend that was only seen hold a new cross.
+        spec = pinning.without_found_trends(spec, provenance)
+    still_found = {}
+    for segment, known in provenance.items():
+        crosses = {cross_name(key, segment) for key in pinning.table_of(spec, segment).crosses}
+        by_hand = cross_edits.rebanded(segment, crossing.get(segment, {}))
+        found = (n for n in known.found_bins if n in crosses or not is_freed(segment, n))
+        still_found[segment] = frozenset(found) - by_hand
+        if "crosses" in selection:
+            spec = cross_edits.without_searched(spec, segment, known)
+        spec = cross_edits.following_trends(spec, segment, partial(sets, segment, keys={"trend"}))
     left = {
         segment: replace(
             known,
-            found_bins=frozenset(n for n in known.found_bins if not is_freed(segment, n)),
+            found_bins=still_found[segment],
             found_trends=frozenset(
                 n for n in known.found_trends if not sets(segment, n, {"trend"})
             ),
@@ -126,6 +141,7 @@ def _without_segments(
     hold in each of them, but for those of the column that parts them."""
     spec = pinning.without_found_bins(spec, provenance)
     spec = pinning.without_selection(pinning.without_found_trends(spec, provenance), provenance)
+    spec = cross_edits.without_searched(spec, "", provenance.get("", Provenance()))
     by = fold(str(_section(changes, "segmentation").get("by") or ""))
     shared = {
         name: pinning.without_bins(settings, False) if fold(name) == by else settings
@@ -241,6 +257,7 @@ def _without_left_out(
             for listed in (table.only, table.keep)
         )
         spec = pinning.with_table(spec, segment, replace(table, only=only, keep=keep))
+        spec = cross_edits.without_reading(spec, segment, names)
     return spec
 
 

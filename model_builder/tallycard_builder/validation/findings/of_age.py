@@ -12,6 +12,7 @@ from tallycard.errors import quote
 from tallycard.scoring.bin_edges import bin_edges
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.ages import age_columns, reads_age
+from tallycard_builder.scorecard.reversals import points_by_band
 from tallycard_builder.spec import Spec
 from tallycard_builder.validation.metrics import Finding
 
@@ -28,9 +29,12 @@ def age_findings(card: Card, spec: Spec, accounts: Accounts) -> Iterator[Finding
         where = f" in segment {quote(segment.name)}" if segment.name else ""
         for characteristic in segment.characteristics:
             name = characteristic.name
-            if not reads_age(accounts, name, ages):
+            if not any(reads_age(accounts, column, ages) for column in card.columns_of(name)):
                 continue
-            points = _points_by_age(card, characteristic, ages, accounts)
+            if name in card.crosses:
+                points = _points_in_cross(card, characteristic, ages, accounts)
+            else:
+                points = _points_by_age(card, characteristic, ages, accounts)
             if points is None:
                 fault = f"{quote(name)}{where} reads an age in a form that cannot be checked"
             elif min(points[1], default=math.inf) < max(points[0], default=-math.inf):
@@ -83,6 +87,28 @@ def _points_by_age(
     return np.unique(earned[years < _ELDERLY]).tolist(), np.unique(
         earned[years >= _ELDERLY]
     ).tolist()
+
+
+def _points_in_cross(
+    card: Card, characteristic: Characteristic, ages: set[str], accounts: Accounts
+) -> tuple[list[float], list[float]] | None:
+    """The same, in the band of the other column in which the elderly fare worst.
+
+    None unless the cross reads one age, in years.
+    """
+    cross = card.crosses[characteristic.name]
+    age, *more = (a for a in (cross.rows, cross.columns) if reads_age(accounts, a.column, ages))
+    if more or age.column not in ages or age.cuts is None:
+        return None
+    by_band = points_by_band(card, characteristic, cross, age.column)
+    spans = [(at, s) for at, s in enumerate(pairwise([0, *age.cuts, math.inf])) if at in by_band]
+    younger = [by_band[at] for at, (low, _) in spans if low < _ELDERLY]
+    elderly = [by_band[at] for at, (_, high) in spans if high > _ELDERLY]
+    if not (younger and elderly):
+        return [], []
+    best, worst = np.max(younger, axis=0), np.min(elderly, axis=0)
+    at = int((best - worst).argmax())
+    return [float(best[at])], [float(worst[at])]
 
 
 def _spans_of_bands(characteristic: Characteristic) -> list[tuple[float, float]] | None:

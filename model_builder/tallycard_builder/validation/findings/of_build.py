@@ -13,6 +13,7 @@ from tallycard_builder.spec import Spec
 from tallycard_builder.validation.findings.acknowledgements import acknowledge, unmatched
 from tallycard_builder.validation.findings.leaks import find_leaks, leak_findings
 from tallycard_builder.validation.findings.of_card import card_findings
+from tallycard_builder.validation.findings.of_crosses import cross_findings
 from tallycard_builder.validation.findings.of_data import data_findings
 from tallycard_builder.validation.findings.of_fairness import fairness_findings
 from tallycard_builder.validation.findings.of_method import method_findings
@@ -33,9 +34,10 @@ def findings(
     accounts: Accounts,
     samples: Samples,
 ) -> list[Finding]:
-    chosen = [binned for model in models for binned in model.chosen]
+    chosen = [binned for model in models for binned in model.singles]
     every = [*(binned for model in models for binned in model.candidates), *chosen]
-    leaks, used = find_leaks(every, accounts, samples.development), card.characteristic_names
+    leaks = find_leaks(every, accounts, samples.development)
+    used = [column for name in card.characteristic_names for column in card.columns_of(name)]
     found = [
         *leak_findings(leaks, used, spec.acknowledge),
         *data_findings(accounts, samples.known, spec, used),
@@ -50,6 +52,7 @@ def findings(
         ]
         found += [replace(finding, text=prefix + finding.text) for finding in of_table]
     found += method_findings(accounts, samples, spec)
+    found += cross_findings(card)
     found += reason_findings(card, spec)
     found += fairness_findings(card, results, spec, accounts)
     found += performance_findings(card, results, spec)

@@ -16,7 +16,7 @@ _HIGH_IV = 0.5
 def card_findings(
     model: SegmentModel, metrics: SegmentMetrics, leaks: Collection[str], spec: Spec
 ) -> Iterator[Finding]:
-    yield from _of_characteristics(metrics, model.chosen, leaks, spec)
+    yield from _of_characteristics(metrics, model.singles, leaks, spec)
     yield from _turning_trends(model.chosen)
     yield from _of_fit(metrics, spec)
 
