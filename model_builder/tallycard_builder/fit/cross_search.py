@@ -19,7 +19,7 @@ from tallycard_builder.spec import Binning, CrossSpec
 from tallycard_builder.stats.interactions import Residuals, strongest_interaction
 
 #: The chance that any of all the splits that are tried passes, where nothing interacts.
-_FALSE_CROSS = 0.1
+_FALSE_CROSS = 0.02
 #: A split must also gain this share of Σ PD × (1 − PD), which moves log-odds by about 0.03. In a
 #: large sample, the roughness of the bins would otherwise pass for an interaction.
 _LEAST_GAIN = 0.001
