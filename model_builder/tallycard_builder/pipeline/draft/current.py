@@ -6,6 +6,7 @@ from functools import cached_property
 from pathlib import Path
 
 import polars as pl
+from msgspec.structs import replace
 
 from tallycard.artifact.store import Fingerprint
 from tallycard.errors import DataError, SpecError, listing, nearest, quote
@@ -41,6 +42,8 @@ class CurrentCard:
     results: ValidationResults | None = None
     holdout: ValidationResults | None = None
     candidate_frames: dict[int, pl.DataFrame] = field(default_factory=dict)
+    #: This card as it was last put under another policy.
+    under_other_policy: "CurrentCard | None" = None
 
     @classmethod
     def read(cls, spec: Spec, frame: Dataset) -> "CurrentCard":
@@ -61,6 +64,25 @@ class CurrentCard:
             return CurrentCard.read(spec, self.frame)
         cache = self.cache.trial()
         return CurrentCard(build_card(accounts, spec, cache), cache, self.frame, self.files)
+
+    def under_policy_of(self, other: Spec) -> "CurrentCard":
+        """The same bins, with another spec's scale and cutoffs."""
+        spec, cutoffs = self.scorecard.spec, other.policies()
+        tables = {
+            name: replace(
+                table, cutoff=cutoffs.cutoffs.get(name), refer_from=cutoffs.refer_from.get(name)
+            )
+            for name, table in spec.segment.items()
+        }
+        spec = replace(spec, scale=other.scale, policy=other.policy, segment=tables)
+        if self.segments:
+            own = replace(spec.segmentation, own_cutoffs=cutoffs.own_cutoffs)
+            spec = replace(spec, segmentation=own)
+        for known in (self, self.under_other_policy):
+            if known and known.scorecard.spec == spec:
+                return known
+        self.under_other_policy = rebuilt = self.rebuilt(spec)
+        return rebuilt
 
     def check_files(self) -> None:
         """Raise `DataError` if the data's files are no longer what was read."""

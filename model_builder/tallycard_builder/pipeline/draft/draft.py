@@ -293,13 +293,21 @@ class Draft:
             answers = answers.take(members[answers.sample.rows])
         return frames.strategy_frame(self.card, answers)
 
-    def compare(self, other: "Draft | Model | PathLike | None" = None) -> CardDifference:
+    def compare(
+        self, other: "Draft | Model | PathLike | None" = None, *, same_policy: bool = False
+    ) -> CardDifference:
         """From another card to this one: Gini, approvals, and who swaps in and out.
 
         `other` is a model, the folder of a model or a version, or a draft. By default it is the
         card that this draft opened with. Only accounts that both cards score are compared.
+        `same_policy` first gives that card this one's scale and policy, so that the swaps come from
+        the points alone.
         """
         ours, opening = self._current.answers, self._opening
+        if same_policy and other is not None:
+            raise SpecError("same_policy is for the card that the draft opened with.")
+        if same_policy:
+            opening = opening.under_policy_of(self._step.spec)
         if other is None and opening.scorecard.samples is self._current.scorecard.samples:
             return difference(opening.answers, ours)
         if other is None:
