@@ -7,7 +7,7 @@ SIDE_BY_SIDE := -n auto --maxprocesses 4 --dist loadfile
 PIP := -m pip install --quiet --disable-pip-version-check
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: run test test-full coverage lint hooks fuzz bench bench-gini bench-lights demos rules clean
+.PHONY: run test test-full test-lowest coverage lint hooks fuzz bench bench-gini bench-lights demos rules clean
 
 run: .venv/building.done
 	@$(BIN)/tallycard demo --port $(PORT) --out .run
@@ -17,6 +17,9 @@ test: .venv/test.done
 
 test-full: .venv/full.done
 	$(BIN)/python -m pytest -q $(SIDE_BY_SIDE)
+
+test-lowest: .venv-lowest/done
+	.venv-lowest/bin/python -m pytest -q $(SIDE_BY_SIDE) -m "not system"
 
 # TESTS names a file or a folder, to measure a part of the suite.
 coverage: .venv/test.done
@@ -71,6 +74,11 @@ $(BIN)/python:
 .venv/%.done: pyproject.toml $(wildcard requirements/*.txt) | $(BIN)/python
 	@echo "Installing into .venv. The first time takes a minute or two."
 	$(BIN)/python $(PIP) -r requirements/$*.txt -e .
+	@touch $@
+
+.venv-lowest/done: pyproject.toml requirements/lowest.txt requirements/test-tools.txt
+	$(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python $(PIP) -r requirements/lowest.txt -e .
 	@touch $@
 
 .venv-peers/done: requirements/peers.txt

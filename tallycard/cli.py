@@ -1,5 +1,6 @@
 """The `tallycard` command. Each subcommand is imported only when it runs."""
 
+import errno
 import io
 import keyword
 import os
@@ -9,7 +10,7 @@ from collections.abc import Sequence
 
 from cyclopts import App, CycloptsError, Parameter
 
-from tallycard import __version__
+from tallycard import __version__, system
 from tallycard.errors import TallycardError
 
 REFUSED = 2
@@ -65,17 +66,25 @@ def run(arguments: Sequence[str]) -> int:
     return status if isinstance(status, int) else 0
 
 
+def _is_closed_pipe(error: OSError) -> bool:
+    on_windows = system.WINDOWS and error.errno == errno.EINVAL and error.filename is None
+    return on_windows or isinstance(error, BrokenPipeError) or str(error).startswith("Broken pipe")
+
+
 def main() -> None:
     # As an exception, SIGTERM lets each `finally` remove its half-written files.
     signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            # Windows would write a pipe or a file in a code page, which lacks most letters.
+            encoding = "utf-8" if system.WINDOWS else None
+            stream.reconfigure(encoding=encoding, errors="backslashreplace")
     try:
         status = run(sys.argv[1:])
         sys.stdout.flush()
     except OSError as error:
         status = REFUSED
-        if isinstance(error, BrokenPipeError) or str(error).startswith("Broken pipe"):
+        if _is_closed_pipe(error):
             # The reader has left, as `head` does. Python would complain again as it exits.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             status = 141

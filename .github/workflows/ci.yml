@@ -33,3 +33,26 @@ jobs:
           init-shell: none
       - name: Test and lint
         run: .ci/run
+
+  other-systems:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [windows-latest, macos-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 60
+    env:
+      ORT_DISABLE_TELEMETRY: "1"
+      # The tests write their own files without naming an encoding.
+      PYTHONUTF8: "1"
+    steps:
+      - uses: actions/checkout@v5
+        with:
+          persist-credentials: false
+      - uses: actions/setup-python@v6
+        with:
+          python-version: "3.11"
+      - name: Install
+        run: python -m pip install -r requirements/test.txt -e .
+      - name: Run the tests of `make test`
+        run: python -m pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not system"

@@ -4,12 +4,10 @@ import gc
 import json
 import logging.config
 import multiprocessing
-import shlex
 import signal
 import socket
 import ssl
 import sys
-import tempfile
 import threading
 from functools import partial
 from pathlib import Path
@@ -20,6 +18,7 @@ from uvicorn.supervisors import Multiprocess
 
 from tallycard.commands.output import printable
 from tallycard.errors import SpecError
+from tallycard.system import scratch_folder, shell_word
 from tallycard_service import logs
 from tallycard_service.app import App
 from tallycard_service.http.protocol import LimitedProtocol
@@ -36,7 +35,7 @@ def run(settings: Settings) -> None:
     """Serve until a signal stops it. Raises a `TallycardError` if the service cannot start."""
     logging.config.dictConfig(logs.CONFIG)
     _check_tls(settings)
-    with tempfile.TemporaryDirectory(prefix="tallycard-serve-") as folder:
+    with scratch_folder("tallycard-serve-") as folder:
         shared = Path(folder)
         # Loaded here even when workers will do the serving, so that a refusal is one message.
         service = Service(settings, shared)
@@ -132,9 +131,9 @@ def _greeting(service: Service, port: int) -> str:
     served = ", ".join(f"{name} (version {entry.live})" for name, entry in service.models.items())
     name = next(iter(service.models))
     key = ' -H "Authorization: Bearer $KEY"' if service.keys else ""
-    body = shlex.quote(json.dumps(example(service.target(name).model.card)))
+    body = shell_word(json.dumps(example(service.target(name).model.card)))
     return (
         f"Serving {printable(served)} on {address}, which a browser can open. Try:\n\n"
         f"curl {address}/v1/models/{quote(name)}/score{key} "
-        f"-H 'Content-Type: application/json' -d {body}\n"
+        f"-H {shell_word('Content-Type: application/json')} -d {body}\n"
     )

@@ -16,6 +16,7 @@ import msgspec
 from tallycard.artifact import store
 from tallycard.errors import ArtifactError
 from tallycard.parsing.text import decode_settings
+from tallycard.system import when_free
 
 HISTORY = "history.ndjson"
 _LOCK = ".serving.lock"
@@ -127,7 +128,7 @@ def write_serving_config(model_folder: Path, serving: store.Serving) -> None:
 
 def _create(path: Path) -> bool:
     try:
-        path.touch(exist_ok=False)
+        when_free(lambda: path.touch(exist_ok=False))
     except FileExistsError:
         return False
     return True
@@ -158,6 +159,6 @@ def _replace(path: Path, text: str) -> None:
         # The service may run as another user, and must still be able to read it.
         with suppress(OSError):
             draft.chmod(path.stat().st_mode)
-        draft.replace(path)
+        when_free(lambda: draft.replace(path))
     finally:
         draft.unlink(missing_ok=True)

@@ -9,6 +9,7 @@ import tomllib
 import uuid
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Literal, TypeAlias, TypeVar
 
@@ -18,6 +19,7 @@ from tallycard.artifact import checks
 from tallycard.card import FORMAT, Card, Frozen, encode
 from tallycard.errors import ArtifactError
 from tallycard.parsing.text import decode_settings
+from tallycard.system import when_free
 
 CARD = "scorecard.json"
 GRAPH = "model.onnx"
@@ -263,7 +265,7 @@ def _rename_to_next(draft: Path, model_folder: Path) -> Path:
         number += 1
         mark_used(model_folder, number)
         try:
-            return draft.rename(model_folder / str(number))
+            return when_free(partial(draft.rename, model_folder / str(number)))
         except OSError as error:
             # Another build may have taken this number a moment ago.
             if error.errno not in (errno.EEXIST, errno.ENOTEMPTY):

@@ -2,7 +2,6 @@
 
 import shutil
 import sys
-import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path, PurePath
@@ -10,6 +9,7 @@ from typing import BinaryIO
 
 from tallycard.errors import DataError, LimitError
 from tallycard.parsing.text import fold
+from tallycard.system import scratch_folder
 from tallycard.tables import archives, database, excel, folders, frames
 from tallycard.tables.arff import ArffTable, is_arff
 from tallycard.tables.delimited import DelimitedTable
@@ -72,6 +72,8 @@ def open_table(
     the path unless they are given. A table that is already open, as a frame is, is given back.
     """
     if isinstance(path, Table):
+        if options.rename:
+            raise DataError(f"{path.name} is not a file. Rename its columns before you pass it.")
         yield path
         return
     with ExitStack() as stack:
@@ -89,6 +91,7 @@ def open_table(
                 raise DataError(f"{name} does not exist.") from None
             except OSError as error:
                 raise DataError(f"{name} cannot be read: {error.strerror}.") from None
+        stack.callback(table.close)
         is_grid = isinstance(table, DelimitedTable | excel.SheetTable)
         if (options.no_header or options.columns) and not is_grid:
             raise DataError(f"{table.name} names its own columns. Change a name with --rename.")
@@ -202,7 +205,7 @@ class _Opener:
             raise DataError(f"{self.name} is not a database, so --query does not apply to it.")
 
     def _scratch(self) -> Path:
-        return Path(self.stack.enter_context(tempfile.TemporaryDirectory(prefix="tallycard-")))
+        return Path(self.stack.enter_context(scratch_folder()))
 
     def _spooled(self, stream: BinaryIO) -> Path:
         """A copy of a stream, which can be read more than once."""

@@ -139,6 +139,10 @@ class Table(ABC):
             )
         return self._decimal
 
+    def close(self) -> None:
+        """Let go of the file, which the search for the decimal mark may have left part read."""
+        vars(self).pop("_mark_votes", None)
+
     def summary(self) -> list[str]:
         return [
             *self.notes,

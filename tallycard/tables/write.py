@@ -1,7 +1,6 @@
 """Write a table batch by batch. A file appears whole or not at all."""
 
 import os
-import tempfile
 import uuid
 from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -13,6 +12,7 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from tallycard.errors import DataError, LimitError
+from tallycard.system import scratch_folder, when_free
 from tallycard.tables.guard import guard, guard_text
 
 OutputKind: TypeAlias = Literal[
@@ -57,7 +57,7 @@ def whole_file(path: Path) -> Iterator[BinaryIO]:
                 yield file
                 file.flush()
                 os.fsync(file.fileno())
-            draft.replace(path)
+            when_free(lambda: draft.replace(path))
         finally:
             draft.unlink(missing_ok=True)
     except OSError as error:
@@ -133,7 +133,7 @@ def _write_array(frames: Frames, file: BinaryIO) -> None:
 @contextmanager
 def _with_one_schema(frames: Frames) -> Iterator[tuple[pl.Schema, Frames]]:
     """The type of an id can differ from batch to batch, so all wait on disk until it is known."""
-    with tempfile.TemporaryDirectory(prefix="tallycard-") as scratch:
+    with scratch_folder() as scratch:
         parts: list[Path] = []
         shapes: dict[object, pl.DataFrame] = {}
         for index, frame in enumerate(frames):
@@ -149,7 +149,7 @@ def _write_workbook(frames: Frames, file: BinaryIO) -> None:
 
     as_given = {"strings_to_formulas": False, "strings_to_urls": False, "nan_inf_to_errors": True}
     with (
-        tempfile.TemporaryDirectory(prefix="tallycard-") as scratch,
+        scratch_folder() as scratch,
         xlsxwriter.Workbook(file, {"constant_memory": True, "tmpdir": scratch, **as_given}) as book,
     ):
         sheet, row = book.add_worksheet("scores"), 0

@@ -1,7 +1,7 @@
 import gzip
 import json
 import math
-import resource
+import os
 import shutil
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -13,7 +13,7 @@ from tallycard_builder import build
 from tallycard_service import logs
 from tallycard_service.runtime import decision_log
 from tests.support.data import ACCOUNT, SPEC, accounts
-from tests.support.server import eventually, serving
+from tests.support.server import eventually, linux_only, serving
 
 
 def lines(folder):
@@ -48,7 +48,8 @@ def test_each_scored_account_leaves_a_line_that_replays(models, tmp_path, cli):
     assert len(rest) == 9 + 9001
     assert rest[-1].keys() == first.keys()
     assert len(list(log.iterdir())) > 3
-    assert {path.stat().st_mode & 0o777 for path in log.iterdir()} == {0o600}
+    if os.name == "posix":
+        assert {path.stat().st_mode & 0o777 for path in log.iterdir()} == {0o600}
 
     build(SPEC, accounts(seed=2), out=folder, report=False)
     ran = cli("replay", log, folder)
@@ -72,7 +73,10 @@ def test_a_kill_loses_nothing_that_was_answered(loans, tmp_path):
     assert {line["request_id"] for line in lines(tmp_path)} == ids
 
 
+@linux_only
 def test_a_full_disk_is_a_503_until_there_is_room_again(loans, tmp_path):
+    import resource
+
     log = tmp_path / "log"
     with serving(loans, "--decision-log", log) as server:
         # Past this limit the kernel cuts a write short and then fails it, as a full disk does.

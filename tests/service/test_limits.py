@@ -7,7 +7,6 @@ import os
 import re
 import signal
 import socket
-import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,13 +18,12 @@ import pytest
 
 import tallycard
 from tests.support.data import ACCOUNT, ROOT, accounts
-from tests.support.server import eventually, serving
+from tests.support.server import eventually, linux_only, serving
 
 SCORE, INFER = "/v1/models/loans/score", "/v2/models/loans/infer"
 JSON = {"Content-Type": "application/json"}
 MARKS = "a" + "\u0301" * 40_000 + "\u0316" * 40_000
 HEADER = ",".join(ACCOUNT)
-linux_only = pytest.mark.skipif(sys.platform != "linux", reason="It reads /proc.")
 
 
 def peak_mb(pid):

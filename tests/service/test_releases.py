@@ -11,7 +11,7 @@ from msgspec.structs import replace
 import tallycard
 from tests.support import cards
 from tests.support.data import ACCOUNT, DEMO, accounts
-from tests.support.server import eventually, serving, tool
+from tests.support.server import eventually, posix_only, serving, tool
 
 
 def add_version(folder):
@@ -77,6 +77,7 @@ def test_a_model_that_is_moved_away_is_a_fault_and_a_retired_one_is_not(models, 
         assert server.total("tallycard_reload_faults") == 0
 
 
+@posix_only
 @pytest.mark.parametrize("inside", ["", "loans"])
 def test_an_unreadable_folder_does_not_stop_the_start(models, inside):
     command = [sys.executable, "-m", "tallycard", "serve"]

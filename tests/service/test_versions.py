@@ -16,7 +16,7 @@ import pytest
 
 from tallycard_builder import build
 from tests.support.data import ACCOUNT, SPEC, accounts
-from tests.support.server import eventually, serving
+from tests.support.server import eventually, posix_only, serving
 
 FRESH = {"Connection": "close"}
 
@@ -100,6 +100,7 @@ def test_a_killed_worker_is_replaced_even_when_the_disk_is_damaged(models):
         assert len(server.samples("tallycard_psi", characteristic="_score")) == 1
 
 
+@posix_only
 def test_a_swapped_volume_and_a_new_model_are_taken_up(models, tmp_path):
     other = tmp_path / "other"
     checksum = build(SPEC, accounts(seed=2), out=other / "loans", report=False).checksum
@@ -137,6 +138,7 @@ def test_a_shadow_counts_into_its_own_metrics_and_changes_no_answer(models):
 
 
 @pytest.mark.parametrize("count", [1, 2])
+@posix_only
 def test_sigterm_turns_readiness_off_and_finishes_what_is_in_flight(models, tmp_path, count):
     body = json.dumps({"features": ACCOUNT}).encode()
     head = b"POST /v1/models/loans/score HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n" % len(

@@ -14,6 +14,9 @@ import httpx
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
+linux_only = pytest.mark.skipif(sys.platform != "linux", reason="It needs /proc or prlimit.")
+posix_only = pytest.mark.skipif(os.name != "posix", reason="It needs signals, modes or links.")
+
 
 class Server:
     def __init__(self, process, folder, verify):
@@ -34,6 +37,8 @@ class Server:
         return [path for path in (self._folder / "tmp").rglob("*") if path.name == "upload"]
 
     def children(self):
+        if sys.platform != "linux":
+            pytest.skip("It reads /proc.")
         pid = self.process.pid
         return [int(n) for n in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
 
@@ -61,7 +66,7 @@ class Server:
 @contextmanager
 def serving(*arguments, command=None, env=(), verify=True, **popen):
     command = command or [sys.executable, "-m", "tallycard", "serve"]
-    with tempfile.TemporaryDirectory() as scratch:
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
         folder = Path(scratch)
         (folder / "tmp").mkdir()
         own = {"TMPDIR": str(folder / "tmp"), "TALLYCARD_DRAIN_SECONDS": "0", **dict(env)}

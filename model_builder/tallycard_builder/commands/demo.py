@@ -1,11 +1,11 @@
 """`tallycard demo`: two builds and then the service, joined through the command line."""
 
 import shutil
-import tempfile
 from pathlib import Path
 
 from tallycard.cli import run
 from tallycard.errors import DataError, listing
+from tallycard.system import scratch_folder
 from tallycard_builder import demo as embedded
 
 
@@ -24,7 +24,7 @@ def demo(*, port: int = 8000, out: Path | None = None, files: Path | None = None
     if files:
         credit = embedded.DATA.with_name("README.md")
         return _copy([embedded.DATA, embedded.MONTHLY, *embedded.SPECS.values(), credit], files)
-    with tempfile.TemporaryDirectory(prefix="tallycard-demo-") as scratch:
+    with scratch_folder("tallycard-demo-") as scratch:
         models = out or Path(scratch)
         for name, spec in embedded.SPECS.items():
             if status := run(["build", str(spec), "--out", str(models / name)]):

@@ -1,19 +1,19 @@
 """What `build`, `import` and `recalibrate` say of a new version's role, and of its callers."""
 
 import os
-import shlex
 from pathlib import Path
 
 from tallycard import promotion
 from tallycard.artifact import compatibility, store
 from tallycard.commands.output import printable, progress
 from tallycard.errors import ArtifactError
+from tallycard.system import shell_word
 
 
 def print_role(version: store.Version, was_live: store.Version | None, out: Path) -> None:
     """Say whether a published version is live, and what to do next."""
     _note_what_stays_outside(version)
-    folder, number = shlex.quote(os.fspath(out)), version.number
+    folder, number = shell_word(os.fspath(out)), version.number
     try:
         serving = store.read_serving_config(out)
     except ArtifactError as error:

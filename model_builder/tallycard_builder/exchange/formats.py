@@ -3,7 +3,6 @@
 import re
 import shutil
 import sys
-import tempfile
 import zipfile
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from contextlib import ExitStack, nullcontext
@@ -11,6 +10,7 @@ from pathlib import Path
 
 from tallycard.errors import DataError, SpecError, listing
 from tallycard.parsing.text import fold
+from tallycard.system import scratch_folder
 from tallycard.tables import archives, excel
 from tallycard.tables.options import Expected, ReadOptions
 from tallycard.tables.source import STANDARD_INPUT, open_table
@@ -46,7 +46,7 @@ def read(
     characteristics whose bands stand for numbers. Raises `DataError` if the file holds no card.
     """
     name = "standard input" if path == STANDARD_INPUT else str(path)
-    with tempfile.TemporaryDirectory(prefix="tallycard-") as scratch:
+    with scratch_folder() as scratch:
         plain = _unpacked(_spooled(path, Path(scratch)), name, Path(scratch))
         if not is_xml(_head(plain)):
             return _read_file(plain, name, options, special, intervals)

@@ -56,7 +56,7 @@ def _number(name: str, rows: Sequence[TextRow]) -> ParsedCharacteristic:
 def _text(name: str, rows: Sequence[TextRow]) -> ParsedCharacteristic:
     parsed = ParsedCharacteristic(name, False, unmatched=min(r.number("points") for r in rows))
     for row in rows:
-        members = row.cells["bin"].split(",")
+        members = row.text("bin").split(",")
         categories = tuple(member for member in members if member not in _MISSING)
         values = BinValues(categories=categories, missing=len(categories) < len(members))
         if row.text("bin") == "else":

@@ -7,6 +7,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from tallycard.system import relative_path
 from tallycard.tables.source import STANDARD_INPUT
 from tallycard_builder.spec import Spec
 
@@ -41,10 +42,10 @@ def _found(path: Path, source: Path | None, out: Path | None) -> Path:
     first = next((place for place in found if place.exists()), None)
     if first is None or path.is_absolute():
         return source.parent / path
-    return Path(os.path.relpath(first))
+    return relative_path(first)
 
 
 def _as_seen_from(folder: Path, data: Path) -> str:
     if data.is_absolute() or data == STANDARD_INPUT:
         return data.as_posix()
-    return Path(os.path.relpath(data.absolute(), folder.resolve())).as_posix()
+    return relative_path(data.absolute(), folder.resolve()).as_posix()

@@ -1,7 +1,6 @@
 """The arguments that the functions share: a model, data, and the options for reading it."""
 
 import os
-import tempfile
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,6 +13,7 @@ from msgspec.structs import replace
 from tallycard.artifact import store
 from tallycard.errors import SpecError
 from tallycard.model import Model
+from tallycard.system import scratch_folder
 from tallycard.tables.frames import FrameTable, PandasFrame
 from tallycard.tables.options import ReadOptions
 from tallycard.tables.table import Table
@@ -47,7 +47,7 @@ def with_documents(model: ModelLike) -> Iterator[store.Version]:
         return
     from tallycard_builder.pipeline.built import Built
 
-    with tempfile.TemporaryDirectory(prefix="tallycard-") as scratch:
+    with scratch_folder() as scratch:
         folder = Path(scratch)
         if isinstance(model, Built):
             (folder / store.SPEC).write_bytes(spec_file.to_toml(model.spec).encode())

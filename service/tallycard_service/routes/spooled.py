@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Awaitable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from pathlib import Path
 from typing import TypedDict, TypeVar
 
@@ -128,7 +128,8 @@ async def settle(service: Service, spec: JobSpec, job: Awaitable[JobResult]) -> 
 
 
 async def reply(context: RequestContext, spool: Path, media_type: str, headers: Headers) -> None:
-    await asyncio.to_thread((spool / UPLOAD).unlink)
+    with suppress(OSError):  # On Windows, an upload that is still mapped goes with its spool.
+        await asyncio.to_thread((spool / UPLOAD).unlink)
     with (spool / ANSWER).open("rb") as file:
         await context.reply_with_file(file, media_type.encode(), headers)
 

@@ -20,6 +20,7 @@ import numpy as np
 from tallycard.arrays import Ints
 from tallycard.model import Model
 from tallycard.scoring.counters import Tally
+from tallycard.system import when_free
 
 Source: TypeAlias = Literal["online", "bulk", "shadow"]
 
@@ -152,7 +153,7 @@ class MetricsStore:
 
     def instance_totals(self, worker: WorkerTotals) -> InstanceTotals:
         files = self._folder.glob("*.counts") if self._folder else ()
-        others = [_decode(file.read_bytes()) for file in files if file.name != self._name]
+        others = [_decode(when_free(file.read_bytes)) for file in files if file.name != self._name]
         return InstanceTotals([worker, *others], self._step(time.time() - self._window))
 
     def _step(self, moment: float) -> float:
@@ -168,7 +169,7 @@ def key_of(model: Model, source: Source) -> str:
 def replace_file(path: Path, content: bytes) -> None:
     draft = path.with_suffix(f".{os.getpid()}.draft")
     draft.write_bytes(content)
-    draft.replace(path)
+    when_free(lambda: draft.replace(path))
 
 
 def _sum(model: Model, vectors: Iterable[list[int]]) -> Ints:

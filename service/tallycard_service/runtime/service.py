@@ -17,6 +17,7 @@ from types import FrameType
 from tallycard.errors import SpecError, nearest, quote
 from tallycard.model import Model
 from tallycard.scoring.counters import Tally
+from tallycard.system import scratch_folder
 from tallycard_service import logs
 from tallycard_service.http.context import Deadlines
 from tallycard_service.http.problems import RETRY_AFTER, HTTPProblem
@@ -140,7 +141,7 @@ class Service:
 
     def spool(self) -> tempfile.TemporaryDirectory[str]:
         """Named after this process, so that what a killed worker leaves can be found."""
-        return tempfile.TemporaryDirectory(prefix=f"tallycard-{os.getpid()}-", dir=self._shared)
+        return scratch_folder(f"tallycard-{os.getpid()}-", self._shared)
 
     async def totals(self) -> InstanceTotals:
         """The counts of every worker, with this one's up to date."""

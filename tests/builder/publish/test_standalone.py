@@ -2,6 +2,7 @@
 
 import json
 import shutil
+from importlib.metadata import version
 from pathlib import Path
 from random import Random
 
@@ -9,6 +10,7 @@ import numpy as np
 import polars as pl
 import pytest
 from msgspec.structs import replace
+from packaging.version import Version
 
 import tallycard
 from tallycard.artifact import store
@@ -61,7 +63,8 @@ def test_random_cards_get_the_answers_of_the_table(seed):
     assert card.crosses.keys().isdisjoint(session.metadata["outside"])
     columns = caller_columns(model, session, drawn)
     session.assert_agrees(columns, scored(model, behaviour.as_frame(card, drawn)))
-    assert session.run(dict.fromkeys(columns, ()))["reasons"].shape == (0, 4)
+    if Version(version("onnxruntime")) >= Version("1.31"):  # An older one crashes on no accounts.
+        assert session.run(dict.fromkeys(columns, ()))["reasons"].shape == (0, 4)
 
 
 def test_the_flat_demo_is_scored_from_its_file():

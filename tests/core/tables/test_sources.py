@@ -3,6 +3,8 @@
 import datetime as dt
 import io
 import json
+import string
+import struct
 from pathlib import PurePosixPath, PureWindowsPath
 
 import pandas as pd
@@ -103,6 +105,33 @@ def test_a_delta_table_is_read_as_its_log_says(tmp_path):
     for part_or_parent in (tmp_path / "t" / "branch=01", tmp_path):
         with pytest.raises(DataError, match="Name the table's own folder"):
             whole(part_or_parent)
+
+
+def deletion_vector(row):
+    """An inline one, as the Delta protocol lays it out: a Roaring bitmap in Z85."""
+    bitmap = struct.pack("<IQIIIHHIH", 1681511377, 1, 0, 12346, 1, 0, 0, 16, row)
+    digits = string.digits + string.ascii_letters + ".-:+=^!/*?&<>()[]{}@%$#"
+    words = struct.unpack(">9I", bitmap.ljust(36, b"\0"))
+    text = "".join(digits[word // 85**place % 85] for word in words for place in range(4, -1, -1))
+    return {"storageType": "i", "pathOrInlineDv": text, "sizeInBytes": 34, "cardinality": 1}
+
+
+def test_a_row_that_a_deletion_vector_removes_is_never_read(tmp_path):
+    write_deltalake(tmp_path, pl.DataFrame({"x": [1, 2, 3]}).to_arrow())
+    [log] = (tmp_path / "_delta_log").glob("*.json")
+    actions = list(map(json.loads, log.read_text().splitlines()))
+    next(a["add"] for a in actions if "add" in a)["deletionVector"] = deletion_vector(1)
+    protocol = next(a["protocol"] for a in actions if "protocol" in a)
+    protocol |= {"minReaderVersion": 3, "minWriterVersion": 7}
+    protocol |= dict.fromkeys(["readerFeatures", "writerFeatures"], ("deletionVectors",))
+    log.write_text("\n".join(map(json.dumps, actions)))
+    if pl.__version__.startswith("1.37."):  # The oldest that is allowed refuses them.
+        with pytest.raises(DataError, match=r"(?i)deletionVectors"):
+            whole(tmp_path)
+        return
+    with open_table(tmp_path, ReadOptions(), Expected()) as table:
+        assert table.read(["x"]).frame["x"].to_list() == [1, 3]
+        assert [b.frame["x"].to_list() for b in table.batches(Wanted(["x"]))] == [[1, 3]]
 
 
 @pytest.mark.parametrize(

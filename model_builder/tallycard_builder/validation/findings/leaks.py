@@ -1,10 +1,10 @@
 """Findings about columns that are known only after the outcome."""
 
-import shlex
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 from tallycard.errors import listing, quote
+from tallycard.system import shell_word
 from tallycard_builder.binning.coarse import Binned
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.samples import Sample
@@ -79,7 +79,7 @@ def leak_findings(
                 " Too few accounts differ for a test, and so nothing is lost by also leaving out "
                 f"{listing(leaks.untestable, 3)}."
             )
-        excluded = shlex.quote(",".join([*names, *leaks.untestable]))
+        excluded = shell_word(",".join([*names, *leaks.untestable]))
         text += (
             f" Unless {'it is' if len(names) == 1 else 'they are'} known when an account is "
             f"scored, build with --exclude {excluded}"

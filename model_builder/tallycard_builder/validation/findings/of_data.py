@@ -1,6 +1,5 @@
 """The checks of the data, which `explore` and `build` share."""
 
-import shlex
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 
@@ -10,6 +9,7 @@ from tallycard.card import Codes, Derived, Expression
 from tallycard.derive import tree
 from tallycard.errors import listing, quote
 from tallycard.parsing.text import fold
+from tallycard.system import shell_word
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.columns import words
 from tallycard_builder.data.outcomes import outcome_keys
@@ -75,7 +75,7 @@ def _inverted_target(accounts: Accounts, development: Sample) -> Iterator[Findin
         and outcome_keys(outcomes.bad_values) in ({"1"}, {"yes"}, {"y"})
     )
     if rate > _TOO_MANY_BADS or is_named_good:
-        flags = " ".join(f"--bad {shlex.quote(value)}" for value in outcomes.good_values)
+        flags = " ".join(f"--bad {shell_word(value)}" for value in outcomes.good_values)
         yield Finding(
             code="inverted_target",
             text=f"The target may be the wrong way round: {rate:.0%} of accounts count as bad, "
