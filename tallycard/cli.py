@@ -25,6 +25,10 @@ _COMMANDS = {
     "score": ("tallycard.commands.score", "Score a file of accounts."),
     "verify": ("tallycard.commands.verify", "Check a model's files, and that its engines agree."),
     "explore": ("tallycard_builder.commands.explore", "Describe the data before building on it."),
+    "alternatives": (
+        "tallycard_builder.commands.alternatives",
+        "Search for a fairer card of like power.",
+    ),
     "monitor": ("tallycard_builder.commands.monitor", "Check a live card on recent accounts."),
     "compare": ("tallycard_builder.commands.compare", "Compare two models on the same accounts."),
     "recalibrate": (

@@ -96,7 +96,7 @@ class Influence:
         )
 
     def _comparisons(self, tree: Expression, months: int) -> Iterator[Threshold]:
-        for node in nodes(tree):
+        for node in dict.fromkeys(nodes(tree)):  # A cross repeats its comparisons in each row.
             compares = node.type == "flag" and any(arg.type != "flag" for arg in node.args)
             if compares and (fields := self._sources_of([node])):
                 for month in range(months):

@@ -7,7 +7,7 @@ from functools import cache
 from itertools import pairwise
 from typing import NamedTuple, TypeAlias
 
-from tallycard.card import Card, Characteristic, Expression, Field, Number
+from tallycard.card import Axis, Card, Characteristic, Expression, Field, Number
 from tallycard.derive.operators import Value
 from tallycard.derive.tree import nodes
 from tallycard.parsing.values import category_key
@@ -33,7 +33,7 @@ class TextMoves:
     def __init__(
         self, card: Card, field: Field, expressions: Sequence[Expression], current: Value
     ) -> None:
-        known = [name for c in _binning(card, field) for group in c.groups for name in group]
+        known = [name for c in binning_of(card, field) for group in c.groups for name in group]
         known += field.seen or _compared_with(field, expressions)
         spellings = {category_key(name, field): name for name in reversed(known)}
         self.current = spellings.get(current, current) if isinstance(current, str) else None
@@ -58,7 +58,7 @@ class NumberMoves:
     """
 
     def __init__(self, card: Card, field: Field, current: float) -> None:
-        binning = _binning(card, field)
+        binning = binning_of(card, field)
         self._special = [codes for c in binning for codes in c.special]
         example = field.example if isinstance(field.example, float) else 0.0
         marks = [example, *(cut for c in binning for cut in c.cuts or ())]
@@ -122,8 +122,11 @@ class NumberMoves:
         return Move(value, _written(value), size if self._is_amount else 1 + size)
 
 
-def _binning(card: Card, field: Field) -> list[Characteristic]:
-    return [c for segment in card.segments for c in segment.characteristics if c.name == field.name]
+def binning_of(card: Card, field: Field) -> list[Characteristic | Axis]:
+    """The field's own bins in each segment, and its bands in each cross."""
+    own = [c for segment in card.segments for c in segment.characteristics if c.name == field.name]
+    axes = (axis for cross in card.crosses.values() for axis in (cross.rows, cross.columns))
+    return [*own, *(axis for axis in axes if axis.column == field.name)]
 
 
 def _compared_with(field: Field, expressions: Sequence[Expression]) -> Iterator[str]:

@@ -10,11 +10,13 @@ import tallycard
 from tallycard import labels
 from tallycard.card import (
     FORMAT,
+    Axis,
     Bin,
     Card,
     Characteristic,
     Codes,
     Condition,
+    Cross,
     Derived,
     Field,
     Reason,
@@ -63,8 +65,23 @@ def derived(name, expression):
     return Derived(name=name, type="number", sql=name, expression=expression)
 
 
+def random_cross(random):
+    cuts, groups = (2.0, 4.0), (HOMES[:1], HOMES[1:])
+    axes = [Axis(column=n, cuts=cuts, labels=labels.number_bands(n, cuts, ())) for n in "abc"]
+    axes.append(Axis(column="home", groups=groups, labels=labels.text_bands("home", groups)))
+    rows, columns = random.sample(axes, 2)
+    return Derived(name="grid", type="text", cross=Cross(rows=rows, columns=columns))
+
+
+def crossed(random, grid):
+    cells = [cell for row in grid.cross.cells for cell in row]
+    printed = [*cells, "missing", "other"]
+    bins = tuple(Bin(label=label, points=random.randint(-9, 9)) for label in printed)
+    return replace(binned("grid", []), groups=tuple((cell,) for cell in cells), bins=bins)
+
+
 def small_model(random):
-    """Three numbers and a category, which may share a ratio, a product, a rule and segments."""
+    """Three numbers and a category, which may share arithmetic, a cross, a rule and segments."""
     a, b, c = map(value, "abc")
     directions = ["up", "down", "any", "any", None]
     fields = [field(n, random.choice(directions), spread=random.choice([1, 2, 7])) for n in "abc"]
@@ -76,6 +93,7 @@ def small_model(random):
         derived("bent", number("abs", number("subtract", number("multiply", a, c), literal(6)))),
     ]
     columns = random.sample(columns, random.randint(0, 3))
+    grids = [random_cross(random) for _ in range(random.randint(0, 1))]
     sign = random.choice([1, -1])
 
     def table():
@@ -89,6 +107,7 @@ def small_model(random):
             closed = random.choice(["left", "right"])
             characteristics.append(binned(name, points(), cuts, special, closed))
         characteristics += [binned(made.name, points(), [0.5, 1.5, 4]) for made in columns]
+        characteristics += [crossed(random, grid) for grid in grids]
         cutoff = sign * random.randint(5, 25)
         return Segment(base_points=0, characteristics=tuple(characteristics), cutoff=cutoff)
 
@@ -103,7 +122,7 @@ def small_model(random):
         rules = (Rule(name="odd", sql="a = 4", expression=flag("equal", a, literal(4))),)
     higher_is = "better" if sign > 0 else "worse"
     return model_of(
-        fields, derived=tuple(columns), segments=segments, not_scored=rules, higher_is=higher_is
+        fields, derived=(*columns, *grids), segments=segments, not_scored=rules, higher_is=higher_is
     )
 
 
@@ -169,7 +188,9 @@ def test_on_any_card_each_proposal_has_the_score_that_it_states():
     proposals = 0
     for seed in range(60):
         random = Random(seed)
-        card = cards.random_card(random, segments=seed % 2 == 0, derived=True, panel=seed % 3 == 0)
+        card = cards.random_card(
+            random, segments=seed % 2 == 0, derived=True, panel=seed % 3 == 0, crosses=seed % 5 == 0
+        )
         fields = tuple(f if f.date else replace(f, changeable="any") for f in card.fields)
         model = Model(unpublished(replace(card, fields=fields, format=FORMAT)))
         for account in cards.random_accounts(random, card, 2):

@@ -17,7 +17,7 @@ from tallycard_builder.commands.flags import (
     DataFlags,
     Overrides,
     Source,
-    number,
+    cutoff_value,
     spec_and_data,
 )
 
@@ -94,7 +94,7 @@ def build(
 
     if compare_selection and no_report:
         raise SpecError("--compare-selection is part of the report, which --no-report skips.")
-    ways = (_cutoff(cutoff), max_bad_rate, approval_rate)
+    ways = (cutoff_value(cutoff), max_bad_rate, approval_rate)
     more: Overrides = {
         "split": {"out_of_time_from": out_of_time_from},
         "segmentation": {"by": segment_by, "own_cutoffs": own_cutoffs or None},
@@ -117,10 +117,6 @@ def build(
     version = store.read(built.publish(out, hold=hold))
     _print_result(built, version, last, dry_run)
     release.print_role(version, live, out)
-
-
-def _cutoff(text: str | None) -> int | float | str | None:
-    return text if text is None or text[:1].isalpha() else number(text, "--cutoff")
 
 
 def _print_selection_methods(table: "SegmentMetrics") -> None:

@@ -79,9 +79,9 @@ def spec_and_data(
     split = {key: data.pop(key) for key in ("holdout", "seed")}
     data |= {
         "data": None,
-        "exclude": _split(flags.exclude),
-        "protected": _split(flags.protected),
-        "special": [number(code, "--special") for code in _split(flags.special) or ()] or None,
+        "exclude": split_names(flags.exclude),
+        "protected": split_names(flags.protected),
+        "special": [number(code, "--special") for code in split_names(flags.special) or ()] or None,
     }
     for overrides in ({"data": data, "split": split}, more):
         _override(document, overrides)
@@ -93,6 +93,11 @@ def spec_and_data(
         spec = replace(spec, rejects=replace(spec.rejects, path=str(rejects)))
     stated = Path(spec.data.path) if spec.data.path else None
     return spec, flags.data or (stated if spec_path else source)
+
+
+def cutoff_value(text: str | None) -> int | float | str | None:
+    """A score, or the name of a rule that finds one."""
+    return text if text is None or text[:1].isalpha() else number(text, "--cutoff")
 
 
 def number(text: str, flag: str) -> int | float:
@@ -115,5 +120,5 @@ def _override(document: dict[str, Any], overrides: Overrides) -> None:
             document[section] = {k: v for k, v in written.items() if k not in replaced} | given
 
 
-def _split(lists: list[str] | None) -> list[str] | None:
+def split_names(lists: list[str] | None) -> list[str] | None:
     return lists and [item.strip() for text in lists for item in text.split(",") if item.strip()]

@@ -8,6 +8,7 @@ from msgspec.structs import replace
 from tallycard.arrays import Floats, Ints
 from tallycard.card import Card, Changeable, Field, in_oldest_format
 from tallycard.errors import SpecError, listing, quote
+from tallycard.improvement.moves import binning_of
 from tallycard_builder.binning.classes import ordinary_values
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.population import Population
@@ -60,8 +61,7 @@ def _marked(
         if direction != "any":
             raise SpecError(f'{key}: text has no up or down. Use "any" or "no".')
         return replace(field, changeable=direction)
-    characteristics = (c for segment in card.segments for c in segment.characteristics)
-    special = next((c.special for c in characteristics if c.name == field.name), ())
+    special = [codes for binning in binning_of(card, field) for codes in binning.special]
     values = np.asarray(population.values(field.name, keep=False)).take(rows, axis=-1).ravel()
     values = ordinary_values(values, special)
     values = values[np.isfinite(values)]

@@ -100,16 +100,23 @@ def fairness(
     settings: FairnessSpec,
 ) -> list[FairnessMetrics]:
     """`answer` is the bulk table, with points, for the sample's rows."""
-    bands = _by_column(settings.bands, protected, "bands")
-    references = _by_column(settings.reference, protected, "reference")
+    by_column = protected_groups(protected, settings)
     kept = answer.get_column("score").is_not_null().to_numpy()
     scored = _scored(card, sample, kept, answer.filter(kept))
     metrics = []
-    for column in protected:
-        groups = grouping(column, bands.get(column.name), references.get(column.name))
+    for name, groups in by_column.items():
         groups = groups._replace(codes=groups.codes[sample.rows[kept]])
-        metrics.append(_metrics(card, column.name, sample.name, groups, scored, settings))
+        metrics.append(_metrics(card, name, sample.name, groups, scored, settings))
     return metrics
+
+
+def protected_groups(
+    protected: Sequence[Column], settings: FairnessSpec
+) -> dict[str, ProtectedGroups]:
+    """The groups of each protected column, over the whole population."""
+    bands = _by_column(settings.bands, protected, "bands")
+    references = _by_column(settings.reference, protected, "reference")
+    return {c.name: grouping(c, bands.get(c.name), references.get(c.name)) for c in protected}
 
 
 def _by_column(given: Mapping[str, T], protected: Sequence[Column], key: str) -> dict[str, T]:

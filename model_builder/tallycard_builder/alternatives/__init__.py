@@ -1,0 +1,1 @@
+"""Less discriminatory alternatives to a card. Start at `frontier.py`."""
