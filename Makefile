@@ -7,10 +7,13 @@ SIDE_BY_SIDE := -n auto --maxprocesses 4 --dist loadfile
 PIP := -m pip install --quiet --disable-pip-version-check
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: run test test-full test-lowest coverage lint hooks fuzz bench bench-gini bench-lights demos rules clean
+.PHONY: run workbench test test-full test-lowest coverage lint hooks fuzz bench bench-gini bench-lights demos rules clean
 
 run: .venv/building.done
 	@$(BIN)/tallycard demo --port $(PORT) --out .run
+
+workbench: .venv/building.done
+	@$(BIN)/tallycard workbench $(DEMO)/credit_card.toml --out .run/workbench --open-browser
 
 test: .venv/test.done
 	$(BIN)/python -m pytest -q $(SIDE_BY_SIDE) -m "not system"
@@ -29,11 +32,12 @@ coverage: .venv/test.done
 	$(BIN)/coverage report
 	$(BIN)/coverage html
 
-lint: .venv/full.done
+lint: .venv/full.done node_modules/done
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	npm run --silent lint
 
 hooks: .venv/full.done
 	$(BIN)/pre-commit install
@@ -64,7 +68,7 @@ rules:
 	mv .rule.draft k8s/monitoring/prometheus-rule.yaml
 
 clean:
-	rm -rf .venv .venv-* .run
+	rm -rf .venv .venv-* .run node_modules
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and \
@@ -74,6 +78,11 @@ $(BIN)/python:
 .venv/%.done: pyproject.toml $(wildcard requirements/*.txt) | $(BIN)/python
 	@echo "Installing into .venv. The first time takes a minute or two."
 	$(BIN)/python $(PIP) -r requirements/$*.txt -e .
+	@touch $@
+
+# ESLint and TypeScript, which check the workbench's JavaScript. package.json pins them.
+node_modules/done: package.json
+	npm install --no-package-lock --no-audit --no-fund --ignore-scripts --loglevel=error
 	@touch $@
 
 .venv-lowest/done: pyproject.toml requirements/lowest.txt requirements/test-tools.txt

@@ -16,6 +16,7 @@ PARTS = {
     **dict.fromkeys(("table", "table10", "csv", "csv10", "read", "stream"), "tables"),
     **dict.fromkeys(("start", "build", "build10", "edit", "panel"), "building"),
     **{"monitor": "monitor", "spark": "spark", "worst": "worst", "soak": "serving"},
+    "workbench": "workbench",
 }
 
 

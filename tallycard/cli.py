@@ -21,6 +21,8 @@ _COMMANDS = {
         "Build a card from the embedded data, then serve it.",
     ),
     "build": ("tallycard_builder.commands.build", "Build a scorecard from a data file or a spec."),
+    "workbench": ("tallycard_builder.commands.workbench", "Shape cards by hand in the browser."),
+    "users": ("tallycard_builder.commands.users", "List, add or change the workbench's users."),
     "show": ("tallycard.commands.show", "Print a model's points table."),
     "score": ("tallycard.commands.score", "Score a file of accounts."),
     "verify": ("tallycard.commands.verify", "Check a model's files, and that its engines agree."),

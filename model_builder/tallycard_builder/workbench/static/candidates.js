@@ -1,0 +1,149 @@
+// The list of candidates, which the bins and the card both show.
+
+import { button, hint, meter, numberCell, panel, problem, scroll, textBox, tick } from "./controls.js";
+import { html, redraw } from "./dom.js";
+import { capitalised, fixed, signed } from "./format.js";
+import { Later } from "./later.js";
+
+/** @typedef {{ title: string, tip: string, value: (candidate: Candidate) => Maybe, written: (value: Maybe) => string }} Column */
+
+const listing = { search: "", order: "", isReversed: false };
+/** @type {Later<Candidate[]>} */
+const known = new Later();
+
+/** @param {Candidate[]} candidates @param {Column[]} columns */
+function inOrder(candidates, columns) {
+  const wanted = listing.search.trim().toLowerCase();
+  const shown = candidates.filter((candidate) => candidate.name.toLowerCase().includes(wanted));
+  const column = columns.find(({ title }) => title === listing.order);
+  const direction = listing.isReversed ? -1 : 1;
+  if (listing.order === "Name")
+    return shown.sort((a, b) => direction * a.name.localeCompare(b.name, "en", { numeric: true }));
+  if (!column)
+    return shown.sort((a, b) => Number(b.in_card) - Number(a.in_card) || (b.iv ?? -1) - (a.iv ?? -1));
+  return shown.sort((a, b) => {
+    const [first, second] = [column.value(a), column.value(b)];
+    return first === null || second === null
+      ? Number(first === null) - Number(second === null)
+      : direction * (second - first);
+  });
+}
+
+/**
+ * @param {Context} context @param {Candidate[] | null} given After an edit of bins, they come later.
+ * @param {string | null} selected @param {Column[]} more @param {(candidates: Candidate[]) => void} [shown]
+ */
+export function candidateList(context, given, selected, more, shown) {
+  const address = `${context.path}/candidates?${new URLSearchParams({ segment: context.state.segment ?? "" })}`;
+  known.follow(address, context.state.revision, () => show(), given ?? undefined);
+  const count = html("small");
+  let strongest = 1;
+  /** @type {Column[]} */
+  const columns = [
+    {
+      title: "IV",
+      tip: "Information value in development",
+      value: ({ iv }) => iv,
+      written: (iv) => fixed(iv, 3),
+    },
+    ...more,
+    {
+      title: "Adds",
+      tip: "The development Gini that adding it would gain",
+      value: ({ gini_gain: gain }) => gain,
+      written: (gain) => signed(gain, 2),
+    },
+  ];
+
+  /** @param {string} title @param {string} [tip] */
+  const heading = (title, tip) => {
+    const sort = () => {
+      const isSame = listing.order === title;
+      Object.assign(listing, {
+        order: isSame && listing.isReversed ? "" : title,
+        isReversed: isSame && !listing.isReversed,
+      });
+      show();
+    };
+    const isAscending = listing.isReversed !== (title === "Name");
+    const order = listing.order === title && (isAscending ? "ascending" : "descending");
+    return html(
+      "th",
+      { scope: "col", class: tip ? "number" : null, "aria-sort": order },
+      button(title, sort, { title: tip }),
+    );
+  };
+
+  /** @param {Candidate} candidate */
+  const row = (candidate) => {
+    const { name, in_card, set_by_hand: by_hand } = candidate;
+    const can_enter = candidate.iv !== null;
+    const change = (/** @type {boolean} */ wanted) =>
+      context.edit({ op: wanted ? "add" : "drop", name }, "candidates");
+    const included = tick(
+      `in ${name}`,
+      in_card,
+      { "aria-label": `${name} in the card`, disabled: !(context.mayEdit && can_enter) },
+      change,
+    );
+    const why = candidate.why && capitalised(candidate.why);
+    const title = can_enter
+      ? html("a", { href: context.link("bins", { name }), key: `open ${name}`, title: name }, name)
+      : html("span", { title: name }, name);
+    const values = columns.map((column) => {
+      const value = column.value(candidate);
+      return numberCell(
+        value !== null && [column.written(value), column.title === "IV" && meter(value / strongest)],
+      );
+    });
+    return html(
+      "tr",
+      { class: in_card ? "in" : "out", "aria-current": name === selected && "true" },
+      html("td", {}, included),
+      html(
+        "td",
+        { class: "name" },
+        title,
+        in_card
+          ? by_hand && html("small", { class: "by-hand" }, "Bins set by hand")
+          : html("small", { title: why }, why),
+      ),
+      values,
+    );
+  };
+
+  const body = scroll("candidates");
+  const content = () => {
+    const candidates = known.value ?? [];
+    strongest = Math.max(...candidates.map((candidate) => candidate.iv ?? 0));
+    count.textContent = `${candidates.filter(({ in_card }) => in_card).length} of ${candidates.length} in`;
+    shown?.(candidates);
+    const headings = html(
+      "tr",
+      {},
+      html("th", { scope: "col" }, "In"),
+      heading("Name"),
+      columns.map(({ title, tip }) => heading(title, tip)),
+    );
+    const rows = inOrder(candidates, columns).map(row);
+    const list = html(
+      "table",
+      { class: known.isOutdated ? "candidates outdated" : "candidates" },
+      html("thead", {}, headings),
+      html("tbody", {}, rows),
+    );
+    return rows.length ? list : hint("No candidate has such a name.");
+  };
+  const show = () => redraw(body, content());
+  body.append(content());
+  const search = textBox("search", listing.search, {
+    placeholder: "Search",
+    "aria-label": "Search the candidates",
+    class: "search",
+  });
+  search.addEventListener("input", () => {
+    listing.search = search.value;
+    show();
+  });
+  return panel(["Candidates ", count], { class: "fills", tools: search }, problem("candidates"), body);
+}
