@@ -24,19 +24,27 @@ ALWAYS_UNPACKED = 256 * 2**20
 class ReadOptions(Frozen, frozen=True, kw_only=True):
     """How to read a data file. An option that is None is detected from the file."""
 
+    #: The text encoding, such as `cp1252`. By default it is detected.
     encoding: str | None = None
+    #: The character between cells, or `space` for any run of spaces. By default it is detected.
     delimiter: str | None = None
+    #: The decimal mark. By default it is detected from the file's numbers.
     decimal: Mark | None = None
+    #: The number of the row that holds the column names. By default it is detected.
     header_row: Annotated[int, msgspec.Meta(ge=1)] | None = None
-    #: Every row is data. The columns are `column_1` and so on, unless `columns` names them.
+    #: The file has no header row. Its columns are `column_1` and so on, unless `columns` names
+    #: them.
     no_header: bool | None = None
-    #: Names for the columns of a file with no header, or in place of those in `header_row`.
+    #: Column names for a file with no header, or in place of those in `header_row`.
     columns: tuple[str, ...] | None = None
-    #: New names for some columns, by their names in the file.
+    #: New names for some columns, as `{ OLD = "NEW" }`.
     rename: dict[str, str] | None = None
+    #: The worksheet's name, or its number from 1. By default, the one with the needed columns.
     sheet: str | None = None
+    #: A SQL query to read from a database, in place of a file.
     query: str | None = None
-    #: The environment variable that holds the database's address.
+    #: The environment variable that holds the database's address. By default
+    #: `TALLYCARD_DATABASE_URL`.
     database_env: str | None = None
 
     @property

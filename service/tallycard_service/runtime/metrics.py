@@ -21,12 +21,12 @@ LOG_FAILURES = "decision log failures"
 
 #: Each family of counters: its metric, its help, and its labels after model, version and source.
 _COUNTERS: dict[Family, tuple[str, str, list[str]]] = {
-    "status": ("accounts", "Accounts received.", ["status"]),
+    "status": ("accounts", "Accounts received, by whether they were scored.", ["status"]),
     "bin": ("bin_accounts", "Scored accounts in each bin.", ["segment", "characteristic", "bin"]),
-    "not_scored": ("not_scored", "Accounts that got no score, by the rule.", ["reason"]),
+    "not_scored": ("not_scored", "Accounts that got no score, by the reason.", ["reason"]),
     "decision": ("decisions", "Decisions given.", ["decision"]),
     "bucket": ("bucket_accounts", "Scored accounts in each risk bucket.", ["bucket"]),
-    "reason": ("reasons", "Reasons given.", ["reason"]),
+    "reason": ("reasons", "Reasons given, by their code.", ["reason"]),
     "warning": ("warnings", "Unseen and out-of-range values.", ["characteristic", "kind"]),
 }
 _VERSION = ["model", "version"]
@@ -81,7 +81,7 @@ class MetricsCollector(Collector):
         )
         index = Gauge(
             "tallycard_psi",
-            "PSI of this instance's recent accounts, once there are enough.",
+            "The PSI of this instance's recent accounts, once there are enough.",
             labels=[*_VERSION, "source", "segment", "characteristic"],
         )
         for model in models:
@@ -98,7 +98,9 @@ class MetricsCollector(Collector):
         return expected, index
 
     def _requests(self) -> Iterable[Metric]:
-        requests = Counter("tallycard_requests", "Requests.", labels=["route", "method", "status"])
+        requests = Counter(
+            "tallycard_requests", "HTTP requests received.", labels=["route", "method", "status"]
+        )
         latency = HistogramMetricFamily(
             "tallycard_request_duration_seconds", "Time to answer a request.", labels=["route"]
         )
@@ -117,13 +119,17 @@ class MetricsCollector(Collector):
     def _versions(self) -> Iterable[Metric]:
         info = Gauge(
             "tallycard_model_info",
-            "A version that is loaded.",
+            "1 for each version that is loaded.",
             labels=[*_VERSION, "role", "engine", "checksum"],
         )
         reloads = Counter(
-            "tallycard_reloads", "Loads, over all workers.", labels=["model", "result"]
+            "tallycard_reloads",
+            "Attempts to load a changed model, counted once by each worker.",
+            labels=["model", "result"],
         )
-        faults = Gauge("tallycard_reload_faults", "Faults on disk now.", labels=["model"])
+        faults = Gauge(
+            "tallycard_reload_faults", "The number of faults on disk now.", labels=["model"]
+        )
         for served in self.models.values():
             for number, loaded in served.versions.items():
                 labels = [served.role(number), loaded.model.engine, loaded.model.checksum]
@@ -135,7 +141,9 @@ class MetricsCollector(Collector):
             for result in ("ok", "failed"):
                 reloads.add_metric([name, result], events[reload_event(name, result)])
         unlogged = Counter(
-            "tallycard_decision_log_failures", "Failed writes.", events[LOG_FAILURES]
+            "tallycard_decision_log_failures",
+            "Failed writes to the decision log.",
+            events[LOG_FAILURES],
         )
         missing = Gauge(
             "tallycard_model_missing",
