@@ -44,6 +44,8 @@ class CurrentCard:
     candidate_frames: dict[int, pl.DataFrame] = field(default_factory=dict)
     #: This card as it was last put under another policy.
     under_other_policy: "CurrentCard | None" = None
+    #: The last automatic card that was asked for, and the settings that it depends on.
+    automatic: "tuple[Spec, CurrentCard] | None" = None
 
     @classmethod
     def read(cls, spec: Spec, frame: Dataset) -> "CurrentCard":
@@ -83,6 +85,14 @@ class CurrentCard:
                 return known
         self.under_other_policy = rebuilt = self.rebuilt(spec)
         return rebuilt
+
+    def automatic_card(self, later: "CurrentCard") -> "CurrentCard":
+        """A later card, without the choices made by hand. It is kept until its settings change."""
+        spec = later.scorecard.spec
+        settings, known = pinning.automatic_settings(spec), self.automatic
+        if known is None or known[0] != settings:
+            self.automatic = known = settings, later.rebuilt(pinning.without_choices(spec))
+        return known[1]
 
     def check_files(self) -> None:
         """Raise `DataError` if the data's files are no longer what was read."""

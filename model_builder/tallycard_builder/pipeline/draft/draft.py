@@ -274,8 +274,10 @@ class Draft:
         return frames.fine_classes_frame(self._current.binned(name, segment))
 
     def bins_over_time(self, name: str, *, segment: str | None = None) -> pl.DataFrame:
-        """Each bin's share and bad rate in each period. It has no rows if there are no dates."""
-        return frames.over_time_frame(self._current.binned(name, segment))
+        """Each bin's share and bad rate in each period of `data.date`, or else in each observation
+        month of a panel. With neither, it has no rows."""
+        population = self._current.scorecard.accounts.population
+        return frames.over_time_frame(self._current.binned(name, segment), population)
 
     def suggest_splits(self, name: str, *, segment: str | None = None) -> list[SplitSuggestion]:
         """The best split of each bin that is large enough to split, with the best of all first."""
@@ -294,19 +296,28 @@ class Draft:
         return frames.strategy_frame(self.card, answers)
 
     def compare(
-        self, other: "Draft | Model | PathLike | None" = None, *, same_policy: bool = False
+        self,
+        other: "Draft | Model | PathLike | None" = None,
+        *,
+        same_policy: bool = False,
+        automatic: bool = False,
     ) -> CardDifference:
         """From another card to this one: Gini, approvals, and who swaps in and out.
 
         `other` is a model, the folder of a model or a version, or a draft. By default it is the
         card that this draft opened with. Only accounts that both cards score are compared.
         `same_policy` first gives that card this one's scale and policy, so that the swaps come from
-        the points alone.
+        the points alone. `automatic` compares with the card that today's data, settings and policy
+        would give if no bin, trend, cross or characteristic had been chosen by hand.
         """
         ours, opening = self._current.answers, self._opening
         if same_policy and other is not None:
             raise SpecError("same_policy is for the card that the draft opened with.")
-        if same_policy:
+        if automatic and other is not None:
+            raise SpecError("Give another card, or automatic=True, and not both.")
+        if automatic:
+            opening = opening.automatic_card(self._current)
+        if same_policy or automatic:
             opening = opening.under_policy_of(self._step.spec)
         if other is None and opening.scorecard.samples is self._current.scorecard.samples:
             return difference(opening.answers, ours)

@@ -10,6 +10,8 @@ from tallycard.arrays import Bools, Ints
 from tallycard.card import Card, Characteristic
 from tallycard_builder.binning.classes import Classes, Intervals
 from tallycard_builder.binning.coarse import Binned
+from tallycard_builder.data.panel_population import PanelPopulation
+from tallycard_builder.data.population import Population
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.pipeline.draft.splits import finest_classes
 from tallycard_builder.pipeline.effects import Answers
@@ -56,7 +58,7 @@ def fine_classes_frame(binned: Binned) -> pl.DataFrame:
     )
 
 
-def over_time_frame(binned: Binned) -> pl.DataFrame:
+def over_time_frame(binned: Binned, population: Population) -> pl.DataFrame:
     bins, size = binned.bins, binned.bins.layout.size
     known = _known(bins.target.sample)
     sample = bins.target.sample.take(known)
@@ -64,6 +66,11 @@ def over_time_frame(binned: Binned) -> pl.DataFrame:
     cells = np.zeros(len(sample.rows), np.int64)
     if sample.dates is not None:
         names, when = periods(sample.dates)
+        cells = when * size + bins.codes[known]
+    elif isinstance(population, PanelPopulation):
+        observed = population.line.month[population.at[sample.rows]]
+        months, when = np.unique(observed, return_inverse=True)
+        names = [population.label(month) for month in months.tolist()]
         cells = when * size + bins.codes[known]
     count = len(names) * size
     accounts = np.bincount(cells, sample.weight, count + size)[:count].reshape(-1, size)

@@ -120,6 +120,35 @@ def without_selection(spec: Spec, provenance: Mapping[str, Provenance]) -> Spec:
     return spec
 
 
+def without_choices(spec: Spec) -> Spec:
+    """The spec of the automatic card. What says how to read a column stays."""
+    for segment in ("", *spec.segment):
+        table = table_of(spec, segment)
+        settings = {
+            name: CharacteristicSpec(
+                type=given.given_type, special=given.special, order=given.order
+            )
+            for name, given in table.characteristics.items()
+        }
+        table = replace(table, only=(), keep=(), crosses={}, characteristics=settings)
+        spec = with_table(spec, segment, table)
+    return spec
+
+
+def automatic_settings(spec: Spec) -> Spec:
+    """Two specs that are equal in this have automatic cards with the same bins and fit."""
+    spec, plain = without_choices(spec), Spec(data=spec.data)
+    for segment in ("", *spec.segment):
+        # Pinning a characteristic gives it the type that it already had, so types are left out.
+        settings = {
+            name: replace(given, type=None)
+            for name, given in table_of(spec, segment).characteristics.items()
+            if given.special is not None or given.order is not None
+        }
+        spec = with_table(spec, segment, SegmentSpec(characteristics=settings))
+    return replace(spec, policy=plain.policy, scale=plain.scale, acknowledge=plain.acknowledge)
+
+
 def without_taken_out(spec: Spec, provenance: Mapping[str, Provenance]) -> Spec:
     """A pinned spec, less what selection chose again after a person had taken it out."""
     for segment, known in provenance.items():
