@@ -13,7 +13,17 @@ _EPOCH = dt.datetime(1960, 1, 1)
 _LANGUAGE = "(?:EUR|AFR|CAT|CRO|CSY|DAN|DES|DEU|ENG|ESP|FIN|FRA|FRS|HUN|ITA|MAC|NLD|NOR|POL|PTG|RUS|SLO|SVE)"  # noqa: E501
 _ISO = "(?:B|E|IS|ND)8601"
 _DATES = [
-    *("DATE", "DAY", "DOWNAME", "JULDAY", "JULIAN", "MONNAME", "MONTH", "MONYY", "YEAR", "YYMON"),
+    *(
+        "DATE",
+        "DAY",
+        "DOWNAME",
+        "JUL(?:DATE|DAY|IAN)",
+        "MONNAME",
+        "MONTH",
+        "MONYY",
+        "YEAR",
+        "YYMON",
+    ),
     *("(?:DDMMYY|MMDDYY|YYMMDD)[BCDNPS]?", "(?:MMYY|YYMM|YYQ|YYQR)[CDNPS]?", "YYQZ", "QTRR?"),
     *("PDJUL[GI]", "WEEKDAT[EX]", "WEEKDAY", "(?:YY)?WEEK[UVW]", "WORDDAT[EX]", "NLDATE[A-Z]*"),
     *("HDATE", "HEBDATE", "MINGUO", "NENGO", "J(?:DATE|NENGO)[A-Z]*", "XYYMMDD"),
@@ -22,12 +32,12 @@ _DATES = [
 #: Several of these print only a date, and still count seconds.
 _DATETIMES = [
     *("DATETIME", "DATEAMPM", "MDYAMPM", "DT(?:DATE|MONYY|WKDATX|WEEKV|YEAR|YYQC)"),
-    *("NLDATM[A-Z]*", "JDATETW?", "JNENGOT[A-Z]*", f"{_ISO}(?:D[NTXZ]|LX)", f"{_LANGUAGE}DFDT"),
+    *("NLDATM[A-Z]*", "JDATEYTW?", "JNENGOTW?", "TWMDY"),
+    *(f"{_ISO}(?:D[NTXZ]|LX)", f"{_LANGUAGE}DFDT"),
 ]
-_TIMES = [
-    *("TIME", "TIMEAMPM", "HHMM", "HOUR", "MMSS", "TOD", "NLTIME", "NLTIMAP", "JTIME[A-Z]*"),
-    f"{_ISO}(?:T[MXZ]|LZ)",
-]
+_TIMES = ["TIMEAMPM", "TOD", "NLTIME", "NLTIMAP", "JTIME[A-Z]*", f"{_ISO}(?:T[MXZ]|LZ)"]
+#: These may be negative, or pass 24 hours.
+_DURATIONS = ["TIME", "HHMM", "HOUR", "MMSS"]
 
 
 def _date(days: float) -> str:
@@ -42,10 +52,17 @@ def _time(seconds: float) -> str:
     return str((_EPOCH + dt.timedelta(seconds=seconds)).time())
 
 
+def _duration(seconds: float) -> str:
+    hours, rest = divmod(dt.timedelta(seconds=abs(seconds)), dt.timedelta(hours=1))
+    sign = "-" if seconds < 0 else ""
+    return f"{sign}{hours:02}{_time(rest.total_seconds())[2:]}"
+
+
 def printer(format: str | None) -> Callable[[float], str] | None:
     """What writes a value in ISO form. None unless the format is of a date or a time."""
     name = re.sub(r"[0-9]*\.?[0-9]*$", "", (format or "").strip().upper())
-    for names, write in ((_DATETIMES, _datetime), (_DATES, _date), (_TIMES, _time)):
+    kinds = (_DATETIMES, _datetime), (_DATES, _date), (_TIMES, _time), (_DURATIONS, _duration)
+    for names, write in kinds:
         if re.fullmatch("|".join(names), name):
             return write
     return None

@@ -42,14 +42,14 @@ def for_pmml(card, seed):
     random = Random(seed)
 
     def expressible(column):
-        while True:
+        while not column.cross:
             try:
                 DerivedFields(replace(card, derived=(column,)))
+                break
             except DataError:
                 formula = behaviour.random_expression(random, column.type, behaviour.FEEDS)
                 column = replace(column, expression=formula)
-            else:
-                return column
+        return column
 
     return replace(card, derived=tuple(map(expressible, card.derived)))
 
