@@ -22,10 +22,12 @@ if TYPE_CHECKING:
     from tallycard_builder.tasks.plotting import plot
     from tallycard_builder.tasks.recalibrating import recalibrate
     from tallycard_builder.tasks.reviewing import compare, monitor
+    from tallycard_builder.tasks.searching import alternatives
 
 __all__ = [
     "Draft",
     "FindingWarning",
+    "alternatives",
     "build",
     "compare",
     "explore",
@@ -38,6 +40,7 @@ __all__ = [
 #: The module of each name that is imported on first use, so that `tallycard --help` stays quick.
 _MODULES = {
     "Draft": "pipeline.draft.draft",
+    "alternatives": "tasks.searching",
     "compare": "tasks.reviewing",
     "explore": "tasks.exploring",
     "export": "tasks.exporting",

@@ -17,7 +17,7 @@ from tallycard_builder.commands.flags import (
 )
 
 if TYPE_CHECKING:
-    from tallycard_builder.alternatives.results import Alternatives
+    from tallycard_builder.alternative_search.results import Alternatives
 
 
 def alternatives(
@@ -55,7 +55,7 @@ def alternatives(
     max_cards
         The most cards to fit.
     """
-    from tallycard_builder.alternatives.frontier import SearchLimits
+    from tallycard_builder.alternative_search.frontier import SearchLimits
     from tallycard_builder.tasks.searching import search_alternatives
 
     policy = dict(

@@ -17,7 +17,8 @@ from tallycard.system import scratch_folder
 from tallycard.tables.frames import FrameTable, PandasFrame
 from tallycard.tables.options import ReadOptions
 from tallycard.tables.table import Table
-from tallycard_builder.spec import spec_file
+from tallycard_builder.data.dataset import Dataset
+from tallycard_builder.spec import Spec, paths, spec_file
 
 PathLike: TypeAlias = str | os.PathLike[str]
 #: A loaded or built model, a model's folder or a version's folder.
@@ -60,6 +61,29 @@ def source_of(data: DataLike | None, name: str) -> Path | Table | None:
     if data is None:
         return None
     return Path(data) if isinstance(data, str | os.PathLike) else FrameTable(data, name)
+
+
+def spec_and_dataset(
+    source: DataLike | Mapping[str, Any], data: DataLike | None, keys: dict[str, Any]
+) -> tuple[Spec, Dataset]:
+    """`source` is the data alone, or a spec. `keys` go into the spec's `[data]` section."""
+    document: Mapping[str, Any] = {}
+    spec_path = next((p for p in files_among(source) if p.suffix.lower() == ".toml"), None)
+    if spec_path:
+        document = spec_file.read(spec_path)
+    elif isinstance(source, Mapping):
+        document = source
+    elif data is None:
+        data = source
+    else:
+        raise SpecError("Give the data alone, or else a spec and then the data.")
+    # A path among the keys is relative to here, and not to the spec.
+    keys = keys | {key: Path(keys[key]).absolute() for key in ("path", "join") if keys.get(key)}
+    if isinstance(section := document.get("data", {}), Mapping):
+        document = {**document, "data": {**section, **keys}}
+    spec = paths.located(spec_file.parse(document, str(spec_path or "")), spec_path, None)
+    given = spec.data.path if data is None else data
+    return spec, Path(given) if isinstance(given, str | os.PathLike) else given
 
 
 def files_among(*given: object) -> list[Path]:

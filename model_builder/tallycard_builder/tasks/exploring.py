@@ -1,19 +1,16 @@
 """`explore`: describe the data before building on it."""
 
-import os
 from collections.abc import Callable, Mapping
 from functools import partial
-from pathlib import Path
 from typing import Any
 
-from tallycard.errors import SpecError
 from tallycard_builder.data.dataset import Dataset, open_dataset
 from tallycard_builder.exploration.explorer import explore_table
 from tallycard_builder.exploration.results import Exploration
 from tallycard_builder.report import panel_charts
 from tallycard_builder.report.templating import fill
-from tallycard_builder.spec import Spec, paths, spec_file
-from tallycard_builder.tasks.arguments import DataLike, PathLike, files_among
+from tallycard_builder.spec import Spec
+from tallycard_builder.tasks.arguments import DataLike, PathLike, files_among, spec_and_dataset
 from tallycard_builder.tasks.page import Report, check_destination
 
 
@@ -39,23 +36,7 @@ def explore(
 
     Raises `SpecError` for a wrong key, and `DataError` if the data cannot be read.
     """
-    document: Mapping[str, Any] = {}
-    spec_path = next((p for p in files_among(source) if p.suffix.lower() == ".toml"), None)
-    if spec_path:
-        document = spec_file.read(spec_path)
-    elif isinstance(source, Mapping):
-        document = source
-    elif data is None:
-        data = source
-    else:
-        raise SpecError("Give the data alone, or else a spec and then the data.")
-    # A path among the keys is relative to here, and not to the spec.
-    keys |= {key: Path(keys[key]).absolute() for key in ("path", "join") if keys.get(key)}
-    if isinstance(section := document.get("data", {}), Mapping):
-        document = {**document, "data": {**section, **keys}}
-    spec = paths.located(spec_file.parse(document, str(spec_path or "")), spec_path, None)
-    given = spec.data.path if data is None else data
-    dataset = Path(given) if isinstance(given, str | os.PathLike) else given
+    spec, dataset = spec_and_dataset(source, data, keys)
     return explore_spec(spec, dataset, out, lambda _: None)
 
 

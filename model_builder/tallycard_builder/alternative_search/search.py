@@ -9,9 +9,9 @@ import numpy as np
 from msgspec.structs import replace
 
 from tallycard.errors import DataError, SpecError
-from tallycard_builder.alternatives.approvals import Disparity
-from tallycard_builder.alternatives.results import SearchScope
-from tallycard_builder.alternatives.steps import CardStep, Neighbours
+from tallycard_builder.alternative_search.approvals import Disparity
+from tallycard_builder.alternative_search.results import SearchScope
+from tallycard_builder.alternative_search.steps import CardStep, Neighbours
 from tallycard_builder.fit.cache import StageCache
 from tallycard_builder.pipeline.draft.pinning import table_of
 from tallycard_builder.pipeline.effects import answers_of, headline

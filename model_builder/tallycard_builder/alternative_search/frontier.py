@@ -11,8 +11,8 @@ from scipy.special import ndtri
 from tallycard.artifact.store import Fingerprint
 from tallycard.card import Card, Number
 from tallycard.errors import DataError, counted, listing, quote
-from tallycard_builder.alternatives.approvals import ApprovalCounts, Disparity
-from tallycard_builder.alternatives.results import (
+from tallycard_builder.alternative_search.approvals import ApprovalCounts, Disparity
+from tallycard_builder.alternative_search.results import (
     Alternative,
     Alternatives,
     Confirmation,
@@ -20,7 +20,7 @@ from tallycard_builder.alternatives.results import (
     SearchPoint,
     SearchVerdict,
 )
-from tallycard_builder.alternatives.search import CardSearch, TriedCard
+from tallycard_builder.alternative_search.search import CardSearch, TriedCard
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.columns import Column
 from tallycard_builder.data.dataset import fingerprint

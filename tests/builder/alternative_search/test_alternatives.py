@@ -1,13 +1,15 @@
 """`tallycard alternatives`, on simulated accounts with and without a planted proxy."""
 
 import json
+import tomllib
 
 import numpy as np
 import polars as pl
 import pytest
 
 import tallycard
-from tallycard_builder import build
+from tallycard.errors import SpecError
+from tallycard_builder import alternatives, build
 from tallycard_builder.spec import spec_file
 from tests.support.data import outcomes
 
@@ -217,3 +219,25 @@ def test_its_own_spec_is_never_written_over(refused, tmp_path):
     spec = tmp_path / "fair-1.toml"
     spec.write_text('[data]\npath = "accounts.csv"\ntarget = "bad"\nprotected = ["sex"]\n')
     assert "written over" in refused("alternatives", spec, "--out", tmp_path / "fair.html")
+
+
+def test_python_searches_a_frame_as_the_command_searches_its_file(search, tmp_path, monkeypatch):
+    frame, empty = applicants(1), tmp_path / "empty"
+    wanted = search(frame, "--approval-rate", 0.6, cards=4)
+    empty.mkdir()
+    monkeypatch.chdir(empty)
+    spec = {"data": {"target": "bad", "protected": ["faith"]}, "policy": {"cutoff": 500}}
+    found = alternatives(spec, frame, protected="sex", approval_rate=0.6, max_cards=4)
+    assert found.sentence == wanted["sentence"]
+    assert found.sentence in found.html
+    assert found.table("frontier")["checksum"].to_list() == [
+        card["checksum"] for card in wanted["frontier"]
+    ]
+    card = found.frontier[0]
+    assert build(tomllib.loads(card.spec), frame).checksum == card.checksum
+    assert not any(empty.iterdir())
+
+    alternatives(frame.to_pandas(), target="bad", protected="sex", max_cards=1, out="a.html")
+    assert {"a.html", "a.json", "a-0.toml"} <= {path.name for path in empty.iterdir()}
+    with pytest.raises(SpecError, match="approval_rate"):
+        alternatives(spec, frame, protected="sex", approval_rate=70)

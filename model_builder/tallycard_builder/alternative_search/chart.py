@@ -3,7 +3,7 @@
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from tallycard_builder.alternatives.results import Alternatives
+from tallycard_builder.alternative_search.results import Alternatives
 from tallycard_builder.report.drawing import ALERT, INK, PALE, chart, styled
 
 
