@@ -181,6 +181,18 @@ class Draft:
         return self._state.revision
 
     @property
+    def first_card_is_automatic(self) -> bool:
+        """Whether the draft opened with the automatic card of the settings that it has now."""
+        first = self._state.steps[0]
+        was_found = all(
+            not known.kept and set(pinning.table_of(first.spec, segment).only) <= known.found_bins
+            for segment, known in first.provenance.items()
+        )
+        if self._state.inherited or not was_found:
+            return False
+        return pinning.automatic_settings(first.spec) == pinning.automatic_settings(self._step.spec)
+
+    @property
     def headline(self) -> Headline:
         """The Gini with its interval, KS, the approval rate and the approvals' bad rate."""
         return headline(self._current.answers)
@@ -315,7 +327,7 @@ class Draft:
             raise SpecError("same_policy is for the card that the draft opened with.")
         if automatic and other is not None:
             raise SpecError("Give another card, or automatic=True, and not both.")
-        if automatic:
+        if automatic and not self.first_card_is_automatic:
             opening = opening.automatic_card(self._current)
         if same_policy or automatic:
             opening = opening.under_policy_of(self._step.spec)

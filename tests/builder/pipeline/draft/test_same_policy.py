@@ -34,3 +34,13 @@ def test_the_automatic_card_is_of_todays_settings_whatever_the_draft_opened_with
     against = draft.compare(automatic=True)
     assert against.before == Draft(spec | later, frame).headline
     assert against.after == draft.headline != against.before
+
+
+def test_the_first_card_is_the_automatic_one_until_a_setting_changes():
+    draft = Draft(SPEC, accounts(2000))
+    draft.set_cuts("income", [3000])
+    draft.drop("housing")
+    draft.update({"policy": {"cutoff": 540}})
+    assert draft.first_card_is_automatic
+    draft.update({"data": {"exclude": ["arrears"]}})
+    assert not draft.first_card_is_automatic
