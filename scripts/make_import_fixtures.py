@@ -87,8 +87,6 @@ def by_optbinning(development: pd.DataFrame, accounts: pd.DataFrame, special: An
 def by_toad(development: pd.DataFrame, accounts: pd.DataFrame, special: Any) -> Made:
     import toad
 
-    # Its table cannot hold a category with a comma.
-    development = development[~development["job"].str.contains(",")]
     columns, bad = development.drop(columns="bad"), development["bad"]
     combiner, coder = toad.transform.Combiner(), toad.transform.WOETransformer()
     combiner.fit(columns, bad, method="dt", n_bins=4, empty_separate=True)

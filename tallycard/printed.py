@@ -116,6 +116,10 @@ def rules(card: Card, segment: Segment | None = None) -> list[str]:
             f"An account needs its last {counted(card.panel.history, 'month')}, with no gap."
         )
     lines += [f"It is not scored, as {rule.name}, where {rule.sql}." for rule in card.not_scored]
+    bins = (bin for table in card.segments for each in table.characteristics for bin in each.bins)
+    if card.unseen == "neutral" and all(bin.woe is None for bin in bins):
+        # Another tool's card has that tool's rule, which need not be a neutral one.
+        return [*lines, "A value that is shown as unseen gets the points beside it and a warning."]
     return [*lines, _UNSEEN_RULES[card.unseen]]
 
 

@@ -20,6 +20,8 @@ _MISSING = ("nan", "None", "<NA>", "")
 #: What toad puts in place of a missing number that has no bin.
 _FILLED_WITH = -1
 _USUAL_PLACES = 2
+#: toad joins categories with a bare comma, so one that a space follows is inside a category.
+_SEPARATOR = ",(?! )"
 
 
 def is_interval(text: str) -> bool:
@@ -55,8 +57,10 @@ def _number(name: str, rows: Sequence[TextRow]) -> ParsedCharacteristic:
 
 def _text(name: str, rows: Sequence[TextRow]) -> ParsedCharacteristic:
     parsed = ParsedCharacteristic(name, False, unmatched=min(r.number("points") for r in rows))
+    # Data with a space after each delimiter gives categories that all start with one.
+    is_padded = any(row.cells.get("bin", "").startswith(" ") for row in rows)
     for row in rows:
-        members = row.text("bin").split(",")
+        members = re.split(", ?" if is_padded else _SEPARATOR, row.text("bin"))
         categories = tuple(member for member in members if member not in _MISSING)
         values = BinValues(categories=categories, missing=len(categories) < len(members))
         if row.text("bin") == "else":
@@ -76,9 +80,8 @@ def _notes(segment: ParsedSegment) -> Iterator[str]:
             "toad rounds the points that it exports, so a score can differ from its own by 0.005 "
             "for each variable. export(decimal=9) writes them in full."
         )
-    if split := [name for name, bin in bins if any(c[0] == " " for c in bin.values.categories)]:
+    if kept := [text for _, bin in bins for text in bin.values.categories if ", " in text]:
         yield WarningNote(
-            f"A category of {listing(dict.fromkeys(split))} seems to hold a comma, which toad's "
-            "table cannot tell from the comma between two. Export this card as CSV, put such a "
-            "category together again in quotes, and import that."
+            f"toad writes no space between two categories, so each of {listing(kept, 4)} is read "
+            "as one. If they are several, remove the spaces after the commas and import again."
         )

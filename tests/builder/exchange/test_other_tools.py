@@ -137,7 +137,10 @@ def test_a_special_value_that_scorecardpy_would_pass_over_follows_the_table(impo
 
 
 def test_every_row_of_toads_card_scores_as_toad_scores_it(cli, tmp_path):
-    assert "toad's table" in cli("import", MADE / "toad.csv", "--out", tmp_path).err
+    ran = cli("import", MADE / "toad.csv", "--out", tmp_path)
+    assert "toad's table" in ran.err
+    assert '"cook, line" is read as one' in ran.out + ran.err
+    assert "neutral" not in ran.out
     ours = pl.read_csv(cli("score", tmp_path, MADE / "accounts.csv").out.encode())
     theirs = pl.read_csv(MADE / "toad_scores.csv")
     assert ours["score"].to_list() == pytest.approx(theirs["score"].to_list(), abs=1e-6, rel=0)
@@ -151,6 +154,12 @@ def test_toads_bins_under_other_headings(imported):
     rows += [("b", "rent,other,nan", 5), ("b", "own", 20), ("b", "else", 9)]
     model, _ = imported(rows)
     assert [model.score({"a": None, "b": b}).score for b in ("other", None, "new")] == [17, 17, 21]
+
+
+def test_toads_categories_may_start_with_a_space(imported):
+    rows = [("a", "[-inf ~ inf)", 0), ("b", " rent, other", 5), ("b", " own", 1)]
+    model, _ = imported(rows)
+    assert [model.score({"a": 1, "b": b}).score for b in (" rent", " other", " own")] == [5, 5, 1]
 
 
 def test_sas_bins(imported):
