@@ -31,6 +31,7 @@ from tallycard_builder.publish.versions import unpublished
 from tallycard_builder.scorecard.resolved_spec import resolved_spec
 from tallycard_builder.spec import Spec, paths, spec_file
 from tallycard_builder.stats.discrimination import Z95
+from tallycard_builder.validation.metrics import Finding
 from tallycard_builder.validation.validate import CHECKS, Scorecard, validate
 
 #: No more of the frontier's cards than this are confirmed and written.
@@ -52,7 +53,7 @@ class _Finalist(NamedTuple):
     card: Card
     spec: Spec
     approval_rate: float
-    warnings: list[str]
+    warnings: list[Finding]
     #: On the holdout: the accounts with an outcome, and all that applied.
     answers: Answers
     counts: ApprovalCounts
@@ -101,7 +102,7 @@ def find_alternatives(
         finalists.append(_finalist(tried, scorecard, disparity, data))
     confirmations = _confirmations(finalists, disparity, spec.split.seed)
     first, *frontier = (
-        _alternative(number, finalist, finalists[0].card, confirmation, out)
+        _alternative(number, finalist, finalists[0], confirmation, out)
         for number, (finalist, confirmation) in enumerate(
             zip(finalists, confirmations, strict=True)
         )
@@ -171,7 +172,7 @@ def _finalist(
         scorecard.card,
         resolved_spec(scorecard.spec, scorecard.card, scorecard.models, scorecard.accounts),
         headline(answers_of(scorecard, disparity.development.sample)).approval_rate or 0.0,
-        [finding.text for finding in findings if finding.is_blocking],
+        [finding for finding in findings if finding.is_blocking],
         answers_of(scorecard, scorecard.samples.known[1]),
         disparity.counts(scorecard, disparity.holdout),
     )
@@ -211,16 +212,22 @@ def _estimate(value: float, error: float) -> IntervalEstimate:
 
 
 def _alternative(
-    number: int, finalist: _Finalist, current: Card, holdout: Confirmation, out: Path
+    number: int, finalist: _Finalist, current: _Finalist, holdout: Confirmation, out: Path
 ) -> Alternative:
+    known = {(w.code, column) for w in current.warnings for column in w.columns or [None]}
     return Alternative(
         number=number,
-        changes=list(_changes(current, finalist.card)),
+        changes=list(_changes(current.card, finalist.card)),
         characteristics=finalist.card.characteristic_names,
         development=SearchPoint(gini=finalist.tried.gini, ratio=finalist.tried.ratio),
         holdout=holdout,
         approval_rate=finalist.approval_rate,
-        warnings=finalist.warnings,
+        warnings=[warning.text for warning in finalist.warnings],
+        new_warnings=[
+            warning.text
+            for warning in finalist.warnings
+            if any((warning.code, column) not in known for column in warning.columns or [None])
+        ],
         checksum=unpublished(finalist.card).checksum,
         spec_file=spec_path(out, number).name,
         spec=spec_file.to_toml(paths.relative_to(finalist.spec, out.parent)),
@@ -272,6 +279,6 @@ def _sentence(
         f"from {current.holdout.ratio.value:.3f} to {best.holdout.ratio.value:.3f}, and takes the "
         f"Gini from {current.holdout.gini.value:.1f} to {best.holdout.gini.value:.1f}."
     )
-    if len(best.warnings) > len(current.warnings):
-        sentence += " Its build has more warnings than the current card's."
+    if best.new_warnings:
+        sentence += " Its build has a warning that the current card's does not."
     return sentence

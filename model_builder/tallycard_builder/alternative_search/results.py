@@ -49,6 +49,8 @@ class Alternative(Frozen, frozen=True, kw_only=True):
     approval_rate: float
     #: The critical findings of its build that the spec does not acknowledge.
     warnings: list[str]
+    #: Those of them that the current card does not have, of that kind and on those columns.
+    new_warnings: list[str]
     #: Of the card that its spec builds.
     checksum: str
     #: The name of its spec's file, which is beside the results, and that file's text.

@@ -241,3 +241,19 @@ def test_python_searches_a_frame_as_the_command_searches_its_file(search, tmp_pa
     assert {"a.html", "a.json", "a-0.toml"} <= {path.name for path in empty.iterdir()}
     with pytest.raises(SpecError, match="approval_rate"):
         alternatives(spec, frame, protected="sex", approval_rate=70)
+
+
+def test_a_warning_is_new_only_if_the_current_card_lacks_it(search, tmp_path):
+    frame = applicants(1).with_columns(
+        earnings=pl.col("income") - (pl.col("sex") == "f"),
+        age=(50 - 10 * pl.col("income")).round().clip(18, 90),
+        fees=pl.col("bad") * (pl.col("noise") > 1),
+    )
+    found = search(frame.drop("income"), selection={"only": ["use", "earnings", "fees"]}, cards=10)
+    assert found["current"]["warnings"]
+    assert not found["current"]["new_warnings"]
+    for card in found["frontier"]:
+        assert bool(card["new_warnings"]) == ("age" in card["characteristics"]), card["changes"]
+    assert any(card["warnings"] and not card["new_warnings"] for card in found["frontier"])
+    assert any(card["new_warnings"] for card in found["frontier"])
+    assert "Has new warnings" in (tmp_path / "out" / "fair.html").read_text("utf-8")
