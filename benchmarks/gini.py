@@ -3,12 +3,14 @@
     python -m benchmarks.gini FOLDER [--codings refined --crosses 6]
 
 Each file is a CSV or Parquet table whose column `bad` is 1 or 0. A row's fold is its position
-modulo 5, and every other column is a candidate.
+modulo 5, and every other column is a candidate. With neither flag, there is a row for each coding,
+and one for `refined` with six crosses.
 """
 
 import argparse
 import tempfile
 import tomllib
+import warnings
 from pathlib import Path
 from statistics import mean
 
@@ -17,9 +19,10 @@ import polars as pl
 from sklearn.metrics import roc_auc_score
 
 import tallycard
-from tallycard_builder import build
+from tallycard_builder import FindingWarning, build
 
 FOLDS = 5
+CODINGS = ("woe", "refined", "dummy")
 
 
 def read(path: Path) -> pl.DataFrame:
@@ -42,19 +45,23 @@ def one_fold(frame: pl.DataFrame, held: np.ndarray, spec: dict) -> tuple[float, 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--codings", nargs="+", default=["woe", "refined", "dummy"])
-    parser.add_argument("--crosses", type=int, default=0, help="search for at most this many")
+    parser.add_argument("--codings", nargs="+")
+    parser.add_argument("--crosses", type=int, help="search for at most this many")
     parser.add_argument("--settings", default="", help="TOML, such as 'binning.penalty = 1'")
     parser.add_argument("--shuffle", type=int, help="a seed, for other folds than by position")
     options = parser.parse_args()
     sets = {path.name.split(".")[0]: read(path) for path in sorted(options.folder.iterdir())}
     print("| coding |", " | ".join(sets), "| mean | bins |")
     print("|---" * (len(sets) + 3) + "|")
-    for coding in options.codings:
+    rows = [(coding, options.crosses or 0) for coding in options.codings or CODINGS]
+    if options.codings is None and options.crosses is None:
+        rows.append(("refined", 6))
+    warnings.simplefilter("ignore", FindingWarning)
+    for coding, crosses in rows:
         spec = tomllib.loads(options.settings)
         spec |= {"data": {"target": "bad"}, "split": {"holdout": 0}}
         spec["fit"] = {**spec.get("fit", {}), "coding": coding}
-        spec["selection"] = {"crosses": options.crosses, **spec.get("selection", {})}
+        spec["selection"] = {"crosses": crosses, **spec.get("selection", {})}
         ginis, bins = [], []
         for frame in sets.values():
             order = np.arange(frame.height)
@@ -64,7 +71,8 @@ def main() -> None:
             ginis.append(mean(gini for gini, _ in folds))
             bins.append(mean(count for _, count in folds))
         cells = [f"{gini:.2f}" for gini in (*ginis, mean(ginis))]
-        print(f"| `{coding}` |", " | ".join(cells), f"| {mean(bins):.0f} |", flush=True)
+        name = f"`{coding}`, {crosses} crosses" if crosses else f"`{coding}`"
+        print(f"| {name} |", " | ".join(cells), f"| {mean(bins):.0f} |", flush=True)
 
 
 if __name__ == "__main__":
