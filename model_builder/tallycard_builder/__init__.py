@@ -76,7 +76,7 @@ def build(
     Parameters
     ----------
     spec
-        The path of a TOML spec, or a mapping of the same shape.
+        The path of a TOML spec or of a version's folder, or a mapping of the same shape.
     data
         A polars or pandas frame, or a path. It takes the place of the spec's `data.path`.
     out

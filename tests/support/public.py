@@ -77,17 +77,22 @@ def _python():
             inspect.isfunction(member)
             or dataclasses.is_dataclass(member)
             or hasattr(member, "get_params")
+            or member is tallycard_builder.Draft
         ):
             yield from _arguments(name, member)
         elif tallycard.TallycardError in member.__mro__[1:]:
             yield f"{name} is a TallycardError"
     fresh = built(accounts(600))
+    draft = tallycard_builder.Draft({"data": {"target": "bad"}}, accounts(600))
     loaded = tallycard.load(_STORED / "flat-1" / "model")
     shared = ("name", "version", "path", "score", "score_table", "table", "transform")
     for owner, thing, names in (
         ("load()", loaded, (*shared, "improve")),
         ("build()", fresh, (*shared, "gini", "findings", "plot", "publish")),
         ("score()", loaded.score({"utilization": 0, "income": 0}), ("to_dict",)),
+        ("Draft()", draft, [name for name in dir(draft) if not name.startswith("_")]),
+        ("ScorecardClassifier()", tallycard_builder.sklearn.ScorecardClassifier(), ("publish",)),
+        ("WoeEncoder()", tallycard_builder.sklearn.WoeEncoder(), ("table",)),
         ("AccountError", tallycard.AccountError([]), ("problems",)),
     ):
         for name in (name for name in names if hasattr(thing, name)):

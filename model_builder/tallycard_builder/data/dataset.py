@@ -19,7 +19,10 @@ from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.columns import NumberColumn
 from tallycard_builder.data.split import Samples
 from tallycard_builder.spec import Spec
+from tallycard_builder.spec.paths import PathLike
 
+#: Data as a caller gives it.
+DataLike: TypeAlias = pl.DataFrame | PandasFrame | PathLike
 #: None stands for the spec's query.
 Dataset: TypeAlias = pl.DataFrame | PandasFrame | Path | None
 

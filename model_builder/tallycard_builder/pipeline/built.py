@@ -201,6 +201,8 @@ def spec_and_dataset(
 ) -> tuple[Spec, Dataset, Path | None]:
     """The checked spec, its data, and the spec's file if it has one."""
     source = Path(spec) if isinstance(spec, str | os.PathLike) else None
+    if source and store.is_version(source):
+        spec = source = source / store.SPEC
     document = spec_file.read(Path(spec)) if isinstance(spec, str | os.PathLike) else spec
     parsed = spec_file.parse(document, str(source or "The spec"))
     parsed = paths.located(parsed, source, Path(out) if out else None)

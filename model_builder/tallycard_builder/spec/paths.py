@@ -4,12 +4,15 @@ import os
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
+from typing import TypeAlias
 
 from msgspec.structs import replace
 
 from tallycard.system import relative_path
 from tallycard.tables.source import STANDARD_INPUT
 from tallycard_builder.spec import Spec
+
+PathLike: TypeAlias = str | os.PathLike[str]
 
 
 def located(spec: Spec, source: Path | None, out: Path | None) -> Spec:

@@ -35,6 +35,8 @@ _HEADING = """\
 
 def read(path: Path) -> Document:
     """The keys of a TOML file, as Notepad or any other editor saved it."""
+    if path.is_dir():
+        raise SpecError(f"{path} is a folder. Name a spec, such as {path / '1' / 'spec.toml'}.")
     try:
         document = tomllib.loads(decode_settings(path.read_bytes()))
     except FileNotFoundError:

@@ -7,23 +7,21 @@ from pathlib import Path
 from typing import Any, TypeAlias
 
 import msgspec
-import polars as pl
 from msgspec.structs import replace
 
 from tallycard.artifact import store
 from tallycard.errors import SpecError
 from tallycard.model import Model
 from tallycard.system import scratch_folder
-from tallycard.tables.frames import FrameTable, PandasFrame
+from tallycard.tables.frames import FrameTable
 from tallycard.tables.options import ReadOptions
 from tallycard.tables.table import Table
-from tallycard_builder.data.dataset import Dataset
+from tallycard_builder.data.dataset import DataLike, Dataset
 from tallycard_builder.spec import Spec, paths, spec_file
+from tallycard_builder.spec.paths import PathLike
 
-PathLike: TypeAlias = str | os.PathLike[str]
 #: A loaded or built model, a model's folder or a version's folder.
 ModelLike: TypeAlias = Model | PathLike
-DataLike: TypeAlias = pl.DataFrame | PandasFrame | PathLike
 #: The keys of `ReadOptions`, such as `encoding` or `query`.
 Reading: TypeAlias = Mapping[str, Any] | None
 
@@ -63,7 +61,7 @@ def source_of(data: DataLike | None, name: str) -> Path | Table | None:
     return Path(data) if isinstance(data, str | os.PathLike) else FrameTable(data, name)
 
 
-def spec_and_dataset(
+def from_spec_or_data(
     source: DataLike | Mapping[str, Any], data: DataLike | None, keys: dict[str, Any]
 ) -> tuple[Spec, Dataset]:
     """`source` is the data alone, or a spec. `keys` go into the spec's `[data]` section."""

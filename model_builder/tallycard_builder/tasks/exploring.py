@@ -4,13 +4,14 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
 
-from tallycard_builder.data.dataset import Dataset, open_dataset
+from tallycard_builder.data.dataset import DataLike, Dataset, open_dataset
 from tallycard_builder.exploration.explorer import explore_table
 from tallycard_builder.exploration.results import Exploration
 from tallycard_builder.report import panel_charts
 from tallycard_builder.report.templating import fill
 from tallycard_builder.spec import Spec
-from tallycard_builder.tasks.arguments import DataLike, PathLike, files_among, spec_and_dataset
+from tallycard_builder.spec.paths import PathLike
+from tallycard_builder.tasks.arguments import files_among, from_spec_or_data
 from tallycard_builder.tasks.page import Report, check_destination
 
 
@@ -36,7 +37,7 @@ def explore(
 
     Raises `SpecError` for a wrong key, and `DataError` if the data cannot be read.
     """
-    spec, dataset = spec_and_dataset(source, data, keys)
+    spec, dataset = from_spec_or_data(source, data, keys)
     return explore_spec(spec, dataset, out, lambda _: None)
 
 

@@ -10,7 +10,8 @@ from tallycard.tables.write import whole_file
 
 if TYPE_CHECKING:
     from tallycard.model import MonthLike
-    from tallycard_builder.tasks.arguments import ModelLike, PathLike
+    from tallycard_builder.spec.paths import PathLike
+    from tallycard_builder.tasks.arguments import ModelLike
 
 Format: TypeAlias = Literal["csv", "xlsx", "sql", "pmml", "onnx"]
 

@@ -18,6 +18,7 @@ from tallycard.tables.columns import from_cells
 from tallycard.tables.frames import FrameTable
 from tallycard.tables.options import ReadOptions
 from tallycard.tables.table import Table
+from tallycard_builder.data.dataset import DataLike
 from tallycard_builder.exchange import formats
 from tallycard_builder.exchange.parsed import assembly, baselines
 from tallycard_builder.exchange.parsed.card_settings import CardSettings
@@ -25,8 +26,9 @@ from tallycard_builder.exchange.parsed.parsed_card import ParsedCard, WarningNot
 from tallycard_builder.exchange.parsed.reference import Rule, with_reference
 from tallycard_builder.publish import versions
 from tallycard_builder.scorecard.scale import odds_scale
+from tallycard_builder.spec.paths import PathLike
 from tallycard_builder.spec.spec_file import builtin
-from tallycard_builder.tasks.arguments import DataLike, PathLike, Reading, read_options, source_of
+from tallycard_builder.tasks.arguments import Reading, read_options, source_of
 
 #: One list of codes for every variable, or a list by the name of a variable or of a bin.
 SpecialCodes: TypeAlias = Sequence[float | str] | Mapping[str, Sequence[float | str]]

@@ -12,7 +12,7 @@ import polars as pl
 from tallycard.errors import SpecError, listing, quote
 from tallycard.tables.output import Output, as_output
 from tallycard_builder.report import files
-from tallycard_builder.tasks.arguments import PathLike
+from tallycard_builder.spec.paths import PathLike
 
 _Results = TypeVar("_Results", bound=msgspec.Struct)
 

@@ -11,13 +11,15 @@ from tallycard.artifact import store
 from tallycard.card import Card
 from tallycard.errors import SpecError, quote
 from tallycard.model import Model
+from tallycard_builder.data.dataset import DataLike
 from tallycard_builder.monitoring.portfolio import origin
 from tallycard_builder.monitoring.portfolio.recent import read_portfolio
 from tallycard_builder.monitoring.recalibrate import recalibration
 from tallycard_builder.monitoring.recalibrate.recalibration import Record
 from tallycard_builder.publish import versions
 from tallycard_builder.report.files import as_json
-from tallycard_builder.tasks.arguments import DataLike, ModelLike, PathLike, version_of
+from tallycard_builder.spec.paths import PathLike
+from tallycard_builder.tasks.arguments import ModelLike, version_of
 from tallycard_builder.tasks.page import Report, monitoring_page
 from tallycard_builder.tasks.recent_accounts import request
 

@@ -12,11 +12,12 @@ from tallycard.errors import SpecError, quote
 from tallycard.parsing.text import fold
 from tallycard.tables import dates
 from tallycard.tables.source import can_be_read_twice
+from tallycard_builder.data.dataset import DataLike
 from tallycard_builder.monitoring.portfolio import origin
 from tallycard_builder.monitoring.portfolio.sources import Request
 from tallycard_builder.spec import spec_file
 from tallycard_builder.spec.monitor_section import Monitor
-from tallycard_builder.tasks.arguments import DataLike, read_options, source_of
+from tallycard_builder.tasks.arguments import read_options, source_of
 
 _VALUES = ("bad", "good", "indeterminate")
 _LIMITS = ("psi", "gini_fall", "bad_rate_gap", "override_rate", "error_rate")

@@ -4,17 +4,13 @@ from functools import partial
 from typing import Any
 
 from tallycard.errors import SpecError
+from tallycard_builder.data.dataset import DataLike
 from tallycard_builder.monitoring.compare.comparison import Comparison, comparison
 from tallycard_builder.monitoring.portfolio.recent import read_portfolio
 from tallycard_builder.monitoring.tracking.monitor_results import Monitoring
 from tallycard_builder.monitoring.tracking.review import review
-from tallycard_builder.tasks.arguments import (
-    DataLike,
-    ModelLike,
-    PathLike,
-    files_among,
-    with_documents,
-)
+from tallycard_builder.spec.paths import PathLike
+from tallycard_builder.tasks.arguments import ModelLike, files_among, with_documents
 from tallycard_builder.tasks.page import Report, check_destination, monitoring_page
 from tallycard_builder.tasks.recent_accounts import request
 

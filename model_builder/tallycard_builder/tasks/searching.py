@@ -20,10 +20,11 @@ from tallycard_builder.alternative_search.frontier import (
 )
 from tallycard_builder.alternative_search.results import Alternatives
 from tallycard_builder.data.accounts import read_accounts
-from tallycard_builder.data.dataset import Dataset, open_dataset
+from tallycard_builder.data.dataset import DataLike, Dataset, open_dataset
 from tallycard_builder.report.templating import fill
 from tallycard_builder.spec import Spec, spec_file
-from tallycard_builder.tasks.arguments import DataLike, PathLike, files_among, spec_and_dataset
+from tallycard_builder.spec.paths import PathLike
+from tallycard_builder.tasks.arguments import files_among, from_spec_or_data
 from tallycard_builder.tasks.page import Report, check_destination
 
 #: With no page to write, the specs are named as if this were the page.
@@ -68,7 +69,7 @@ def alternatives(
     Raises `SpecError` for a wrong key. Raises `DataError` if the data cannot be read, or has no
     holdout or no two groups to compare.
     """
-    spec, dataset = spec_and_dataset(source, data, keys)
+    spec, dataset = from_spec_or_data(source, data, keys)
     if approval_rate is not None:
         given = spec_file.parse({"policy": {"approval_rate": approval_rate}}, "").policy
         policy = replace(
