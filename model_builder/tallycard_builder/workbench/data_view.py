@@ -15,6 +15,7 @@ from tallycard_builder.exploration.explorer import explore_table
 from tallycard_builder.exploration.over_time import ColumnsOverTime, columns_over_time
 from tallycard_builder.exploration.profile import Profile
 from tallycard_builder.exploration.results import Exploration
+from tallycard_builder.panel.rolls import Rolls
 from tallycard_builder.spec import CharacteristicSpec, Spec
 from tallycard_builder.spec.spec_file import Document
 from tallycard_builder.workbench.projects import Project, parted
@@ -40,6 +41,7 @@ def what_is_explored(spec: Spec) -> Spec:
     return replace(
         spec,
         characteristics=characteristics,
+        crosses={},
         segment={},
         selection=plain.selection,
         policy=plain.policy,
@@ -107,7 +109,19 @@ def data_view(project: Project, spec: Spec, read: Callable[[], DataFacts]) -> Do
         "months": over_time.periods,
         "by_month": by_month,
         "supported_bad": supported.bad if supported else None,
+        "rolls": _roll_rates(found.panel and found.panel.by_arrears),
         "windows": _windows(found, spec, {column.name for column in columns}),
+    }
+
+
+def _roll_rates(rolls: Rolls | None) -> Document | None:
+    if rolls is None:
+        return None
+    return {
+        "levels": rolls.levels,
+        "months": rolls.window,
+        "counts": rolls.roll_rate.counts,
+        "same_or_worse": rolls.roll_rate.same_or_worse,
     }
 
 

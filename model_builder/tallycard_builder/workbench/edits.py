@@ -7,7 +7,9 @@ from typing import Any, Literal, TypeAlias
 import msgspec
 
 from tallycard.card import Card, Number
-from tallycard.errors import SpecError, quote
+from tallycard.errors import DataError, SpecError, listing, quote
+from tallycard.parsing.text import fold
+from tallycard_builder.data.crosses import CrossRequests, cross_name
 from tallycard_builder.pipeline.draft.draft import Draft
 from tallycard_builder.scorecard.reasons import named_bin
 from tallycard_builder.spec import TrendChoice
@@ -17,6 +19,8 @@ from tallycard_builder.workbench.projects import FILE_KEYS
 #: What was typed where a number belongs. Text is passed on, to be refused with its cause.
 Typed: TypeAlias = int | float | str | None
 _FIXED_KEYS = (*FILE_KEYS.values(), ("data", "query"), ("data", "database_env"))
+#: One search adds at most this many crosses to a points table.
+_CROSSES_SOUGHT = 3
 
 
 class PageEdit(msgspec.Struct, frozen=True, forbid_unknown_fields=True, tag_field="op"):
@@ -58,12 +62,7 @@ class SetCuts(BinEdit, frozen=True, tag="cuts"):
     cuts: list[float | str]
 
     def apply(self, draft: Draft, segment: str | None) -> None:
-        if texts := [cut for cut in self.cuts if isinstance(cut, str)]:
-            raise SpecError(
-                f"{quote(texts[0])} is not a number. Write cuts as 0.5, 40, 1500, with a space "
-                "after each comma."
-            )
-        draft.set_cuts(self.name, map(float, self.cuts), segment=segment)
+        draft.set_cuts(self.name, _typed_cuts(self.cuts), segment=segment)
 
 
 class SplitBin(BinEdit, frozen=True, tag="split"):
@@ -132,6 +131,56 @@ class DropCharacteristic(PageEdit, frozen=True, tag="drop"):
         draft.drop(self.name, segment=segment)
 
 
+class AddCross(PageEdit, frozen=True, tag="cross"):
+    of: tuple[str, str]
+
+    def apply(self, draft: Draft, segment: str | None) -> None:
+        if self.of[0] == self.of[1]:
+            raise SpecError("A cross needs two different columns.")
+        known = _table_keys(draft.spec, segment).get("crosses", {})
+        if any(set(cross["of"]) == set(self.of) for cross in known.values()):
+            raise SpecError(f"The card already crosses {listing(self.of)}.")
+        taken = tuple(map(fold, draft.candidates(segment=segment)["name"]))
+        key = CrossRequests(segment=segment, taken=taken).new_key(self.of, known)
+        draft.update(_in_segment({"crosses": {key: {"of": list(self.of)}}}, segment))
+
+
+class SearchForCrosses(PageEdit, frozen=True, tag="search"):
+    """In every segment. The same characteristics stay in the card."""
+
+    def apply(self, draft: Draft, segment: str | None) -> None:
+        spec, before = draft.spec, draft.card.crosses
+        tables = [_table_keys(spec, name) for name in draft.segments] or [spec]
+        most = max(len(table.get("crosses", {})) for table in tables) + _CROSSES_SOUGHT
+        changes: Document = {"selection": {"crosses": most}}
+        if draft.segments:
+            changes["segment"] = {s: {"only": spec["segment"][s]["only"]} for s in draft.segments}
+        else:
+            changes["selection"]["only"] = spec["selection"]["only"]
+        draft.update(changes)
+        if draft.card.crosses == before:
+            raise DataError("The search found no new cross that is stronger than chance.")
+
+
+class SetBands(PageEdit, frozen=True, tag="bands"):
+    """One side of a cross. With neither cuts nor groups, the bands of both are found again."""
+
+    name: str
+    column: str = ""
+    cuts: list[float | str] | None = None
+    groups: list[list[str]] | None = None
+
+    def apply(self, draft: Draft, segment: str | None) -> None:
+        if (key := cross_key(draft.spec, self.name, segment)) is None:
+            raise SpecError(f"The card has no cross {quote(self.name)}.")
+        keys: Document = {"cuts": None, "groups": None}
+        if self.cuts is not None:
+            keys = {"cuts": {self.column: sorted(_typed_cuts(self.cuts))}}
+        elif self.groups is not None:
+            keys = {"groups": {self.column: self.groups}}
+        draft.update(_in_segment({"crosses": {key: keys}}, segment))
+
+
 class SetReason(PageEdit, frozen=True, tag="reason"):
     name: str
     #: A bin's label, or None for the whole characteristic.
@@ -146,7 +195,9 @@ class SetReason(PageEdit, frozen=True, tag="reason"):
         keys: Document = {"reason": reason}
         if self.bin is not None:
             keys = {"reasons": dict.fromkeys(self._keys(draft, self.bin, segment), reason)}
-        draft.update(_in_segment({"characteristics": {self.name: keys}}, segment))
+        key = cross_key(draft.spec, self.name, segment)
+        changes = {"crosses": {key: keys}} if key else {"characteristics": {self.name: keys}}
+        draft.update(_in_segment(changes, segment))
 
     def _keys(self, draft: Draft, label: str, segment: str | None) -> list[str]:
         """The spec may already name this bin in another way, such as by a category."""
@@ -155,7 +206,7 @@ class SetReason(PageEdit, frozen=True, tag="reason"):
         for characteristic in table.characteristics:
             if characteristic.name == self.name:
                 at = named_bin(card, characteristic, label)
-                known = settings_of(draft.spec, self.name, segment).get("reasons", {})
+                known = reason_settings(draft.spec, self.name, segment).get("reasons", {})
                 return [k for k in known if named_bin(card, characteristic, k) == at] or [label]
         raise SpecError(f"{quote(self.name)} is not in the card, so it gives no reason.")
 
@@ -246,9 +297,10 @@ class OfferColumns(SpecEdit, frozen=True, tag="offer"):
     offered: bool
 
     def keys(self, spec: Document) -> Document:
-        others = [
-            name for name in spec.get("data", {}).get("exclude", ()) if name not in self.names
-        ]
+        data = spec.get("data", {})
+        if protected := [name for name in self.names if name in data.get("protected", ())]:
+            raise SpecError(f"{quote(protected[0])} is protected, so no card can use it.")
+        others = [name for name in data.get("exclude", ()) if name not in self.names]
         return {"data": {"exclude": others if self.offered else [*others, *self.names]}}
 
 
@@ -292,6 +344,7 @@ class BuildCard(PageEdit, frozen=True, tag="build"):
 AnyEdit: TypeAlias = (
     (SetCuts | SplitBin | MergeBins | MoveCategory | JoinBin | SetTrend | FindBins | SetSpecial)
     | (AddCandidate | DropCharacteristic | SetReason | SetCutoff | SetBucket)
+    | (AddCross | SearchForCrosses | SetBands)
     | (SetKeys | SetToml | SetRole | OfferColumns | AcceptFinding)
     | (WriteNote | Undo | Redo | ShowHoldout | BuildCard)
 )
@@ -304,9 +357,37 @@ def settings_of(spec: Document, name: str, segment: str | None) -> Document:
     return {**shared, **of_segment}
 
 
+def cross_key(spec: Document, name: str, segment: str | None) -> str | None:
+    """The name in the spec of the cross that has this name in the card."""
+    keys = _table_keys(spec, segment).get("crosses", {})
+    return next((key for key in keys if cross_name(key, segment) == name), None)
+
+
+def reason_settings(spec: Document, name: str, segment: str | None) -> Document:
+    """The keys that hold the reasons of a characteristic, which may be a cross."""
+    if key := cross_key(spec, name, segment):
+        settings: Document = _table_keys(spec, segment)["crosses"][key]
+        return settings
+    return settings_of(spec, name, segment)
+
+
 def has_own_cutoff(spec: Document, segment: str | None) -> bool:
     given = "cutoff" in spec.get("segment", {}).get(segment, {})
     return segment is not None and (given or "own_cutoffs" in spec.get("segmentation", {}))
+
+
+def _table_keys(spec: Document, segment: str | None) -> Document:
+    table: Document = spec.get("segment", {}).get(segment, {}) if segment else spec
+    return table
+
+
+def _typed_cuts(cuts: list[float | str]) -> list[float]:
+    if texts := [cut for cut in cuts if isinstance(cut, str)]:
+        raise SpecError(
+            f"{quote(texts[0])} is not a number. Write cuts as 0.5, 40, 1500, with a space after "
+            "each comma."
+        )
+    return list(map(float, cuts))
 
 
 def _in_segment(keys: Document, segment: str | None) -> Document:

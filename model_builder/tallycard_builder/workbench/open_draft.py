@@ -42,8 +42,6 @@ class OpenDraft:
         self.project, self.file = project, project.draft_file(name)
         self.lock = threading.Lock()
         self.draft: Draft | None = None
-        #: Whether no person chose any bin or characteristic of the card that it opened with.
-        self.opened_automatic = True
         #: The last report that was made, as HTML.
         self.report: str | None = None
         self._stamp: tuple[int, int] | None = None
@@ -54,9 +52,10 @@ class OpenDraft:
         """One request at a time. The file is read again if another process has written it."""
         with task.holding(self.lock):
             if self.file.exists() and self._stamp != self._file_stamp():
-                stamp, state = self._file_stamp(), self._relocated()
+                self._relocate()
+                stamp = self._file_stamp()
                 self.draft = task.run("Reading the data and fitting", lambda: Draft.open(self.file))
-                self._stamp, self.opened_automatic = stamp, _opened_automatic(state)
+                self._stamp = stamp
             yield
 
     def forget(self) -> None:
@@ -106,7 +105,6 @@ class OpenDraft:
     def build(self, who: str, task: Task) -> None:
         document: Document = msgspec.to_builtins(self.spec())
         self._keep(task.run("Binning, selecting and fitting", lambda: Draft(document, who=who)))
-        self.opened_automatic = _opened_automatic(saved.read(self.file))
 
     def change(self, who: str, step: str, task: Task, work: Callable[[Draft], _Result]) -> _Result:
         trial = copy.copy(self.card_draft)
@@ -139,7 +137,7 @@ class OpenDraft:
         status = self.file.stat()
         return status.st_ino, status.st_mtime_ns
 
-    def _relocated(self) -> saved.DraftState:
+    def _relocate(self) -> None:
         """Point the saved draft at the project's files, in case the folder has been moved."""
         state, files = saved.read(self.file), self.project.files()
 
@@ -155,7 +153,6 @@ class OpenDraft:
         steps = tuple(replace(step, spec=moved(step.spec)) for step in state.steps)
         if steps != state.steps:
             saved.write(replace(state, steps=steps), self.file)
-        return state
 
 
 class OpenDrafts:
@@ -189,12 +186,3 @@ class OpenDrafts:
                 raise SpecError(f"There is already a draft {quote(name)}. Choose another name.")
             file.parent.mkdir(exist_ok=True)
             draft.save(file)
-
-
-def _opened_automatic(state: saved.DraftState) -> bool:
-    first = state.steps[0]
-    tables = {name: table.only for name, table in first.spec.segment.items()}
-    return not state.inherited and all(
-        not known.kept and set(tables.get(segment, first.spec.selection.only)) <= known.found_bins
-        for segment, known in first.provenance.items()
-    )

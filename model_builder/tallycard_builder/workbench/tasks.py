@@ -18,11 +18,14 @@ class Task:
     """The progress of one request."""
 
     def __init__(self) -> None:
-        self.step, self.is_cancelled = "Working", False
+        self.step, self.can_cancel, self._is_cancelled = "Working", True, False
+
+    def cancel(self) -> None:
+        self._is_cancelled = True
 
     def progress(self, step: str) -> None:
         """Name the step that starts now. Raises `CancelledError` if it is not to start."""
-        if self.is_cancelled:
+        if self._is_cancelled and self.can_cancel:
             raise CancelledError
         self.step = step
 

@@ -6,23 +6,26 @@ from collections.abc import Callable
 import polars as pl
 
 from tallycard import labels, printed
-from tallycard.card import Segment
+from tallycard.card import Characteristic, Segment
 from tallycard.errors import TallycardError
 from tallycard.model import Model
 from tallycard_builder.pipeline.draft.draft import Draft
+from tallycard_builder.pipeline.provenance import NOT_LISTED
 from tallycard_builder.publish import versions
 from tallycard_builder.publish.record import CardDifference
 from tallycard_builder.scorecard.reasons import reason_giving_bins
 from tallycard_builder.spec.spec_file import Document
 from tallycard_builder.validation.metrics import SampleMetrics
-from tallycard_builder.workbench.edits import has_own_cutoff, settings_of
+from tallycard_builder.workbench.edits import has_own_cutoff, reason_settings, settings_of
 from tallycard_builder.workbench.projects import Project
 
 #: The chart shows this many of a text's categories, the commonest.
 _MOST_CATEGORIES = 80
+#: A bin's bad rate is drawn for a period in which it has at least this many accounts.
+_FEWEST_IN_PERIOD = 10
 
 
-def headline_view(draft: Draft, opened_automatic: bool) -> Document:
+def headline_view(draft: Draft) -> Document:
     card = draft.card
     figures, cutoffs = draft.headline, {segment.cutoff for segment in card.segments}
     bins = [bin for table in card.segments for c in table.characteristics for bin in c.bins]
@@ -35,7 +38,7 @@ def headline_view(draft: Draft, opened_automatic: bool) -> Document:
         "characteristics": len(card.characteristic_names),
         "bins": sum(bool(bin.share) for bin in bins),
         "against_first": _comparison(
-            "the automatic card" if opened_automatic else "the first card",
+            "the automatic card" if draft.first_card_is_automatic else "the first card",
             lambda: draft.compare(same_policy=True),
         ),
     }
@@ -43,16 +46,17 @@ def headline_view(draft: Draft, opened_automatic: bool) -> Document:
 
 def review_view(draft: Draft, project: Project) -> Document:
     """The slower part of the headline."""
+    others = []
+    if not draft.first_card_is_automatic:
+        others.append(_comparison("the automatic card", lambda: draft.compare(automatic=True)))
+    if live := versions.live_version(project.model_folder):
+        others.append(
+            _comparison(f"live version {live.number}", lambda: draft.compare(Model(live)))
+        )
     return {
-        "against_live": _against_live(draft, project),
+        "against": others,
         "critical": [finding.text for finding in draft.findings if finding.is_blocking],
     }
-
-
-def _against_live(draft: Draft, project: Project) -> Document | None:
-    if (live := versions.live_version(project.model_folder)) is None:
-        return None
-    return _comparison(f"live version {live.number}", lambda: draft.compare(Model(live)))
 
 
 def _comparison(name: str, compare: Callable[[], CardDifference]) -> Document:
@@ -63,6 +67,11 @@ def _comparison(name: str, compare: Callable[[], CardDifference]) -> Document:
     before, after = difference.before, difference.after
     return {
         "name": name,
+        "theirs": {
+            "gini": before.gini,
+            "approval_rate": before.approval_rate,
+            "bad_rate": before.approved_bad_rate,
+        },
         "gini": _change(before.gini, after.gini),
         "approval_rate": _change(before.approval_rate, after.approval_rate),
         "swap_in": difference.swapped_in,
@@ -91,6 +100,7 @@ def edit_entries(edits: pl.DataFrame) -> list[Document]:
                 "when": edit["when"].replace(tzinfo=dt.UTC),
                 "what": edit["what"],
                 "why": edit["why"],
+                "gini_change": edit["gini_change"],
                 "effect": ", ".join(effect),
                 "changes": edit["changes"],
             }
@@ -100,7 +110,10 @@ def edit_entries(edits: pl.DataFrame) -> list[Document]:
 
 def candidates_view(draft: Draft, segment: str | None) -> list[Document]:
     wanted = ("name", "in_card", "why", "iv", "gini_gain", "set_by_hand")
-    return draft.candidates(segment=segment).select(wanted).to_dicts()
+    why = pl.col("why").replace(NOT_LISTED, "was not chosen in the spec")
+    is_cross = pl.col("name").is_in(list(draft.card.crosses))
+    listed = draft.candidates(segment=segment).select(wanted)
+    return listed.with_columns(why, is_cross=is_cross).to_dicts()
 
 
 def bins_view(draft: Draft, segment: str | None, name: str, with_candidates: bool) -> Document:
@@ -125,7 +138,9 @@ def _characteristic(
     draft: Draft, spec: Document, segment: str | None, name: str, bins: pl.DataFrame
 ) -> Document:
     settings, fine = settings_of(spec, name, segment), draft.fine_classes(name, segment=segment)
-    over_time = draft.bins_over_time(name, segment=segment)
+    over_time = draft.bins_over_time(name, segment=segment).with_columns(
+        bad_rate=pl.when(pl.col("rows") >= _FEWEST_IN_PERIOD).then("bad_rate")
+    )
     splits = {split.bin: split.at for split in draft.suggest_splits(name, segment=segment)}
     rows, classes = bins.to_dicts(), fine.to_dicts()
     is_number = rows[0]["kind"] == "interval"
@@ -154,6 +169,8 @@ def _characteristic(
         "fine": [{key: row[key] for key in ("label", "rows", "bad_rate", "bin")} for row in shown],
         "bins": rows,
         "periods": over_time["period"].unique(maintain_order=True).to_list(),
+        "fewest_in_period": _FEWEST_IN_PERIOD,
+        "weight": spec.get("data", {}).get("weight"),
     }
 
 
@@ -251,7 +268,7 @@ def _table(draft: Draft, segment: str | None) -> Segment:
 def _points_table(draft: Draft, spec: Document, segment: str | None) -> Document:
     table, characteristics = _table(draft, segment), []
     for characteristic in table.characteristics:
-        given = settings_of(spec, characteristic.name, segment).get("reason", {})
+        given = reason_settings(spec, characteristic.name, segment).get("reason", {})
         giving = reason_giving_bins(draft.card, characteristic)
         bins = [
             {
@@ -265,7 +282,6 @@ def _points_table(draft: Draft, spec: Document, segment: str | None) -> Document
                 zip(characteristic.bins, characteristic.reasons, strict=True)
             )
         ]
-        grid = printed.grid(draft.card, characteristic)
         code = given.get("code", characteristic.reason.code)
         characteristics.append(
             {
@@ -273,7 +289,24 @@ def _points_table(draft: Draft, spec: Document, segment: str | None) -> Document
                 "bins": bins,
                 "code": code,
                 "text": given.get("text"),
-                "grid": grid and grid._asdict(),
+                "grid": _grid(draft, characteristic, segment),
             }
         )
     return {"base_points": table.base_points, "characteristics": characteristics}
+
+
+def _grid(draft: Draft, characteristic: Characteristic, segment: str | None) -> Document | None:
+    """None unless the characteristic is a cross."""
+    if (grid := printed.grid(draft.card, characteristic)) is None:
+        return None
+    cross, bins = (
+        draft.card.crosses[characteristic.name],
+        draft.bins(characteristic.name, segment=segment),
+    )
+    return grid._asdict() | {
+        "sides": [
+            {"column": axis.column, "cuts": axis.cuts, "groups": axis.groups}
+            for axis in (cross.rows, cross.columns)
+        ],
+        "figures": bins.select("rows", "bad_rate").to_dicts(),
+    }

@@ -108,9 +108,10 @@ def test_long_work_shows_its_step_and_cancelling_it_changes_nothing(browser, mon
 
     monkeypatch.setattr(Draft, "drop", slow_drop)
     body = {"revision": browser.revision, "edit": {"op": "drop", "name": "income"}}
+    refitting = {"step": "Refitting the card", "can_cancel": True}
     with ThreadPoolExecutor() as pool:
         edit = pool.submit(browser.send, "POST", f"{DRAFT}/edits", {"X-Task": "7"}, json=body)
-        eventually(lambda: browser.get("/api/tasks/7").json() == {"step": "Refitting the card"})
+        eventually(lambda: browser.get("/api/tasks/7").json() == refitting)
         done(browser.send("DELETE", "/api/tasks/7"))
         assert "Cancelled" in refusal(edit.result(), 499)
     may_go_on.set()
@@ -163,7 +164,7 @@ def test_a_draft_is_published_held_then_promoted_and_scores_as_its_spec_builds(
     assert published == {"version": 1, "is_new": True}
     [version] = browser.show("release")["view"]["versions"]
     assert (version["role"], version["why"]) == ("held", "First")
-    assert done(browser.get(f"{DRAFT}/review"))["against_live"] is None
+    assert done(browser.get(f"{DRAFT}/review"))["against"] == []
     report = browser.get("/api/projects/loans/versions/1/report.html")
     assert "Policy &lt;b&gt;bands" in report.text
     assert "sandbox" in report.headers["Content-Security-Policy"]
@@ -173,7 +174,7 @@ def test_a_draft_is_published_held_then_promoted_and_scores_as_its_spec_builds(
     live = tallycard.load(folder / "loans")
     assert build(tmp_path / "spec.toml", report=False).checksum == live.checksum
     against_first = browser.edit("drop", name="arrears")["headline"]["against_first"]
-    against_live = done(browser.get(f"{DRAFT}/review"))["against_live"]
+    [against_live] = done(browser.get(f"{DRAFT}/review"))["against"]
     assert max(against_first["gini"], against_live["gini"]) < -1
     assert against_live["swap_in"]["rows"] > 0
 

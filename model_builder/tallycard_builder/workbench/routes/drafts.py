@@ -84,8 +84,8 @@ def edit_draft(request: SignedIn, project: FromPath[str], name: FromPath[str]) -
         opened.check_revision(wanted.revision)
         segment = _segment(opened.draft, wanted.segment) if opened.draft else None
         opened.edit(wanted.edit, segment, request.user.name, task)
-        # The edit is saved, so it is too late to cancel it.
-        return as_json(_state(request, opened, Task(), not isinstance(wanted.edit, BinEdit)))
+        task.can_cancel = False  # The edit is saved.
+        return as_json(_state(request, opened, task, not isinstance(wanted.edit, BinEdit)))
 
 
 @get(f"{_DRAFT}/candidates", sync_to_thread=True)
@@ -178,7 +178,7 @@ def _state(request: SignedIn, opened: OpenDraft, task: Task, with_candidates: bo
         "last_edit": next(iter(views.edit_entries(draft.edits().tail(1))), None),
         "segments": draft.segments,
         "segment": segment,
-        "headline": views.headline_view(draft, opened.opened_automatic),
+        "headline": views.headline_view(draft),
     }
 
 

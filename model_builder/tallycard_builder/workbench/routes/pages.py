@@ -98,13 +98,13 @@ def sign_out(request: SignedIn) -> None:
 @get("/api/tasks/{id:str}", sync_to_thread=False)
 def task_progress(request: SignedIn, id: FromPath[str]) -> Response[bytes]:
     task = bench_of(request).tasks.find(request.user.name, id)
-    return as_json(task and {"step": task.step})
+    return as_json(task and {"step": task.step, "can_cancel": task.can_cancel})
 
 
 @delete("/api/tasks/{id:str}", sync_to_thread=False)
 def cancel_task(request: SignedIn, id: FromPath[str]) -> None:
     if task := bench_of(request).tasks.find(request.user.name, id):
-        task.is_cancelled = True
+        task.cancel()
 
 
 HANDLERS = [index, static_file, session, sign_in, sign_out, task_progress, cancel_task]

@@ -68,7 +68,8 @@ function progressBar(cancel) {
   const row = html("div", {}, html("i", { class: "spinner" }), step, button);
   return {
     /** @param {string} text */
-    show(text) {
+    show(text, canCancel = true) {
+      button.hidden = !canCancel;
       step.textContent = text;
       if (!row.isConnected) box.append(row);
       box.hidden = false;
@@ -88,7 +89,8 @@ export async function work(method, path, body) {
   let isDone = false;
   const timer = setInterval(async () => {
     const step = await request("GET", `/api/tasks/${task}`).catch(() => null);
-    if (step && !isDone) bar.show(`${step.step} · ${Math.round((Date.now() - started) / 1000)} s`);
+    const seconds = Math.round((Date.now() - started) / 1000);
+    if (step && !isDone) bar.show(`${step.step} · ${seconds} s`, step.can_cancel);
   }, POLL_MILLISECONDS);
   try {
     return await request(method, path, body, task);

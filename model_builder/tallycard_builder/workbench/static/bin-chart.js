@@ -1,7 +1,7 @@
 // One characteristic's bins over its fine classes. A number's cuts are dragged, added and removed here.
 
 import { chart, svg } from "./dom.js";
-import { brief, counted, number, percent, shortened } from "./format.js";
+import { brief, counted, number, rate, shortened } from "./format.js";
 import { axisPercent, box, label, marker, nearest, pointerX, scale, verticalAxis } from "./plot.js";
 
 const APART_WIDTH = 58;
@@ -29,14 +29,14 @@ export function binChart(context, characteristic) {
     const apartWidth = Math.min(APART_WIDTH, width / 3 / apart.length);
     const right = width - 14 - (apart.length ? 12 + apart.length * apartWidth : 0);
     const volume = { top: height - 24 - Math.max(0.14 * height, 26), bottom: height - 24 };
-    const frame = { left: 46, right: width - 14, top: 50, bottom: volume.top - 8 };
+    const frame = { left: 46, right: width - 14, top: cuts ? 50 : 24, bottom: volume.top - 8 };
     const x = scale(0, fine.length, frame.left, right);
     const typical = fine.reduce((sum, { rows }) => sum + rows, 0) / fine.length / 4;
     const rates = [...characteristic.bins, ...fine.filter(({ rows }) => rows >= typical)].map(
       (group) => group.bad_rate ?? 0,
     );
     const { y, lines } = verticalAxis(frame, 0, Math.min(1.05 * Math.max(...rates), 1), axisPercent);
-    const clipped = (/** @type {number} */ rate) => Math.max(y(rate), frame.top);
+    const clipped = (/** @type {number} */ value) => Math.max(y(value), frame.top);
     const tall = scale(
       0,
       Math.max(...[...fine, ...apart].map(({ rows }) => rows)),
@@ -59,7 +59,7 @@ export function binChart(context, characteristic) {
           label(
             (from + to) / 2,
             Math.max(clipped(bin.bad_rate_high) - 6, frame.top + 2),
-            percent(bin.bad_rate),
+            rate(bin.bad_rate),
             "middle",
             "value",
           ),
@@ -73,7 +73,7 @@ export function binChart(context, characteristic) {
         x(at + 1) - inset,
         volume.bottom,
         "volume",
-        `${group.label}: ${counted(group.rows, "account")}, ${percent(group.bad_rate)} bad`,
+        `${group.label}: ${counted(group.rows, "account")}, ${rate(group.bad_rate)} bad`,
       ),
       group.bad_rate !== null &&
         svg("circle", {

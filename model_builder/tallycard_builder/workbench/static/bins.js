@@ -18,10 +18,11 @@ import {
   table,
   textBox,
 } from "./controls.js";
-import { html, svg } from "./dom.js";
-import { capitalised, fixed, items, number, percent, shortened, typedNumber } from "./format.js";
-import { line, scale } from "./plot.js";
-import { crossGrid, pointsTable } from "./points.js";
+import { crossEditor } from "./crosses.js";
+import { html } from "./dom.js";
+import { capitalised, fixed, items, number, percent, rate, shortened, typedCuts, typedNumber } from "./format.js";
+import { overTimeChart, sparkline } from "./over-time.js";
+import { pointsTable } from "./points.js";
 
 /** @type {[string, string][]} */
 const TRENDS = [
@@ -43,11 +44,7 @@ export function binsScreen(context, view) {
   // An edit may change which characteristic comes first, and must not change the one on screen.
   context.query.set("name", name);
   if (!characteristic) {
-    const grid = panel(
-      [html("span", { class: "title" }, name), badge("Cross")],
-      { class: "fills editor" },
-      scroll("grid", inCard?.grid && crossGrid(inCard, inCard.grid)),
-    );
+    const grid = inCard?.grid && crossEditor(context, inCard, inCard.grid);
     return [candidateList(context, view.candidates, name, []), grid, pointsTable(context, view.table, name)];
   }
   const setTrend = (/** @type {string} */ trend) => context.edit({ op: "trend", name, trend }, "bins");
@@ -85,7 +82,7 @@ export function binsScreen(context, view) {
     legend(characteristic, context.mayEdit),
     editable(
       context.mayEdit,
-      characteristic.cuts ? typedCuts(context, characteristic) : categoryMover(context, characteristic),
+      characteristic.cuts ? cutBoxes(context, characteristic) : categoryMover(context, characteristic),
     ),
     problem("bins"),
     scroll(`bins of ${name}`, editable(context.mayEdit, binTable(context, characteristic))),
@@ -111,13 +108,7 @@ function legend(characteristic, mayEdit) {
 }
 
 /** @param {Context} context @param {Characteristic} characteristic */
-function typedCuts(context, { name, cuts, special }) {
-  /** A comma between digits could be a decimal or a thousands mark, so it is not taken to part two cuts. */
-  const numbers = (/** @type {string} */ text) =>
-    text
-      .split(/,?\s+|;\s*|,$/)
-      .filter(Boolean)
-      .map(typedNumber);
+function cutBoxes(context, { name, cuts, special }) {
   /** @param {string} text */
   const setSpecial = (text) => {
     const codes = items(text).map((code) =>
@@ -129,7 +120,7 @@ function typedCuts(context, { name, cuts, special }) {
     "cuts",
     cuts?.join(", "),
     { class: "code", placeholder: "Such as 25, 40, 62" },
-    (text) => context.submit({ op: "cuts", name, cuts: numbers(text) }, "bins"),
+    (text) => context.submit({ op: "cuts", name, cuts: typedCuts(text) }, "bins"),
   );
   return html(
     "div",
@@ -175,13 +166,10 @@ function categoryMover(context, characteristic) {
 
 /** @param {Context} context @param {Characteristic} characteristic */
 function binTable(context, characteristic) {
-  const { bins, periods } = characteristic;
-  const highest = Math.max(...bins.flatMap((bin) => bin.over_time.map((rate) => rate ?? 0)));
+  const { bins, periods, weight } = characteristic;
   const rows = bins.map((bin, at) => {
-    const interval =
-      bin.bad_rate_low !== null &&
-      bin.bad_rate_high !== null &&
-      `${fixed(100 * bin.bad_rate_low)}–${fixed(100 * bin.bad_rate_high)}`;
+    const ends = [bin.bad_rate_low, bin.bad_rate_high];
+    const interval = !ends.includes(null) && ends.map((end) => rate(end).replace("%", "")).join("–");
     const row = html(
       "tr",
       { class: bin.rows ? null : "out" },
@@ -189,10 +177,10 @@ function binTable(context, characteristic) {
       html("td", { class: "label" }, bin.kind !== "group" && `${bin.label} `, chips(bin, context.mayEdit)),
       numberCell(number(bin.rows)),
       numberCell(percent(bin.share)),
-      numberCell(percent(bin.bad_rate), html("small", { class: "range" }, interval)),
+      numberCell(rate(bin.bad_rate), html("small", { class: "range" }, interval)),
       numberCell(fixed(bin.woe, 3)),
       numberCell(html("b", {}, number(bin.points))),
-      periods.length > 1 && cell(bin.rows > 0 && overTime(bin, periods, highest)),
+      periods.length > 1 && cell(sparkline(characteristic, at)),
       html(
         "td",
         { class: "actions" },
@@ -216,11 +204,10 @@ function binTable(context, characteristic) {
       rows,
       "bin-table",
     ),
-    hint(
-      periods.length > 1
-        ? `Bad rates over time run from ${periods[0]} to ${periods.at(-1)}, on one scale.`
-        : "Give a column the role of date, under Data, to see each bin over time.",
-    ),
+    weight && hint(`Shares, bad rates and WOE are weighted by ${weight}. Accounts are not.`),
+    periods.length > 1
+      ? overTimeChart(characteristic)
+      : hint("To follow each bin over time, the data needs a date, or several observation months."),
   ];
 }
 
@@ -233,22 +220,6 @@ function chips(bin, mayEdit) {
   });
   const rest = bin.categories.length - shown.length;
   return [shown, rest > 0 && html("small", {}, `and ${number(rest)} more`)];
-}
-
-/** @param {BinRow} bin @param {string[]} periods @param {number} highest */
-function overTime(bin, periods, highest) {
-  const x = scale(0, periods.length - 1, 2, 82);
-  const y = scale(0, highest, 20, 2);
-  const words = periods.map((period, at) => `${period}: ${percent(bin.over_time[at])}`).join("\n");
-  const points = bin.over_time.map((rate, at) =>
-    rate === null ? null : /** @type {Interval} */ ([x(at), y(rate)]),
-  );
-  return svg(
-    "svg",
-    { class: "spark", width: 84, height: 22, role: "img" },
-    svg("title", {}, words),
-    line(points, "development"),
-  );
 }
 
 /** @param {Context} context @param {Characteristic} characteristic @param {number} at */
@@ -276,7 +247,7 @@ function joinChoice(context, { name, bins }, at) {
   const bin = bins[at];
   /** @type {[string, string][]} */
   const rules = [
-    ["separate", bin.rows ? "Its own points" : "As an unseen value"],
+    ["separate", bin.rows ? "Its own points" : "The default points"],
     ["worst", "With the worst bin"],
     ["nearest", "With the nearest bin"],
   ];

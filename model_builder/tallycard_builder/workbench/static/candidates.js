@@ -1,32 +1,25 @@
 // The list of candidates, which the bins and the card both show.
 
-import { button, hint, meter, numberCell, panel, problem, scroll, textBox, tick } from "./controls.js";
+import { hint, meter, numberCell, panel, problem, scroll, textBox, tick } from "./controls.js";
 import { html, redraw } from "./dom.js";
 import { capitalised, fixed, signed } from "./format.js";
 import { Later } from "./later.js";
+import { sideSwitch } from "./points.js";
+import { Sorting } from "./sorting.js";
 
 /** @typedef {{ title: string, tip: string, value: (candidate: Candidate) => Maybe, written: (value: Maybe) => string }} Column */
 
-const listing = { search: "", order: "", isReversed: false };
+const listing = { search: "", selected: "", sorting: new Sorting() };
 /** @type {Later<Candidate[]>} */
 const known = new Later();
 
 /** @param {Candidate[]} candidates @param {Column[]} columns */
 function inOrder(candidates, columns) {
   const wanted = listing.search.trim().toLowerCase();
-  const shown = candidates.filter((candidate) => candidate.name.toLowerCase().includes(wanted));
-  const column = columns.find(({ title }) => title === listing.order);
-  const direction = listing.isReversed ? -1 : 1;
-  if (listing.order === "Name")
-    return shown.sort((a, b) => direction * a.name.localeCompare(b.name, "en", { numeric: true }));
-  if (!column)
-    return shown.sort((a, b) => Number(b.in_card) - Number(a.in_card) || (b.iv ?? -1) - (a.iv ?? -1));
-  return shown.sort((a, b) => {
-    const [first, second] = [column.value(a), column.value(b)];
-    return first === null || second === null
-      ? Number(first === null) - Number(second === null)
-      : direction * (second - first);
-  });
+  const shown = candidates
+    .filter((candidate) => candidate.name.toLowerCase().includes(wanted))
+    .sort((a, b) => Number(b.in_card) - Number(a.in_card) || (b.iv ?? -1) - (a.iv ?? -1));
+  return listing.sorting.sorted(shown, columns);
 }
 
 /**
@@ -54,25 +47,6 @@ export function candidateList(context, given, selected, more, shown) {
       written: (gain) => signed(gain, 2),
     },
   ];
-
-  /** @param {string} title @param {string} [tip] */
-  const heading = (title, tip) => {
-    const sort = () => {
-      const isSame = listing.order === title;
-      Object.assign(listing, {
-        order: isSame && listing.isReversed ? "" : title,
-        isReversed: isSame && !listing.isReversed,
-      });
-      show();
-    };
-    const isAscending = listing.isReversed !== (title === "Name");
-    const order = listing.order === title && (isAscending ? "ascending" : "descending");
-    return html(
-      "th",
-      { scope: "col", class: tip ? "number" : null, "aria-sort": order },
-      button(title, sort, { title: tip }),
-    );
-  };
 
   /** @param {Candidate} candidate */
   const row = (candidate) => {
@@ -104,9 +78,9 @@ export function candidateList(context, given, selected, more, shown) {
         "td",
         { class: "name" },
         title,
-        in_card
-          ? by_hand && html("small", { class: "by-hand" }, "Bins set by hand")
-          : html("small", { title: why }, why),
+        !in_card && html("small", { title: why }, why),
+        in_card && candidate.is_cross && html("small", {}, "A cross"),
+        in_card && !candidate.is_cross && by_hand && html("small", { class: "by-hand" }, "Bins set by hand"),
       ),
       values,
     );
@@ -122,8 +96,8 @@ export function candidateList(context, given, selected, more, shown) {
       "tr",
       {},
       html("th", { scope: "col" }, "In"),
-      heading("Name"),
-      columns.map(({ title, tip }) => heading(title, tip)),
+      listing.sorting.heading("Name", show),
+      columns.map(({ title, tip }) => listing.sorting.heading(title, show, tip)),
     );
     const rows = inOrder(candidates, columns).map(row);
     const list = html(
@@ -145,5 +119,23 @@ export function candidateList(context, given, selected, more, shown) {
     listing.search = search.value;
     show();
   });
-  return panel(["Candidates ", count], { class: "fills", tools: search }, problem("candidates"), body);
+  if (selected && selected !== listing.selected) {
+    listing.selected = selected;
+    requestAnimationFrame(() => body.querySelector("[aria-current]")?.scrollIntoView({ block: "nearest" }));
+  }
+  return panel(
+    ["Candidates ", count],
+    { class: "fills listed", tools: search },
+    problem("candidates"),
+    body,
+    sideSwitch("Show the card's points"),
+  );
+}
+
+/** The columns that a cross can be made of, with the card's own first. */
+export function crossable() {
+  return (known.value ?? [])
+    .filter((candidate) => candidate.iv !== null && !candidate.is_cross)
+    .sort((a, b) => Number(b.in_card) - Number(a.in_card))
+    .map(({ name }) => name);
 }

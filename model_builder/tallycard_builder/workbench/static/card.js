@@ -1,12 +1,19 @@
 // The whole card: what is in it, its lights, its curves and how its characteristics go together.
 
 import { candidateList } from "./candidates.js";
-import { button, cell, hint, numberCell, panel, problem, scroll, table } from "./controls.js";
+import { button, cell, hint, numberCell, panel, problem, scroll, switcher, table } from "./controls.js";
+import { crossPanel } from "./crosses.js";
 import { chart, html, svg } from "./dom.js";
 import { aroundFindings } from "./findings.js";
-import { capitalised, counted, fixed, number, percent, shortened } from "./format.js";
+import { capitalised, counted, fixed, number, percent, rate, shortened } from "./format.js";
+import { comparisonPanel } from "./headline.js";
 import { axisPercent, box, label, line, scale, ticks, verticalAxis } from "./plot.js";
-import { crossGrid, pointsTable } from "./points.js";
+import { pointsTable } from "./points.js";
+
+/** A larger matrix of associations takes the whole width. */
+const MOST_BESIDE_LIGHTS = 10;
+const [CORRELATION, CRAMERS_V] = ["WOE correlation", "Cramér's V"];
+let measure = CORRELATION;
 
 /** @param {Context} context @param {CardView} view */
 export function cardScreen(context, view) {
@@ -38,19 +45,19 @@ export function cardScreen(context, view) {
   const tip = "Run the selection again, around what you added or dropped";
   if (context.mayEdit)
     list.querySelector(".tools")?.prepend(button("Choose again", chooseAgain, { title: tip }));
+  const names = view.associations?.names ?? [];
   const figures = scroll(
     "card",
     aroundFindings(context, view.findings, [
       performance(context, view),
+      context.state.headline && comparisonPanel(context.state.headline),
       html(
         "div",
-        { class: "pair" },
+        { class: names.length > MOST_BESIDE_LIGHTS ? "stack" : "pair" },
         panel("Lights", {}, lights(view.lights)),
-        panel("Correlation of WOE", {}, view.associations && matrix(view.associations)),
+        view.associations && associationPanel(context, view.associations),
       ),
-      view.table.characteristics.map(
-        (cross) => cross.grid && panel(cross.name, {}, crossGrid(cross, cross.grid)),
-      ),
+      crossPanel(context, view.table),
     ]),
   );
   figures.classList.add("stack");
@@ -77,11 +84,11 @@ function performance(context, view) {
       cell(html("span", { class: `key ${tone(sample)}` }, capitalised(sample.name))),
       [
         number(sample.rows),
-        percent(sample.bad_rate),
+        rate(sample.bad_rate),
         fixed(sample.gini),
         fixed(sample.ks),
         percent(sample.approval_rate),
-        percent(sample.approved_bad_rate),
+        rate(sample.approved_bad_rate),
       ].map((text) => numberCell(text)),
     ),
   );
@@ -158,16 +165,25 @@ function lights(found) {
   return html("ul", { class: "lights" }, entries);
 }
 
-/** @param {Associations} associations */
-function matrix({ names, correlation }) {
+/** @param {Context} context @param {Associations} associations */
+function associationPanel(context, { names, correlation, cramers_v: cramersV }) {
+  const tools = switcher([CORRELATION, CRAMERS_V], measure, (chosen) => {
+    measure = chosen;
+    context.redraw();
+  });
+  return panel("Associations", { tools }, matrix(names, measure === CORRELATION ? correlation : cramersV));
+}
+
+/** @param {string[]} names @param {number[][]} values */
+function matrix(names, values) {
   if (names.length < 2) return hint("The card has one characteristic.");
   const rowHeight = names.length > 12 ? 18 : 24;
-  const drawing = chart("", "Correlation of each pair's WOE", (width) => {
+  const drawing = chart("", `${measure} of each pair`, (width) => {
     const left = Math.min(0.42 * width, 36 + 6.4 * Math.max(...names.map((name) => name.length)));
     const step = Math.min((width - left - 12) / names.length, 56);
     return names.map((name, row) => {
       const top = 24 + row * rowHeight;
-      const cells = correlation[row].map((value, column) => {
+      const cells = values[row].map((value, column) => {
         const from = left + column * step;
         const kind = row === column ? "stripe" : value < 0 ? "negative" : "positive";
         const shade = box(

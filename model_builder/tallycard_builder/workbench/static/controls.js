@@ -38,13 +38,26 @@ export function field(label, control, hint) {
  * @param {(text: string) => unknown} [commit]
  */
 export function textBox(key, value, attributes = {}, commit) {
-  const box = html("input", {
-    type: "text",
-    key,
-    value: String(value ?? ""),
-    autocomplete: "off",
-    ...attributes,
-  });
+  const given = { type: "text", key, value: String(value ?? ""), autocomplete: "off" };
+  return committing(html("input", { ...given, ...attributes }), commit);
+}
+
+/**
+ * As `textBox`, for a sentence that may take several lines on screen.
+ * @param {string} key @param {string | null} value @param {Attributes} attributes
+ * @param {(text: string) => unknown} commit
+ */
+export function sentenceBox(key, value, attributes, commit) {
+  const box = html("textarea", { key, rows: 2, class: "sentence", ...attributes }, value);
+  box.addEventListener("keydown", (event) => event.key === "Enter" && event.preventDefault());
+  return committing(box, (text) => commit(text.replace(/\s*\n\s*/g, " ")));
+}
+
+/**
+ * @template {HTMLInputElement | HTMLTextAreaElement} Box
+ * @param {Box} box @param {(text: string) => unknown} [commit]
+ */
+function committing(box, commit) {
   box.oninput = () => (box.dataset.typing = "yes");
   let committed = box.value;
   const finish = () => {
@@ -84,6 +97,24 @@ export function tick(key, checked, attributes = {}, commit) {
   const box = html("input", { type: "checkbox", key, checked, ...attributes });
   box.onchange = () => commit?.(box.checked);
   return box;
+}
+
+/**
+ * Buttons of which one is pressed.
+ * @param {string[]} options @param {string} value @param {(value: string) => unknown} commit
+ */
+export function switcher(options, value, commit) {
+  const buttons = options.map((option) =>
+    button(
+      option,
+      () => {
+        for (const each of buttons) each.setAttribute("aria-pressed", String(each.textContent === option));
+        commit(option);
+      },
+      { "aria-pressed": String(option === value) },
+    ),
+  );
+  return html("div", { class: "switch" }, buttons);
 }
 
 /** @param {string} className @param {() => unknown} submit @param {Child[]} content */

@@ -220,8 +220,8 @@ export function samplePanel(context, view) {
       ),
       !view.spec.segments &&
         field(
-          "A points table for each",
-          columnChoice(view, "segment by", segmentation.by, "One table for all", segmentBy),
+          "A segment for each value of",
+          columnChoice(view, "segment by", segmentation.by, "No segments", segmentBy),
         ),
       problem("samples"),
     ),

@@ -13,12 +13,14 @@ import {
   scroll,
   table,
   textBox,
+  tick,
 } from "./controls.js";
 import { outcomePanel, readingPanel, samplePanel, sqlPanel, windowPanel } from "./data-settings.js";
 import { chart, html, redraw, svg } from "./dom.js";
 import { aroundFindings, isBlocking } from "./findings.js";
-import { brief, capitalised, counted, fixed, number, percent } from "./format.js";
+import { brief, capitalised, counted, fixed, number, percent, rate } from "./format.js";
 import { axisPercent, label, line, scale, verticalAxis } from "./plot.js";
+import { Sorting } from "./sorting.js";
 
 /** @type {[string, string][]} */
 const ROLES = [
@@ -40,10 +42,11 @@ const UNREAD = {
   findings: [],
   months: [],
   by_month: {},
+  rolls: null,
   windows: {},
 };
 
-const listing = { search: "", column: "" };
+const listing = { search: "", column: "", sorting: new Sorting() };
 
 /** @param {Context} context @param {DataView} view */
 export function dataScreen(context, view) {
@@ -54,12 +57,13 @@ export function dataScreen(context, view) {
     windowPanel(context, view),
     sqlPanel(context, view, "derive", "Derived columns", "balance / credit_limit"),
     sqlPanel(context, view, "exclusions", "Exclusions", "is_staff = 1"),
+    sqlPanel(context, view, "not_scored", "Not scored", "months_on_book < 3"),
     samplePanel(context, view),
     readingPanel(context, view),
   );
   const selected =
     view.columns.find(({ name }) => name === listing.column) ??
-    view.columns.find(({ bars }) => bars.length > 2) ??
+    view.columns.find(({ name, bars }) => bars.length > 2 && roleOf(view.spec, name) === "candidate") ??
     view.columns[0];
   const flow = view.flow.map((step) =>
     html(
@@ -67,15 +71,15 @@ export function dataScreen(context, view) {
       {},
       cell(capitalised(step.name)),
       numberCell(number(step.rows)),
-      numberCell(step.bad_rate !== null && percent(step.bad_rate)),
+      numberCell(step.bad_rate !== null && rate(step.bad_rate)),
     ),
   );
   const columns = [
     scroll("settings", settings),
-    columnPanel(context, view, selected),
+    html("div", { class: "stack middle" }, columnPanel(context, view, selected), view.rolls && rollRates(view.rolls)),
     scroll(
       "facts",
-      selected && distribution(view, selected),
+      selected && distribution(context, view, selected),
       aroundFindings(
         context,
         view.findings,
@@ -162,14 +166,26 @@ function columnPanel(context, view, selected) {
       ),
     );
   };
-  const content = () =>
-    table(
-      ["Column", "#Missing", "#IV", "Role"],
-      view.columns
-        .filter(({ name }) => name.toLowerCase().includes(listing.search.trim().toLowerCase()))
-        .map(row),
-      "columns",
+  /** @type {{ title: string, tip: string, value: (column: Profile) => Maybe }[]} */
+  const figures = [
+    { title: "Missing", tip: "The share of rows with no value", value: ({ missing }) => missing },
+    { title: "IV", tip: "Information value in development", value: ({ name }) => ivs.get(name) ?? null },
+  ];
+  const show = () => redraw(body, content());
+  /** @returns {HTMLElement} */
+  const content = () => {
+    const wanted = listing.search.trim().toLowerCase();
+    const shown = view.columns.filter(({ name }) => name.toLowerCase().includes(wanted));
+    const headings = html(
+      "tr",
+      {},
+      listing.sorting.heading("Column", show),
+      figures.map(({ title, tip }) => listing.sorting.heading(title, show, tip)),
+      html("th", { scope: "col" }, "Role"),
     );
+    const rows = listing.sorting.sorted(shown, figures).map(row);
+    return html("table", { class: "columns" }, html("thead", {}, headings), html("tbody", {}, rows));
+  };
   const body = scroll("columns", view.columns.length > 0 && content());
   const search = textBox("search columns", listing.search, {
     placeholder: "Search",
@@ -178,7 +194,7 @@ function columnPanel(context, view, selected) {
   });
   search.addEventListener("input", () => {
     listing.search = search.value;
-    redraw(body, content());
+    show();
   });
   const title = [
     html("span", { class: "title", title: view.reading.join("; ") }, view.source),
@@ -193,8 +209,39 @@ function columnPanel(context, view, selected) {
   );
 }
 
-/** @param {DataView} view @param {Profile} column */
-function distribution(view, column) {
+/** They show which level of arrears seldom cures, and so should count as bad. @param {RollRates} rolls */
+function rollRates({ levels, months, counts, same_or_worse: sameOrWorse }) {
+  const rows = counts.map((later, at) => {
+    const cases = later.reduce((sum, count) => sum + count, 0);
+    const shares = later.map((count) => {
+      const element = html("td", { class: "number above" }, count > 0 && percent(count / cases, 0));
+      element.style.setProperty("--strength", `${(40 * count) / cases}%`);
+      return element;
+    });
+    return (
+      cases > 0 &&
+      html("tr", {}, cell(levels[at]), numberCell(number(cases)), shares, numberCell(at > 0 && percent(sameOrWorse[at], 0)))
+    );
+  });
+  const headings = ["From", "#Cases", ...levels.map((level) => `#To ${level}`), "#Not better"];
+  const about = html("small", {}, `Worst arrears, from ${counted(months, "month")} to the next`);
+  return panel("Roll rates", { tools: about }, scroll("rolls", table(headings, rows, "rolls")));
+}
+
+/** A monthly column's windows, each of which can be offered. @param {Context} context @param {DataView} view @param {string} column */
+function windowList(context, view, column) {
+  const ivs = new Map(Object.entries(view.iv));
+  const rows = (new Map(Object.entries(view.windows)).get(column) ?? []).map((name) => {
+    const box = tick(`offer ${name}`, !view.spec.data?.exclude?.includes(name), {}, (offered) =>
+      context.edit({ op: "offer", names: [name], offered }, "offers"),
+    );
+    return html("tr", {}, cell(html("label", { class: "inline" }, box, name)), numberCell(fixed(ivs.get(name), 3)));
+  });
+  return rows.length > 0 && [problem("offers"), editable(context.mayEdit, table(["History window", "#IV"], rows, "offers"))];
+}
+
+/** @param {Context} context @param {DataView} view @param {Profile} column */
+function distribution(context, view, column) {
   const bars = [...column.bars, ...(column.missing ? [{ label: "missing", rows: column.missing }] : [])];
   const most = Math.max(...bars.map(({ rows }) => rows));
   const spread = column.statistics;
@@ -222,6 +269,7 @@ function distribution(view, column) {
       : hint("Identifiers and free text are counted, and not shown."),
     column.notes.map((note) => hint(note)),
     view.months.length > 1 && series.map((one) => overMonths(view.months, one)),
+    windowList(context, view, column.name),
   );
 }
 

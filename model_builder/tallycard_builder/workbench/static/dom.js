@@ -81,7 +81,7 @@ export function redraw(root, content) {
   const focused = document.activeElement;
   const focusKey = focused && root.contains(focused) ? focused.getAttribute("data-key") : null;
   const fallback = focused?.closest("[data-focus-fallback]")?.getAttribute("data-focus-fallback");
-  const typing = focused instanceof HTMLInputElement && focused.dataset.typing ? focused : null;
+  const typing = isTextBox(focused) && focused.dataset.typing ? focused : null;
   const scrolled = [...root.querySelectorAll(".scroll[data-key]")].map((box) => ({
     key: box.getAttribute("data-key") ?? "",
     top: box.scrollTop,
@@ -95,11 +95,16 @@ export function redraw(root, content) {
   if (focusKey === null) return;
   const successor = byKey(root, focusKey) ?? byKey(root, fallback ?? "");
   successor?.focus({ preventScroll: true });
-  if (typing && successor instanceof HTMLInputElement && successor.dataset.key === focusKey) {
+  if (typing && isTextBox(successor) && successor.dataset.key === focusKey) {
     successor.value = typing.value;
     successor.dataset.typing = "yes";
     successor.setSelectionRange(typing.selectionStart, typing.selectionEnd);
   }
+}
+
+/** @param {Element | null} element */
+function isTextBox(element) {
+  return element instanceof HTMLInputElement || element instanceof HTMLTextAreaElement;
 }
 
 /** @param {Event} event */

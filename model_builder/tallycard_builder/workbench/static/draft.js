@@ -34,6 +34,8 @@ const CAN_WAIT = [
   "bucket",
   "cutoff",
   "acknowledge",
+  "undo",
+  "redo",
 ];
 const STALE = 409;
 
@@ -55,6 +57,8 @@ class DraftPage {
     /** @type {Promise<unknown>} */
     this.queue = Promise.resolve();
     this.waiting = 0;
+    /** How many times a load has brought changes that were made elsewhere. */
+    this.changesSeen = 0;
   }
 
   /**
@@ -80,7 +84,9 @@ class DraftPage {
     const address = `${this.path}?${this.search}`;
     return this.inTurn(async () => {
       try {
-        this.state = await work("GET", address);
+        const state = await work("GET", address);
+        if (state.revision !== this.state?.revision) this.changesSeen += 1;
+        this.state = state;
         this.draw();
       } catch (error) {
         this.draw();
@@ -96,11 +102,13 @@ class DraftPage {
       showProblem(place, new Refusal(0, "The page was still being redrawn, so that edit was not made."));
       return false;
     }
-    const segment = this.state?.segment;
+    const [shown, changesSeen] = [this.state, this.changesSeen];
     return this.inTurn(async () => {
       clearProblems();
       try {
-        const body = { revision: this.state?.revision, segment, edit };
+        // An edit may follow this page's own, but not those that it had not seen when it was made.
+        const revision = (changesSeen === this.changesSeen ? this.state : shown)?.revision;
+        const body = { revision, segment: shown?.segment, edit };
         this.state = await work("POST", `${this.path}/edits?${this.search}`, body);
       } catch (error) {
         if (!keepsTyping) this.draw();

@@ -31,7 +31,9 @@ function findingList(context, findings) {
   const entries = findings.map((finding, at) => {
     const place = `finding ${isBlocking(finding)} ${at}`;
     const exclude = () => context.edit({ op: "offer", names: finding.columns, offered: false }, place);
-    const canExclude = finding.setting === "data.exclude" && finding.columns.length > 0;
+    // That finding names the protected column, and not the characteristics that stand in for it.
+    const canExclude =
+      finding.setting === "data.exclude" && finding.code !== "approval_ratio" && finding.columns.length > 0;
     const note = textBox(`note on ${finding.code} ${finding.columns}`, "", {
       required: true,
       placeholder: "Why it is acceptable",

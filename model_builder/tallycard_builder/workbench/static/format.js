@@ -20,6 +20,11 @@ export function percent(share, digits = 1) {
   return share == null ? NONE : `${fixed(100 * share, digits)}%`;
 }
 
+/** A bad rate, with a second decimal where it is low. @param {Maybe | undefined} share */
+export function rate(share) {
+  return percent(share, share && share < 0.01 ? 2 : 1);
+}
+
 /** @param {Maybe | undefined} value */
 export function number(value) {
   if (value == null) return NONE;
@@ -79,4 +84,15 @@ export function typedNumber(text) {
   return /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i.test(plain) && isFinite(Number(plain))
     ? Number(plain)
     : text;
+}
+
+/**
+ * Typed cuts. A comma between digits could be a decimal or a thousands mark, so it does not part two.
+ * @param {string} text
+ */
+export function typedCuts(text) {
+  return text
+    .split(/,?\s+|;\s*|,$/)
+    .filter(Boolean)
+    .map(typedNumber);
 }

@@ -1,8 +1,8 @@
 // The whole card's figures, which answer each edit.
 
-import { textBox } from "./controls.js";
+import { cell, numberCell, panel, table, textBox } from "./controls.js";
 import { html } from "./dom.js";
-import { counted, fixed, number, percent, signed } from "./format.js";
+import { capitalised, counted, fixed, number, percent, rate, signed } from "./format.js";
 import { Later } from "./later.js";
 
 /** @param {string} label @param {Child} value @param {Child} detail */
@@ -15,49 +15,97 @@ function figure(label, value, detail) {
   );
 }
 
+/** @param {number} change */
+function giniChange(change) {
+  return html("b", { class: Math.abs(change) >= 0.005 && (change > 0 ? "good" : "bad") }, signed(change, 2));
+}
+
 /** @param {Comparison} other */
 function comparison({ name, gini, approval_rate: approvals, swap_in: swapIn, swap_out: swapOut, fault }) {
   const title = html("dt", {}, `Against ${name}`);
   if (fault || gini === null)
-    return [title, html("dd", { title: fault }, html("small", {}, "It cannot score these accounts"))];
-  const tone = Math.abs(gini) < 0.005 ? null : gini > 0 ? "good" : "bad";
+    return [title, html("dd", { title: fault }, html("small", {}, "Cannot be compared"))];
   const inWords = (/** @type {Swap} */ swap) =>
-    `${counted(swap.rows, "account")}, ${percent(swap.bad_rate)} bad`;
+    `${counted(swap.rows, "account")}, ${rate(swap.bad_rate)} bad`;
   const swaps =
     swapIn &&
     swapOut &&
     html(
       "small",
       { title: `In: ${inWords(swapIn)}. Out: ${inWords(swapOut)}.` },
-      `${percent(swapIn.share)} swap in, ${percent(swapOut.share)} swap out`,
+      `${percent(swapIn.share)} swap in, ${percent(swapOut.share)} out`,
     );
   const figures = html(
     "span",
     {},
     "Gini ",
-    html("b", { class: tone }, signed(gini, 2)),
+    giniChange(gini),
     approvals !== null && [" Approved ", html("b", {}, `${signed(100 * approvals)} pp`)],
   );
-  return [title, html("dd", {}, figures, swaps ?? html("small", {}, "Swaps need a cutoff in both"))];
+  return [title, html("dd", {}, figures, swaps ?? html("small", {}, "Swaps need a cutoff"))];
 }
 
 /** @type {Later<Review>} */
 const review = new Later();
 let promotions = 0;
+/** Redraws the card screen's table of comparisons. */
+let showTable = () => {};
 
 /** A promotion changes what is live, and not the draft's revision. */
 export function notePromotion() {
   promotions += 1;
 }
 
-/** The comparison with the live version, and any critical findings. @param {Context} context */
+/** The card screen's panel, with each comparison in full. @param {Headline} card */
+export function comparisonPanel(card) {
+  /** @param {Swap | null} swap */
+  const swapCell = (swap) =>
+    numberCell(number(swap?.rows), swap?.rows ? html("small", { class: "range" }, `${rate(swap.bad_rate)} bad`) : null);
+  /** @param {Comparison} other */
+  const row = ({ name, theirs, swap_in: swapIn, swap_out: swapOut, fault }) =>
+    html(
+      "tr",
+      {},
+      cell(capitalised(name)),
+      theirs
+        ? [
+            [fixed(theirs.gini, 2), percent(theirs.approval_rate), rate(theirs.bad_rate)].map((text) =>
+              numberCell(text),
+            ),
+            [swapIn, swapOut].map(swapCell),
+          ]
+        : html("td", { colspan: 5, class: "bad" }, fault),
+    );
+  const ours = [fixed(card.gini, 2), percent(card.approval_rate), rate(card.bad_rate), "", ""];
+  const body = html("div");
+  showTable = () =>
+    body.replaceChildren(
+      table(
+        ["Card", "#Gini", "#Approved", "#Their bad rate", "#Swap in", "#Swap out"],
+        [
+          html(
+            "tr",
+            { "aria-current": "true" },
+            cell("This draft"),
+            ours.map((text) => numberCell(text)),
+          ),
+          [card.against_first, ...(review.value?.against ?? [])].map(row),
+        ],
+        review.isOutdated ? "others outdated" : "others",
+      ),
+    );
+  const about = html("small", {}, "Only this draft approves an account that swaps in");
+  return panel("Against other cards", { tools: about }, body);
+}
+
+/** The comparisons that take a while, and any critical findings. @param {Context} context */
 function slowerFigures(context) {
-  const [against, critical] = [html("div", { class: "against" }), html("div", { class: "critical" })];
+  const [against, critical] = [html("div", { class: "slower" }), html("div", { class: "critical" })];
   const show = () => {
-    const [live, findings] = [review.value?.against_live, review.value?.critical ?? []];
-    against.hidden = !live;
-    against.classList.toggle("outdated", review.isOutdated);
-    against.replaceChildren(...(live ? comparison(live) : []));
+    const [others, findings] = [review.value?.against ?? [], review.value?.critical ?? []];
+    const className = review.isOutdated ? "against outdated" : "against";
+    against.replaceChildren(...others.map((other) => html("div", { class: className }, comparison(other))));
+    showTable();
     critical.hidden = !findings.length;
     const link = html(
       "a",
@@ -91,7 +139,12 @@ function lastEdit(context, edit) {
     "div",
     { class: "last-edit" },
     html("dt", { title: `${edit.what}. ${edit.effect}` }, "Saved: ", html("span", {}, edit.what)),
-    html("dd", {}, textBox(`note on edit ${edit.number}`, edit.why, attributes, note)),
+    html(
+      "dd",
+      {},
+      textBox(`note on edit ${edit.number}`, edit.why, attributes, note),
+      edit.gini_change !== null && html("small", {}, "Gini ", giniChange(edit.gini_change)),
+    ),
   );
 }
 
@@ -102,7 +155,7 @@ export function headline(context, card) {
   const approved =
     card.approval_rate === null
       ? html("a", { href: context.link("policy") }, "Set a cutoff")
-      : `${percent(card.bad_rate)} of them bad`;
+      : `${rate(card.bad_rate)} of them bad`;
   return html(
     "dl",
     { class: "headline" },

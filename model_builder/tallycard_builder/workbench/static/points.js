@@ -1,8 +1,8 @@
 // The card's points table, with the points that the last edit changed marked.
 
-import { hint, numberCell, panel, scroll } from "./controls.js";
+import { button, numberCell, panel, scroll } from "./controls.js";
 import { html } from "./dom.js";
-import { number, percent, signed } from "./format.js";
+import { number, signed } from "./format.js";
 
 /** The points of the revision on screen, and of the one that was shown before it. */
 const seen = { of: "", revision: "", now: new Map(), before: new Map() };
@@ -57,37 +57,20 @@ export function pointsTable(context, card, selected) {
     ),
   );
   const base = html("small", {}, `Base ${number(card.base_points)}`);
-  return panel("Points", { class: "fills points", tools: base }, scroll("points", html("table", {}, groups)));
+  return panel(
+    "Points",
+    { class: "fills points", tools: base },
+    scroll("points", html("table", {}, groups)),
+    sideSwitch("Show the candidates"),
+  );
 }
 
-/** A cross's points, cell by cell. @param {CardRow} cross @param {Grid} grid */
-export function crossGrid({ bins }, grid) {
-  const most = Math.max(...bins.map(({ points }) => Math.abs(points)), 1);
-  const cells = grid.bins.flat();
-  /** @param {number} at */
-  const gridCell = (at) => {
-    const { points, share } = bins[at];
-    const isShared = cells.indexOf(at) !== cells.lastIndexOf(at);
-    const element = html(
-      "td",
-      { class: points < 0 ? "below" : "above" },
-      html("b", {}, number(points)),
-      html("small", {}, isShared ? "shared" : percent(share)),
-    );
-    element.style.setProperty("--strength", `${(45 * Math.abs(points)) / most}%`);
-    return element;
+/** A narrow window has room for the candidates or the points, and this changes which. @param {string} text */
+export function sideSwitch(text) {
+  const change = () => {
+    document.body.classList.toggle("shows-points");
+    for (const other of document.querySelectorAll("button.side-switch"))
+      if (other instanceof HTMLElement && other.checkVisibility()) other.focus();
   };
-  const heading = html(
-    "tr",
-    {},
-    html("th"),
-    grid.columns.map((label) => html("th", { scope: "col" }, label)),
-  );
-  const rows = grid.rows.map((label, row) =>
-    html("tr", {}, html("th", { scope: "row" }, label), grid.bins[row].map(gridCell)),
-  );
-  return [
-    html("table", { class: "cross" }, html("thead", {}, heading), html("tbody", {}, rows)),
-    hint("Each cell has its points and its share of accounts. A grid is changed in the spec, under Record."),
-  ];
+  return button(text, change, { class: "side-switch" });
 }

@@ -9,11 +9,12 @@ import {
   panel,
   problem,
   scroll,
+  sentenceBox,
   table,
   textBox,
 } from "./controls.js";
 import { html } from "./dom.js";
-import { number, percent, typedNumber } from "./format.js";
+import { number, percent, rate, typedNumber } from "./format.js";
 import { atCutoff, strategyChart } from "./strategy-chart.js";
 
 /** @param {Context} context @param {PolicyView} view */
@@ -57,7 +58,7 @@ function cutoffControls(context, view) {
       textBox(key, value, { class: "short" }, (typed) => set(key, typedNumber(typed))),
     );
   /** @param {string} text @param {string} key */
-  const rate = (text, key) => {
+  const share = (text, key) => {
     /** @param {string} typed */
     const commit = (typed) => {
       const value = typedNumber(typed.replace("%", ""));
@@ -68,7 +69,8 @@ function cutoffControls(context, view) {
       "label",
       { class: "inline" },
       text,
-      textBox(key, given, { class: "short", placeholder: "%" }, commit),
+      textBox(key, given, { class: "short" }, commit),
+      "%",
     );
   };
   const { scores, approval_rate: approved } = view.strategy;
@@ -78,8 +80,8 @@ function cutoffControls(context, view) {
     "div",
     { class: "bar" },
     score("Cutoff", "cutoff", view.cutoff),
-    rate("or approve", "approval_rate"),
-    rate("or bad rate under", "max_bad_rate"),
+    share("or approve", "approval_rate"),
+    share("or bad rate under", "max_bad_rate"),
     html("span", { class: "grows" }),
     view.cutoff === null &&
       button("Suggest a cutoff", () => set("cutoff", "ks"), {
@@ -117,7 +119,7 @@ function bucketPanel(context, { buckets, rule }) {
       ),
       numberCell(bucket.worst_score === undefined ? html("span", { class: "soft" }, "the rest") : limit),
       numberCell(percent(bucket.share)),
-      numberCell(percent(bucket.bad_rate)),
+      numberCell(rate(bucket.bad_rate)),
       html(
         "td",
         { class: "wide" },
@@ -141,7 +143,7 @@ function bucketPanel(context, { buckets, rule }) {
   );
   return panel(
     "Buckets",
-    { tools: editable(context.mayEdit, html("label", { class: "inline" }, "Find anew, at most", count)) },
+    { tools: editable(context.mayEdit, html("label", { class: "inline" }, "Find again, at most", count)) },
     problem("buckets"),
     editable(
       context.mayEdit,
@@ -169,14 +171,10 @@ function reasonPanel(context, card) {
           { class: "code", title: code, placeholder: "Same", "aria-label": `Reason code of ${of}` },
           (typed) => set({ code: typed }),
         ),
-        textBox(
+        sentenceBox(
           `text of ${of}`,
           text,
-          {
-            title: text,
-            placeholder: "One text for all its ordinary bins",
-            "aria-label": `Reason text of ${of}`,
-          },
+          { placeholder: "One text for all its ordinary bins", "aria-label": `Reason text of ${of}` },
           (typed) => set({ text: typed }),
         ),
       );

@@ -4,7 +4,6 @@ import { request, session, work } from "./api.js";
 import {
   attempt,
   badge,
-  button,
   cell,
   choice,
   field,
@@ -14,6 +13,7 @@ import {
   numberCell,
   panel,
   problem,
+  switcher,
   table,
   textBox,
   topBar,
@@ -161,10 +161,8 @@ function newProject(files) {
       ? "It runs on the configured database, read-only."
       : "No database is configured. Set TALLYCARD_DATABASE_URL, and start the workbench again.",
   );
-  const sources = ["File", "Query"].map((kind) => button(kind, () => showSource(kind)));
   /** @param {string} kind */
   const showSource = (kind) => {
-    for (const source of sources) source.setAttribute("aria-pressed", String(source.textContent === kind));
     data.element.hidden = kind !== "File";
     queryField.hidden = kind !== "Query";
   };
@@ -183,7 +181,7 @@ function newProject(files) {
     });
   return panel(
     "New project",
-    { tools: html("div", { class: "switch" }, sources) },
+    { tools: switcher(["File", "Query"], "File", showSource) },
     form(
       "stack padded",
       start,

@@ -1,16 +1,18 @@
 // The scores of development, with the cutoff, the refer zone and the buckets' limits to drag.
 
 import { chart, svg } from "./dom.js";
-import { number, percent, shortened } from "./format.js";
+import { number, percent, rate as writtenRate, shortened } from "./format.js";
 import { axisPercent, box, label, line, marker, scale, ticks, verticalAxis } from "./plot.js";
 
 const MOST_BARS = 90;
+/** In pixels. */
+const WIDE_GAP = 14;
 
 /** What a cutoff would do, in words. @param {PolicyView} view @param {number} cutoff */
 export function atCutoff({ strategy, sign }, cutoff) {
   const at = strategy.scores.findIndex((score) => sign * score >= sign * cutoff);
   if (at < 0) return `A cutoff of ${number(cutoff)} approves no one.`;
-  return `A cutoff of ${number(cutoff)} approves ${percent(strategy.approval_rate[at])}, of whom ${percent(strategy.bad_rate[at])} are bad.`;
+  return `A cutoff of ${number(cutoff)} approves ${percent(strategy.approval_rate[at])}, of whom ${writtenRate(strategy.bad_rate[at])} are bad.`;
 }
 
 /** The goods and bads in bands of one round width. @param {Strategy} strategy */
@@ -58,6 +60,18 @@ export function strategyChart(context, view, readout) {
     );
     const rateY = scale(0, rateTicks[rateTicks.length - 1], frame.bottom, frame.top);
     const isBetter = (/** @type {number} */ a, /** @type {number} */ b) => sign * a > sign * b;
+    /**
+     * A cutoff between two scores does what the better of them does, so a wide gap is drawn level.
+     * @param {Maybe[]} heights @returns {(Interval | null)[]}
+     */
+    const steps = (heights) =>
+      heights.flatMap((level, at) => {
+        if (level === null) return [null];
+        const [here, before] = [x(scores[at]), x(scores[at - 1] ?? scores[at])];
+        return (here - before > WIDE_GAP ? [before, here] : [here]).map(
+          (across) => /** @type {Interval} */ ([across, level]),
+        );
+      });
     const common = { x, enabled: context.mayEdit };
 
     /** @param {number} from @param {number} to @param {string} name */
@@ -163,13 +177,12 @@ export function strategyChart(context, view, readout) {
       ticks(low, high, width / 90).map(
         (score) => score >= low && score <= high && label(x(score), frame.bottom + 15, number(score)),
       ),
+      line(steps(strategy.approval_rate.map(y)), "development"),
       line(
-        scores.map((score, at) => [x(score), y(strategy.approval_rate[at])]),
-        "development",
-      ),
-      line(
-        strategy.bad_rate.map((rate, at) =>
-          rate === null || strategy.approval_rate[at] <= 0.01 ? null : [x(scores[at]), rateY(rate)],
+        steps(
+          strategy.bad_rate.map((rate, at) =>
+            rate === null || strategy.approval_rate[at] <= 0.01 ? null : rateY(rate),
+          ),
         ),
         "bad-rate",
       ),

@@ -87,6 +87,12 @@ interface Series {
   is_share: boolean;
   values: Maybe[];
 }
+interface RollRates {
+  levels: string[];
+  months: number;
+  counts: number[][];
+  same_or_worse: Maybe[];
+}
 interface DataView {
   spec: SpecDocument;
   source: string;
@@ -102,6 +108,7 @@ interface DataView {
   months: string[];
   by_month: Record<string, Series[]>;
   supported_bad: string | null;
+  rolls: RollRates | null;
   windows: Record<string, string[]>;
   has_performance_file: boolean;
 }
@@ -112,6 +119,7 @@ interface Candidate {
   gini_gain: Maybe;
   in_card: boolean;
   set_by_hand: boolean;
+  is_cross: boolean;
   why: string | null;
 }
 interface FineClass {
@@ -145,6 +153,8 @@ interface Characteristic {
   fine: FineClass[];
   bins: BinRow[];
   periods: string[];
+  fewest_in_period: number;
+  weight: string | null;
 }
 interface Reason {
   code: string;
@@ -157,7 +167,14 @@ interface CardBin {
   reason: Reason;
   gives_reason: boolean;
 }
+interface Side {
+  column: string;
+  cuts: number[] | null;
+  groups: string[][];
+}
 interface Grid {
+  sides: Side[];
+  figures: { rows: number; bad_rate: Maybe }[];
   rows: string[];
   columns: string[];
   bins: number[][];
@@ -206,6 +223,7 @@ interface Term {
 interface Associations {
   names: string[];
   correlation: number[][];
+  cramers_v: number[][];
 }
 interface CardView {
   candidates: Candidate[];
@@ -252,6 +270,7 @@ interface EditEntry {
   what: string;
   why: string | null;
   effect: string;
+  gini_change: Maybe;
 }
 interface RecordView {
   edits: EditEntry[];
@@ -289,6 +308,7 @@ interface Swap {
 /** The figures are the draft's less the other card's. */
 interface Comparison {
   name: string;
+  theirs?: { gini: Maybe; approval_rate: Maybe; bad_rate: Maybe };
   gini: Maybe;
   approval_rate: Maybe;
   swap_in: Swap | null;
@@ -296,7 +316,7 @@ interface Comparison {
   fault?: string;
 }
 interface Review {
-  against_live: Comparison | null;
+  against: Comparison[];
   critical: string[];
 }
 interface Headline {
