@@ -109,7 +109,7 @@ def data_view(project: Project, spec: Spec, read: Callable[[], DataFacts]) -> Do
         "months": over_time.periods,
         "by_month": by_month,
         "supported_bad": supported.bad if supported else None,
-        "rolls": _roll_rates(found.panel and found.panel.by_arrears),
+        "rolls": _roll_rates(found.panel.by_arrears if found.panel else None),
         "windows": _windows(found, spec, {column.name for column in columns}),
     }
 
