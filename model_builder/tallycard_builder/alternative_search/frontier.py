@@ -214,7 +214,7 @@ def _estimate(value: float, error: float) -> IntervalEstimate:
 def _alternative(
     number: int, finalist: _Finalist, current: _Finalist, holdout: Confirmation, out: Path
 ) -> Alternative:
-    known = {(w.code, column) for w in current.warnings for column in w.columns or [None]}
+    known = {(w.code, column) for w in current.warnings for column in w.columns or [""]}
     return Alternative(
         number=number,
         changes=list(_changes(current.card, finalist.card)),
@@ -226,7 +226,7 @@ def _alternative(
         new_warnings=[
             warning.text
             for warning in finalist.warnings
-            if any((warning.code, column) not in known for column in warning.columns or [None])
+            if any((warning.code, column) not in known for column in warning.columns or [""])
         ],
         checksum=unpublished(finalist.card).checksum,
         spec_file=spec_path(out, number).name,

@@ -112,7 +112,7 @@ class Binned:
         accounts, bads = goods * of_goods + bads * of_bads, bads * of_bads
         ratio = likelihood_ratios(accounts, bads, all_accounts - accounts, all_bads - bads)
         # With few fine classes there was little to search, and less evidence will do.
-        searched = min(math.log(max(np.count_nonzero(self.fine.rows), 2), _MANY_CLASSES), 1)
+        searched = min(math.log(max(int(np.count_nonzero(self.fine.rows)), 2), _MANY_CLASSES), 1)
         beyond_doubt, convincing = _BEYOND_DOUBT * searched, _CONVINCING * searched
         outcomes = _PRIOR_OUTCOMES * beyond_doubt / np.maximum(ratio, beyond_doubt)
         outcomes *= max(1, convincing / max(_likelihood_ratio(*self.bins.evidence), 1))

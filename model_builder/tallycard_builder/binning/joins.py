@@ -54,7 +54,7 @@ def _special_rules(bins: Classes, spec: CharacteristicSpec) -> Iterator[tuple[in
             known = listing(map(labels.special, special)) or "none"
             raise SpecError(
                 f"special_with names {quote(written)}, which is no special code of "
-                f"{quote(bins.name)}. It has {known}."
+                f"{quote(bins.name)}. It has {known}. List the code under its special."
             )
         yield bins.layout.ordered + held[0], rule
 

@@ -22,8 +22,8 @@ from tallycard_builder.spec import (
     Spec,
 )
 
-#: The windows that rise and fall with their column.
-_LEVELS = ("avg", "min", "max", "sum", "trimmed")
+#: The windows that rise and fall with their column, and so share its trend and its sides' reasons.
+LEVEL_TRANSFORMS = ("avg", "min", "max", "sum", "trimmed")
 
 
 @dataclass(frozen=True)
@@ -122,7 +122,7 @@ def _for_window(column: CharacteristicSpec, window: Window) -> CharacteristicSpe
     """Those of a column's settings that mean the same for this window."""
     if window.transform == "last":
         return replace(column, type=None, keep=False, label=None, reason=ReasonSpec(), reasons={})
-    follows = window.transform in _LEVELS and column.trend != "none"
+    follows = window.transform in LEVEL_TRANSFORMS and column.trend != "none"
     trend = column.trend if follows else None
     limits = {key: getattr(column, key) for key in BINNING_LIMITS}
     missing_with = None if isinstance(column.missing_with, JoinValue) else column.missing_with

@@ -25,7 +25,7 @@ def fit_adjustments(
 
     Cells that come out in a forbidden order are pooled, and the fit is repeated until none do.
     """
-    pools = [np.arange(cross.bins.layout.size) for cross in crosses]
+    pools: list[Ints] = [np.arange(cross.bins.layout.size) for cross in crosses]
     while True:
         terms, ridges = woe_terms(others), [np.zeros(1), np.full(len(others), _SLOPE_RIDGE)]
         for cross, pool in zip(crosses, pools, strict=True):
@@ -52,7 +52,9 @@ def _ridges(cross: Crossed) -> Floats:
     bins = cross.bins
     accounts, bads = (float(counts.sum()) for counts in bins.evidence)
     per_account = bads * (1 - bads / accounts) / float(bins.accounts.sum())
-    return np.full(len(bins.rows), _CELL_RIDGE) + per_account * cross.prior(bins.goods, bins.bads)
+    prior = per_account * cross.prior(bins.goods, bins.bads)
+    ridges: Floats = np.full(len(bins.rows), _CELL_RIDGE) + prior
+    return ridges
 
 
 def _pooled(cross: Crossed, pool: Ints) -> Ints:

@@ -17,6 +17,7 @@ from tallycard_builder.fit.develop import develop
 from tallycard_builder.rejects.inference import infer
 from tallycard_builder.scorecard.assemble import scale
 from tallycard_builder.scorecard.changeable import with_changeable
+from tallycard_builder.scorecard.reason_keys import check_reason_keys
 from tallycard_builder.scorecard.reasons import with_reasons
 from tallycard_builder.spec import Spec
 from tallycard_builder.validation.validate import Scorecard
@@ -47,5 +48,6 @@ def build_card(accounts: Accounts, spec: Spec, run: StageCache = NO_CACHE) -> Sc
         card = run(scale, models, accounts, applicants, spec.scale, spec.policies(), run)
         card = with_changeable(card, accounts, spec, applicants.rows)
         ordered = names_in_order(binned.bins for model in models for binned in model.chosen)
-        card = with_reasons(card, spec, ordered)
+        check_reason_keys(card, spec, accounts.candidates.columns, ordered)
+        card = with_reasons(card, spec)
     return Scorecard(card, models, overrides, accounts, samples, inference, spec)

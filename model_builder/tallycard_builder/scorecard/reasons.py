@@ -1,19 +1,20 @@
 """The reason of each bin: what the spec gives for it, or else a default that is true of it."""
 
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from functools import lru_cache
 from typing import NamedTuple
 
 from msgspec.structs import replace
 
 from tallycard import labels
-from tallycard.card import Card, Characteristic, Reason, Segment, Window, in_oldest_format
-from tallycard.errors import SpecError, listing, nearest, quote
+from tallycard.card import Card, Characteristic, Codes, Reason, Segment, Window, in_oldest_format
+from tallycard.errors import SpecError, quote
 from tallycard.parsing import numbers
 from tallycard.parsing.text import fold
 from tallycard.parsing.values import category_key
 from tallycard.scoring.reasons import best_points
 from tallycard_builder.data.crosses import cross_name
+from tallycard_builder.data.overrides import LEVEL_TRANSFORMS
 from tallycard_builder.scorecard.reason_texts import (
     cross_texts,
     default_texts,
@@ -25,8 +26,6 @@ from tallycard_builder.scorecard.reason_texts import (
 from tallycard_builder.spec import CharacteristicSpec, ReasonSpec, SegmentSpec, Spec
 
 SIDES = ("low", "high")
-#: The windows that rise and fall with their column, and so share its reasons for the sides.
-_LEVELS = ("avg", "min", "max", "sum", "trimmed")
 #: Every characteristic is looked up among all the names of the spec, at each edit of a draft.
 _name_key = lru_cache(maxsize=4096)(fold)
 
@@ -50,12 +49,8 @@ class ReasonSettings(NamedTuple):
     by_key: dict[str, ReasonSpec]
 
 
-def with_reasons(card: Card, spec: Spec, ordered: Collection[str] = ()) -> Card:
-    """The card with the reason of every bin. `ordered` names the text columns that have an order.
-
-    Raises `SpecError` for a reason that names no bin.
-    """
-    _check_keys(card, spec, ordered)
+def with_reasons(card: Card, spec: Spec) -> Card:
+    """The card with the reason of every bin."""
     segments = []
     for segment in card.segments:
         characteristics = tuple(
@@ -73,7 +68,7 @@ def bin_reasons(
     settings = reason_settings(card, segment, characteristic.name, spec)
     defaults = default_texts(card, characteristic, settings.label, settings.column_label)
     if cross := card.crosses.get(characteristic.name):
-        names = [_given(spec, segment, name).label or name for name in cross.names]
+        names = [given_settings(spec, segment, name).label or name for name in cross.names]
         defaults = cross_texts(cross, characteristic, names)
     keys = _keys_by_bin(card, characteristic, settings.by_key)
     found = []
@@ -97,8 +92,8 @@ def reason_settings(card: Card, segment: Segment, name: str, spec: Spec) -> Reas
             return ReasonSettings(reason.code or key, reason.text, None, None, cross.reasons)
     if name in card.crosses:  # One that was found. All segments give one code for it.
         return ReasonSettings(name.removesuffix(cross_name("", segment.name)), None, None, None, {})
-    settings, window = _given(spec, segment, name), window_of(card.columns[name])
-    column = _given(spec, segment, window.column) if window else CharacteristicSpec()
+    settings, window = given_settings(spec, segment, name), window_of(card.columns[name])
+    column = given_settings(spec, segment, window.column) if window else CharacteristicSpec()
     usual_code = column.reason.code or (window.column if window else name)
     code = settings.reason.code or usual_code
     text = settings.reason.text
@@ -145,14 +140,20 @@ def named_bin(card: Card, characteristic: Characteristic, key: str) -> int | Non
         return len(characteristic.bins) - 1
     first_special = len(characteristic.cuts or ()) + 1
     for at, codes in enumerate(characteristic.special, first_special):
-        if labels.special(codes) == f"special {key}":
-            return at
-        if numbers.is_number(key) and codes.low == codes.high == numbers.parse(key):
+        if names_special(key, codes):
             return at
     return next((at for at, bin in enumerate(characteristic.bins) if bin.label == key), None)
 
 
-def _given(spec: Spec, segment: Segment, name: str) -> CharacteristicSpec:
+def names_special(key: str, codes: Codes) -> bool:
+    """Whether a key of `reasons` is this special code, or this range of them."""
+    if labels.special(codes) == f"special {key}":
+        return True
+    return numbers.is_number(key) and codes.low == codes.high == numbers.parse(key)
+
+
+def given_settings(spec: Spec, segment: Segment, name: str) -> CharacteristicSpec:
+    """What the spec says of one column in one segment."""
     settings = CharacteristicSpec()
     of_segment = spec.segment.get(segment.name or "", SegmentSpec())
     for written, given in (*spec.characteristics.items(), *of_segment.characteristics.items()):
@@ -176,7 +177,9 @@ def _inherited(
 ) -> Iterator[tuple[str, ReasonSpec]]:
     """Those of a column's reasons that mean the same for its window."""
     for key, reason in by_key.items():
-        follows = window and window.transform in _LEVELS and key in (*SIDES, labels.MISSING)
+        follows = (
+            window and window.transform in LEVEL_TRANSFORMS and key in (*SIDES, labels.MISSING)
+        )
         if follows or (window and window.transform == "last"):
             yield key, reason
 
@@ -201,33 +204,3 @@ def _keys_by_bin(
             for at in bins:
                 keys[at].append(side)
     return keys
-
-
-def _check_keys(card: Card, spec: Spec, ordered: Collection[str]) -> None:
-    """A key must name a bin in at least one of the segments that it is given for."""
-    tables: dict[tuple[str, str], Characteristic] = {}
-    matched = set()
-    for segment in card.segments:
-        for characteristic in segment.characteristics:
-            name = characteristic.name
-            has_sides = characteristic.cuts is not None or name in ordered
-            for key in reason_settings(card, segment, name, spec).by_key:
-                tables[name, key] = characteristic
-                if (has_sides and key in SIDES) or named_bin(card, characteristic, key) is not None:
-                    matched.add((name, key))
-    for (name, key), characteristic in tables.items():
-        if (name, key) not in matched:
-            known = _possible_keys(characteristic, name in ordered)
-            raise SpecError(
-                f"There is a reason for {quote(key)}, and {quote(name)} has no such bin, special "
-                f"code or category.{nearest(key, known)} Its reasons can be for "
-                f"{listing(known, 20)}, or for a bin by its label."
-            )
-
-
-def _possible_keys(characteristic: Characteristic, is_ordered: bool) -> list[str]:
-    if characteristic.cuts is not None:
-        codes = [labels.special(codes).removeprefix("special ") for codes in characteristic.special]
-        return [labels.MISSING, *SIDES, *codes]
-    categories = [category for group in characteristic.groups for category in group]
-    return [labels.MISSING, "other", *(SIDES if is_ordered else ()), *categories]

@@ -10,6 +10,7 @@ from tallycard_builder.binning.coarse import Binned
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.fit.segment_model import SegmentModel
+from tallycard_builder.scorecard.reason_keys import could_name_a_bin
 from tallycard_builder.scorecard.reasons import reason_settings
 from tallycard_builder.spec import (
     ODDS,
@@ -51,7 +52,7 @@ def resolved_spec(
         scale=points,
         selection=replace(spec.selection.filled(), keep=(), only=tuple(shared), crosses=0),
         crosses={} if card.is_segmented else _crosses(models[0]),
-        characteristics=_with_others(shared, spec.characteristics),
+        characteristics=_with_others(shared, spec.characteristics, spec, accounts),
         segmentation=replace(spec.segmentation, by=None),
         segments={
             segment.name: segment.when.sql
@@ -65,7 +66,10 @@ def resolved_spec(
                 only=tuple(settings),
                 crosses=_crosses(model),
                 characteristics=_with_others(
-                    settings, spec.segment.get(segment.name, SegmentSpec()).characteristics
+                    settings,
+                    spec.segment.get(segment.name, SegmentSpec()).characteristics,
+                    spec,
+                    accounts,
                 ),
             )
             for segment, settings, model in zip(accounts.segments, tables, models, strict=True)
@@ -79,16 +83,25 @@ def _crosses(model: SegmentModel) -> dict[str, CrossSpec]:
 
 
 def _with_others(
-    chosen: dict[str, CharacteristicSpec], given: dict[str, CharacteristicSpec]
+    chosen: dict[str, CharacteristicSpec],
+    given: dict[str, CharacteristicSpec],
+    spec: Spec,
+    accounts: Accounts,
 ) -> dict[str, CharacteristicSpec]:
     """How the other columns are read still matters to expressions and to reject inference. Their
     reasons stay for their windows, and for when the characteristics are chosen anew."""
-    keys = set(map(fold, chosen))
-    return chosen | {
-        name: left
-        for name, settings in given.items()
-        if fold(name) not in keys and (left := _unbinned(settings)) != CharacteristicSpec()
-    }
+    keys, others = set(map(fold, chosen)), {}
+    columns = {fold(column.name): column for column in accounts.candidates.columns}
+    for name, settings in given.items():
+        left = _unbinned(settings)
+        if settings.groups and (column := columns.get(fold(name))):
+            # A category that only the groups listed goes with them, and so does its reason.
+            reasons = left.reasons.items()
+            kept = {key: r for key, r in reasons if could_name_a_bin(key, column, left, spec)}
+            left = replace(left, reasons=kept)
+        if fold(name) not in keys and left != CharacteristicSpec():
+            others[name] = left
+    return chosen | others
 
 
 def _unbinned(settings: CharacteristicSpec) -> CharacteristicSpec:

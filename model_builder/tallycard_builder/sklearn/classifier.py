@@ -12,7 +12,7 @@ from sklearn.base import ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
 from tallycard.arrays import Floats
-from tallycard.errors import DataError, FindingWarning, NoEvidenceError, SpecError, listing
+from tallycard.errors import DataError, FindingWarning, NoEvidenceError, SpecError, listing, quote
 from tallycard_builder.pipeline.built import Built, build_from
 from tallycard_builder.sklearn.base import BinningEstimator, SpecLike, as_value_errors
 
@@ -109,6 +109,10 @@ class ScorecardClassifier(ClassifierMixin, BinningEstimator):  # type: ignore[mi
         scored = self.model_.score_table(frame)
         if scored["pd"].has_nulls():
             at = scored["pd"].is_null().arg_true()[0]
-            cause = scored["error"][at] or f"it is not scored, as {scored['not_scored'][at]}."
-            raise DataError(f"X, row {at + 1}, {cause}")
+            if error := scored["error"][at]:
+                raise DataError(f"X, row {at + 1}, {error}")
+            rule = quote(scored["not_scored"][at])
+            raise DataError(
+                f"X, row {at + 1}: the card does not score it ({rule}), so it has no PD."
+            )
         return scored["pd"].to_numpy()

@@ -191,6 +191,17 @@ def _characteristic(settings: CharacteristicSpec, key: str) -> None:
     if settings.trend == "none" and settings.cuts is None and settings.groups is None:
         raise SpecError(f"{key}.trend can be {quote('none')} only with given cuts or groups.")
     _special(settings.special or (), f"{key}.special")
+    _reasons(settings, key)
+    if settings.label and settings.label.isspace():
+        raise SpecError(f"{key}.label is blank.")
+
+
+def _reasons(settings: CharacteristicSpec | CrossSpec, key: str) -> None:
+    by_bin = {f"reasons.{name}": reason for name, reason in settings.reasons.items()}
+    for place, reason in ({"reason": settings.reason} | by_bin).items():
+        for part, words in (("code", reason.code), ("text", reason.text)):
+            if words and words.isspace():
+                raise SpecError(f"{key}.{place}.{part} is blank. Write one, or remove the key.")
 
 
 def _cross(name: str, cross: CrossSpec) -> None:
@@ -204,6 +215,7 @@ def _cross(name: str, cross: CrossSpec) -> None:
             raise SpecError(f"{key} has a setting for {quote(column)}, which is not in its `of`.")
     if both := set(map(fold, cross.cuts)).intersection(map(fold, cross.groups)):
         raise SpecError(f"{key} gives both cuts and groups for {listing(both)}.")
+    _reasons(cross, key)
     for cuts in cross.cuts.values():
         _characteristic(CharacteristicSpec(cuts=cuts), key)
     for groups in cross.groups.values():

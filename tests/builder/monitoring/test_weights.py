@@ -57,6 +57,13 @@ def test_the_builds_weight_is_used_and_named(weighted, figures, cli, saved):
         assert why in notes(plain)
 
 
+def test_outcomes_that_go_unchecked_are_pointed_out(loans, figures):
+    frame = recent(600)
+    assert 'the build\'s target, "bad"' in notes(figures("monitor", loans, frame))
+    for data, flags in ((frame, TARGET), (frame.drop("bad"), ())):
+        assert "No outcome is checked" not in notes(figures("monitor", loans, data, *flags))
+
+
 def test_a_file_that_would_undo_the_population_bad_rate_is_warned_of(tmp_path, figures, cli, saved):
     whole, sampled = recent(), thinned(recent())
     rate = {"population_bad_rate": whole["bad"].mean()}

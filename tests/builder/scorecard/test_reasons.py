@@ -239,3 +239,31 @@ def test_a_bucket_under_the_floor_is_refused(book):
     buckets = [{"name": "A", "max_pd": 0.01}, {"name": "B"}]
     with pytest.raises(SpecError, match=r'bucket "A" .* under scale\.pd_floor'):
         built(book, {"scale": {"pd_floor": 0.05}, "policy": {"buckets": buckets}})
+
+
+ONLY_USE = {"selection": {"only": ["use"]}}
+
+
+@pytest.mark.parametrize(("name", "key"), [("debt", "-8"), ("home", "rents"), ("home", "high")])
+def test_a_reason_for_nothing_is_refused_though_its_candidate_is_not_in_the_card(book, name, key):
+    with pytest.raises(SpecError, match=f'reason for "{key}", and "{name}" has no such'):
+        built(book, ONLY_USE, **{name: {"reasons": {key: HIGH_DEBTS}}})
+
+
+def test_the_reasons_of_a_candidate_that_is_out_wait_in_a_spec_that_rebuilds(book, tmp_path):
+    debt = dict.fromkeys(("missing", "-9", "high", "0.3 <= x < 0.6"), HIGH_DEBTS)
+    home = dict.fromkeys(("RENT", "other", "rent, free", "boat"), HIGH_DEBTS)
+    groups = [["own", "boat"], ["rent", "free"], ["low"]]
+    model = built(book, ONLY_USE, debt={"reasons": debt}, home={"groups": groups, "reasons": home})
+    again = build(model.publish(tmp_path), book, report=False)
+    assert again.card == model.card
+    waiting = [set(again.spec.characteristics[name].reasons) for name in ("debt", "home")]
+    assert waiting == [set(debt), set(home) - {"boat"}]
+
+
+@pytest.mark.parametrize(
+    "keys", [{"reason": {"text": " "}}, {"reasons": {"missing": {"code": " "}}}, {"label": " "}]
+)
+def test_a_blank_reason_is_refused(book, keys):
+    with pytest.raises(SpecError, match=r"characteristics\.debt\..* is blank"):
+        built(book, debt=keys)

@@ -165,6 +165,8 @@ class _PortfolioReader:
         self._note_weights(built_weight)
         if outcome is not None:
             self._note_oversampling(versions, outcome, weight)
+        else:
+            self._note_unused_target(versions[0])
         clusters = self._clusters()
         return Portfolio(
             answers=[run.answers(kept, bins) for run, kept in zip(self._runs, at, strict=True)],
@@ -236,6 +238,16 @@ class _PortfolioReader:
         else:
             return
         self._notes.append(Finding(text=text))
+
+    def _note_unused_target(self, version: store.Version) -> None:
+        """Without this, lights that judge only stability could be taken for a full check."""
+        target, table = origin.target(version).target, self._opened.table
+        if target and not isinstance(table, log.LogTable) and (column := table.find(target)):
+            text = (
+                f"No outcome is checked, though the data has the build's target, {quote(column)}. "
+                "If its outcomes are mature, name it with --target."
+            )
+            self._notes.append(Finding(text=text))
 
     def _note_oversampling(
         self, versions: Sequence[store.Version], outcome: Ints, weight: Floats | None

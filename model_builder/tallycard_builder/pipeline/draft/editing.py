@@ -43,7 +43,7 @@ class DraftEditing(DraftBase):
         why: str | None = None,
     ) -> Edit:
         """Give a number's cuts. With `find_rest`, these are kept and the best others are added."""
-        binned = self._current.binned(name, segment)
+        binned = self._editable(name, segment)
         bin_edits.cuts_of(binned)
         given = bin_edits.numbers(binned.name, cuts)
         written = f"[{', '.join(map(labels.number, given))}]"
@@ -64,8 +64,10 @@ class DraftEditing(DraftBase):
         why: str | None = None,
     ) -> Edit:
         """Give the groups of a text's categories, each as a list."""
-        binned = self._current.binned(name, segment)
+        binned = self._editable(name, segment)
         bin_edits.groups_of(binned)
+        if groups is None:
+            raise SpecError(f"Give the groups of {quote(binned.name)}, or call automatic.")
         what = f"Set the groups of {quote(binned.name)}"
         return self._edit_bins(binned, bin_edits.with_groups(binned, groups), what, segment, why)
 
@@ -78,7 +80,7 @@ class DraftEditing(DraftBase):
         why: str | None = None,
     ) -> Edit:
         """Add a cut `at` a value, or give those categories a bin. By default, the best split."""
-        binned = self._current.binned(name, segment)
+        binned = self._editable(name, segment)
         if at is None:
             if not (suggestions := best_splits(binned)):
                 raise DataError(f"No bin of {quote(binned.name)} is large enough to split.")
@@ -102,7 +104,7 @@ class DraftEditing(DraftBase):
 
         Two intervals must be neighbours. A missing, special or other bin joins, as in `join`.
         """
-        binned = self._current.binned(name, segment)
+        binned = self._editable(name, segment)
         pair = [bin_edits.position(binned, choice) for choice in (first, second)]
         names = " and ".join(quote(binned.bins.labels()[at]) for at in pair)
         what = f"Merged the bins {names} of {quote(binned.name)}"
@@ -118,7 +120,7 @@ class DraftEditing(DraftBase):
         why: str | None = None,
     ) -> Edit:
         """Move a category, or several, to a bin. With no bin given, they get a new one."""
-        binned = self._current.binned(name, segment)
+        binned = self._editable(name, segment)
         is_one = isinstance(categories, str) or not isinstance(categories, Iterable)
         moving: list[Any] = [categories] if is_one else list(categories)  # type: ignore[arg-type]
         at = None if to is None else bin_edits.position(binned, to)
@@ -140,9 +142,10 @@ class DraftEditing(DraftBase):
         `bin` is such a bin: `"missing"`, `"special -9"`, or a position. `to` is another bin, or
         `"worst"`, `"nearest"` or `"separate"`.
         """
-        binned = self._current.binned(name, segment)
+        binned = self._editable(name, segment)
         at, names = bin_edits.position(binned, bin), binned.bins.labels()
-        host = to if to in bin_edits.JOIN_RULES else bin_edits.position(binned, to)
+        is_rule = isinstance(to, str) and to in bin_edits.JOIN_RULES
+        host = to if is_rule else bin_edits.position(binned, to)
         subject = f"the bin {quote(names[at])} of {quote(binned.name)}"
         place = f"the {host} bin" if isinstance(host, str) else quote(names[host])
         what = (
@@ -158,7 +161,9 @@ class DraftEditing(DraftBase):
         Bins that were found are found again under it. Bins that a person set stay, and those that
         run against the trend share their points.
         """
-        binned = self._current.binned(name, segment)
+        binned = self._editable(name, segment)
+        if not trend:
+            raise SpecError(f'Give a trend for {quote(binned.name)}. "auto" lets it be found.')
         keys: Document = {"trend": trend}
         if trend == "none":
             keys |= bin_edits.as_they_are(binned)
@@ -167,7 +172,7 @@ class DraftEditing(DraftBase):
 
     def automatic(self, name: str, *, segment: str | None = None, why: str | None = None) -> Edit:
         """Give a characteristic's bins, trend and joins back to the optimiser."""
-        cross_edits.check_is_single(binned := self._current.binned(name, segment))
+        binned = self._editable(name, segment)
         name, key = binned.name, segment or ""
         spec, provenance = pinning.automatic(self._step, self._state.steps[0], key, name)
         what = _in_segment(f"Set the bins of {quote(name)} back to automatic", segment)
@@ -218,10 +223,15 @@ class DraftEditing(DraftBase):
         spec, provenance = updates.updated(self._step.spec, self._step.provenance, changes)
         return self._commit(spec, provenance, updates.in_words(changes), why)
 
+    def _editable(self, name: str, segment: str | None) -> Binned:
+        """Raises `SpecError` for a cross, whose cells cannot be edited one by one."""
+        binned = self._current.binned(name, segment)
+        cross_edits.check_is_single(binned)
+        return binned
+
     def _edit_bins(
         self, binned: Binned, keys: Document, what: str, segment: str | None, why: str | None
     ) -> Edit:
-        cross_edits.check_is_single(binned)
         changes: Document = {"characteristics": {binned.name: keys}}
         if segment:
             changes = {"segment": {segment: changes}}

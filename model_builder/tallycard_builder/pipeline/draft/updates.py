@@ -192,7 +192,7 @@ def in_words(changes: Mapping[str, Any]) -> str:
 
 def _assignments(changes: Mapping[str, Any], prefix: str) -> Iterator[str]:
     for key, value in changes.items():
-        if isinstance(value, Mapping):
+        if isinstance(value, Mapping) and value:
             yield from _assignments(value, f"{prefix}{key}.")
         elif value is None:
             yield f"removed {prefix}{key}"

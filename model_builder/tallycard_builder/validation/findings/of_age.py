@@ -7,7 +7,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from tallycard.card import Card, Characteristic
+from tallycard.card import Card, Characteristic, Expression
+from tallycard.derive import tree
 from tallycard.errors import quote
 from tallycard.scoring.bin_edges import bin_edges
 from tallycard_builder.data.accounts import Accounts
@@ -17,6 +18,8 @@ from tallycard_builder.spec import Spec
 from tallycard_builder.validation.metrics import Finding
 
 _ELDERLY = 62
+#: A limit between these sets the elderly apart. A higher one only catches errors in the data.
+_MIDDLE_AGE, _OLDEST = 50, 100
 _AGE_RULE = (
     "US Regulation B, 12 CFR 1002.6(b)(2) and 1002.2(v), lets a card use age only if applicants "
     f"of {_ELDERLY} or more get no fewer points for it than the most favoured younger group."
@@ -53,6 +56,35 @@ def age_findings(card: Card, spec: Spec, accounts: Accounts) -> Iterator[Finding
                 columns=[name],
                 setting="fairness.elderly_from",
             )
+    yield from _of_conditions(card, ages)
+
+
+def _of_conditions(card: Card, ages: set[str]) -> Iterator[Finding]:
+    """A minimum age, or a segment of the young, leaves the elderly among the middle-aged."""
+    conditions = [(f"not-scored rule {quote(r.name)}", "not_scored", r) for r in card.not_scored]
+    segments = [
+        (f"segment {quote(s.name or '')}", "segments", s.when) for s in card.segments if s.when
+    ]
+    for what, setting, condition in (*conditions, *segments):
+        if limits := sorted(_late_limits(condition.expression, ages)):
+            name, limit = limits[-1]
+            yield Finding(
+                code="elderly_set_apart",
+                text=f"The {what} parts applicants where {quote(name)} is {limit:g}, and no check "
+                f"of points covers that. {_AGE_RULE}",
+                columns=[name],
+                setting=setting,
+            )
+
+
+def _late_limits(expression: Expression, ages: set[str]) -> Iterator[tuple[str, float]]:
+    """Each age that the expression compares with a number of years past middle age."""
+    for node in tree.nodes(expression):
+        if node.op in ("less", "less_or_equal"):
+            values = {arg.op: arg.value for arg in node.args}
+            name, limit = values.get("column"), values.get("literal")
+            if name in ages and isinstance(limit, float) and _MIDDLE_AGE < limit < _OLDEST:
+                yield str(name), limit
 
 
 def _points_by_age(

@@ -66,10 +66,12 @@ def _of_samples(results: ValidationResults) -> Iterator[Finding]:
                 setting="split",
             )
         if low := [b.name for b in sample.buckets if _is_worse_than_pd(b, len(sample.buckets))]:
+            said = f"bucket {listing(low)} is worse than its PD says"
+            if len(low) > 1:
+                said = f"buckets {listing(low)} are worse than their PDs say"
             yield Finding(
                 code="bucket_worse_than_pd",
-                text=f"In the {sample.name} sample, bucket {listing(low)} is worse than its PD "
-                "says.",
+                text=f"In the {sample.name} sample, {said}.",
                 setting="policy.buckets",
             )
     tested = [

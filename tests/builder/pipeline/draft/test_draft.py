@@ -84,6 +84,13 @@ def test_edits_do_not_read_the_data_again(draft, monkeypatch):
         (lambda d: d.set_cuts("housing", [1]), "holds categories"),
         (lambda d: d.set_groups("housing", [["owner"], ["rents"]]), 'leave out "with family"'),
         (lambda d: d.set_groups("housing", ["owner", "rents"]), "groups"),
+        (lambda d: d.set_groups("housing", None), "Give the groups"),
+        (lambda d: d.set_trend("income", None), "Give a trend"),
+        (lambda d: d.join("income", "missing", np.array([0, 1])), "has no bin"),
+        (
+            lambda d: d.update({"characteristics": {"noise": {"reasons": {"-9": {"code": "R"}}}}}),
+            'reason for "-9"',
+        ),
         (lambda d: d.move("housing", "renter"), 'Did you mean "rents"'),
         (lambda d: d.merge("utilization", 0, 2), "not neighbours"),
         (lambda d: d.merge("utilization", 0, 99), "no bin 99"),
@@ -111,6 +118,13 @@ def test_an_impossible_edit_gives_its_cause_and_changes_nothing(edit, cause, une
     with pytest.raises(TallycardError, match=cause):
         edit(draft)
     assert (draft.card, draft.spec, draft.revision) == (*before, 0)
+
+
+def test_every_edit_of_a_crosss_bins_says_how_to_change_its_bands():
+    draft = Draft(SPEC | {"crosses": {"both": {"of": ["utilization", "housing"]}}}, FRAME)
+    for edit, *more in ((draft.split,), (draft.set_cuts, [1]), (draft.move, "rents")):
+        with pytest.raises(SpecError, match=r"is a cross.*crosses\.both"):
+            edit("both", *more)
 
 
 def test_the_suggested_split_is_the_best_that_a_search_finds(draft):

@@ -170,3 +170,17 @@ def test_elderly_from_leaves_out_what_it_cannot_correct():
         built(people(), selection={"keep": ["strain"]}, **sections)
     with pytest.warns(FindingWarning, match="cannot be checked"):
         built(people(), derive=sections["derive"], selection={"only": ["strain"]})
+
+
+@pytest.mark.parametrize(
+    ("sections", "is_noted"),
+    [
+        ({"not_scored": {"old": "age >= 75"}}, True),
+        ({"segments": {"rest": "age BETWEEN 18 AND 61", "old": "TRUE"}}, True),
+        ({"not_scored": {"minor": "age < 21 OR age > 110"}}, False),
+        ({"segments": {"young": "age < 30", "rest": "age >= 30"}}, False),
+    ],
+)
+def test_a_rule_or_a_segment_that_sets_the_elderly_apart_is_noted(sections, is_noted):
+    model = built(people(), selection={"only": ["debt"]}, **sections)
+    assert ("elderly_set_apart" in codes(model)) == is_noted
