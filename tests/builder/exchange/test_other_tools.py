@@ -179,6 +179,7 @@ def test_sas_bins(imported):
         ["<26", ">=26 and <40", ">=40"],
         ["x<26", "my age < 40 & my age >= 26", "x => 40"],
         ["low-<26", "26-<40", "40-high"],
+        ["my age lt 26", "26 LE my_age LT 40", "my age ge 40"],
         ["[-inf ~ 26)", "[26 ~ 40)", "[40 ~ inf)"],
     ],
 )
@@ -202,7 +203,14 @@ def test_intervals_that_cannot_be_read_are_refused_by_name(refused, tmp_path, he
 
 @pytest.mark.parametrize(
     "bins",
-    [["18-25", "26-40", "41+"], ["<26", "26 - 41", "41 or more"], ["up to 25", "26 to 40", "41+"]],
+    [
+        ["18-25", "26-40", "41+"],
+        ["<26", "26 - 41", "41 or more"],
+        ["up to 25", "26 to 40", "41+"],
+        ["-inf ~ 26", "26 ~ 41", "41 ~ inf"],
+        ["18..25", "26..40", "41 plus"],
+        ["at most 25", "between 26 and 40", "at least 41"],
+    ],
 )
 def test_bands_stay_categories_with_a_warning_until_a_flag_says_otherwise(imported, bins):
     rows = [("age", text, at) for at, text in enumerate(bins)]

@@ -16,18 +16,20 @@ from tallycard_builder.exchange.parsed.parsed_card import (
     WarningNote,
 )
 
-_NUMBER = r"(-?[0-9]+(?:\.[0-9]+)?%?)"
+_NUMBER = r"(-?[0-9]+(?:\.[0-9]+)?%?|[-+]?inf)"
 #: In a table of intervals, this one is a range of special codes.
 _FROM_TO = rf"{_NUMBER} to {_NUMBER}"
 #: Each shape of band, and the interval that it spells.
 _BANDS = {
-    rf"{_NUMBER} ?[-–~] ?{_NUMBER}": "[{}, {}]",
+    rf"{_NUMBER} ?(?:[-–—~]|\.\.\.?|thru|through) ?{_NUMBER}": "[{}, {}]",
+    rf"(?:between|from) {_NUMBER} (?:and|to) {_NUMBER}": "[{}, {}]",
     _FROM_TO: "[{}, {}]",
-    rf"{_NUMBER} ?(?:\+|(?:or|and) (?:more|over|above|older))": ">= {}",
+    rf"{_NUMBER} ?(?:\+|plus|(?:or|and) (?:more|over|above|older|up))": ">= {}",
     rf"{_NUMBER} (?:or|and) (?:less|under|below|younger)": "<= {}",
-    rf"up to {_NUMBER}": "<= {}",
-    rf"(?:under|below|less than) {_NUMBER}": "< {}",
-    rf"(?:over|above|more than) {_NUMBER}": "> {}",
+    rf"(?:up to|at most) {_NUMBER}": "<= {}",
+    rf"at least {_NUMBER}": ">= {}",
+    rf"(?:under|below|less than|younger than) {_NUMBER}": "< {}",
+    rf"(?:over|above|more than|greater than|older than) {_NUMBER}": "> {}",
 }
 
 

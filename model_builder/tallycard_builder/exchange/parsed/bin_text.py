@@ -24,6 +24,8 @@ _BRACKETS = re.compile(r"([\[(]) ?([^,~\s]+) ?[,~] ?([^,~\s]+) ?([\])])")
 _CODES = re.compile(r"(?:special |x ?= ?)?(\S+)(?: to (\S+))?")
 _MEMBER = re.compile(r'\s*(?:("(?:[^"\\]|\\.)*")\s*|([^,"]*))(?:,|\Z)', re.DOTALL)
 _SIGNS = str.maketrans({"≤": "<=", "≥": ">=", "∞": "inf"})
+#: SAS's words for the signs, as in `age lt 26`.
+_SIGN_WORDS = {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}
 _OPEN_ENDS = {"low": -math.inf, "high": math.inf}
 #: SAS writes the second of each.
 MISSING_WORDS = (labels.MISSING, "_missing_")
@@ -79,6 +81,9 @@ def with_x(cell: str, name: str) -> str:
     if not any(map(str.isalpha, name)):
         return cell
     own = "[ _]".join(map(re.escape, re.split("[ _]", name)))
+    if re.search(rf"(?<![\w.]){own}(?![\w.])", cell, re.IGNORECASE):
+        words = rf"(?<= )({'|'.join(_SIGN_WORDS)})(?= )"
+        cell = re.sub(words, lambda word: _SIGN_WORDS[word[0].lower()], cell, flags=re.IGNORECASE)
     beside_sign = rf"(?<![\w.]){own}(?= *[<>=≤≥])|(?<=[<>=≤≥]) *{own}(?![\w.])"
     return re.sub(beside_sign, "x", cell, flags=re.IGNORECASE)
 
