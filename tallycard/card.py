@@ -361,6 +361,11 @@ class Card(Frozen, frozen=True, kw_only=True):
         """The grid of each two-way characteristic, by its name."""
         return {column.name: column.cross for column in self.derived if column.cross}
 
+    def axes_of(self, column: str) -> list[Axis]:
+        """A column's bands in each cross that reads it."""
+        axes = (axis for cross in self.crosses.values() for axis in (cross.rows, cross.columns))
+        return [axis for axis in axes if axis.column == column]
+
     def columns_of(self, characteristic: str) -> tuple[str, ...]:
         """The columns whose values decide a characteristic's bin: its own, or a cross's two."""
         cross = self.crosses.get(characteristic)

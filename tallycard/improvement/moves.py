@@ -125,8 +125,7 @@ class NumberMoves:
 def binning_of(card: Card, field: Field) -> list[Characteristic | Axis]:
     """The field's own bins in each segment, and its bands in each cross."""
     own = [c for segment in card.segments for c in segment.characteristics if c.name == field.name]
-    axes = (axis for cross in card.crosses.values() for axis in (cross.rows, cross.columns))
-    return [*own, *(axis for axis in axes if axis.column == field.name)]
+    return [*own, *card.axes_of(field.name)]
 
 
 def _compared_with(field: Field, expressions: Sequence[Expression]) -> Iterator[str]:

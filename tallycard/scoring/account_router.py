@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-from tallycard.card import NO_HISTORY, NO_SEGMENT, Card, Field, Panel
+from tallycard.card import NO_HISTORY, NO_SEGMENT, Card, Codes, Field, Panel
 from tallycard.derive.account import Months, compiled
 from tallycard.derive.inputs import read_value
 from tallycard.derive.months import MIXED, Month, read_month, unlike
@@ -47,7 +47,10 @@ class AccountRouter:
             (compiled(segment.when.expression if segment.when else literal(True), monthly), scorer)
             for segment, scorer in zip(card.segments, scorers, strict=True)
         ]
-        self._unbinned = [(f, warning, _novelty_test(f)) for f, warning in feeding_fields(card)]
+        self._unbinned = [
+            (field, warning, _novelty_test(field, special))
+            for field, warning, special in feeding_fields(card)
+        ]
 
     def score(
         self,
@@ -187,7 +190,9 @@ class AccountRouter:
         )
 
 
-def _novelty_test(field: Field) -> Callable[[Any], bool]:
+def _novelty_test(field: Field, special: Sequence[Codes]) -> Callable[[Any], bool]:
     """A test of whether a value is a new category, or far outside the development range."""
     seen, (low, high) = {*field.seen, None}, near(field)
-    return (lambda text: text not in seen) if field.seen else (lambda x: x < low or x > high)
+    if field.seen:
+        return lambda text: text not in seen
+    return lambda x: (x < low or x > high) and not any(c.low <= x <= c.high for c in special)

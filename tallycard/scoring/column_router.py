@@ -104,13 +104,15 @@ class ColumnRouter:
 
     def _warnings(self, values: Mapping[str, Values]) -> list[Warned]:
         found = []
-        for field, warning in feeding_fields(self._card):
+        for field, warning, special in feeding_fields(self._card):
             column, (low, high) = values[field.name], near(field)
             if isinstance(column, Texts):
                 unseen = [text not in (None, *field.seen) for text in column.texts]
                 novel = np.array(unseen, np.bool_)[column.codes]
             else:
                 novel = (column < low) | (column > high)
+                for codes in special:
+                    novel &= (column < codes.low) | (column > codes.high)
             if (hit := np.atleast_2d(novel).any(axis=0)).any():
                 found.append((warning, np.asarray(hit)))
         return found

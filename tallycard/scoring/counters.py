@@ -8,7 +8,7 @@ import numpy as np
 from tallycard import labels
 from tallycard.arrays import Ints
 from tallycard.artifact.checks import MIX, SCORE
-from tallycard.card import NO_HISTORY, NO_SEGMENT, BinKind, Card, Field, Segment
+from tallycard.card import NO_HISTORY, NO_SEGMENT, BinKind, Card, Codes, Field, Segment
 from tallycard.scoring.result import AccountWarning
 
 Family: TypeAlias = Literal[
@@ -95,11 +95,24 @@ def unscored_reasons(card: Card) -> list[str]:
     ]
 
 
-def feeding_fields(card: Card) -> list[tuple[Field, AccountWarning]]:
-    """Fields that have no bins, each with its warning for a value unlike development's."""
+class FeedingField(NamedTuple):
+    """A field that has no bins, with its warning for a value unlike development's."""
+
+    field: Field
+    warning: AccountWarning
+    #: The codes that have a band in a cross. They are not amounts, so they are never out of range.
+    special: tuple[Codes, ...]
+
+
+def feeding_fields(card: Card) -> list[FeedingField]:
+    """The fields that reach the score only through expressions and crosses."""
     binned = set(card.characteristic_names)
     return [
-        (field, AccountWarning(field.name, UNSEEN_KINDS["other"] if field.seen else OUT_OF_RANGE))
+        FeedingField(
+            field,
+            AccountWarning(field.name, UNSEEN_KINDS["other"] if field.seen else OUT_OF_RANGE),
+            tuple(dict.fromkeys(c for axis in card.axes_of(field.name) for c in axis.special)),
+        )
         for field in card.fields
         if (field.type == "number" or field.seen) and field.name not in binned
     ]
@@ -115,7 +128,7 @@ def _keys(card: Card) -> Iterator[Key]:
     yield from (Key("bin", segment.name, MIX) for segment in card.segments if segment.name)
     yield from (Key("status", status) for status in STATUSES)
     yield from (Key("not_scored", reason) for reason in unscored_reasons(card))
-    yield from (Key("warning", warning.kind, field.name) for field, warning in feeding_fields(card))
+    yield from (Key("warning", fed.warning.kind, fed.field.name) for fed in feeding_fields(card))
     yield from (Key("decision", decision) for decision in DECISIONS)
     yield from (Key("bucket", bucket.name) for bucket in card.buckets)
     for segment in card.segments:

@@ -72,7 +72,10 @@ def random_card(random, segments=False, derived=False, panel=False, crosses=Fals
 
 def _with_crosses(random, card):
     """One or two grids, over the card's columns and two fields that nothing else reads."""
-    only_crossed = (Field(name="Größe 2", type="number"), Field(name="Home", type="text"))
+    only_crossed = (
+        Field(name="Größe 2", type="number", low=0.0, high=1.0),
+        Field(name="Home", type="text"),
+    )
     card = replace(card, fields=(*card.fields, *only_crossed))
     columns = [*(card.columns[name] for name in card.characteristic_names), *only_crossed]
     for name in ("a_by_b", "Öl × gas")[: random.randint(1, 2)]:

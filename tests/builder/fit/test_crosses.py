@@ -188,6 +188,15 @@ def test_a_value_that_development_never_saw_gets_a_warning():
     assert name in [warning.characteristic for warning in result.warnings]
 
 
+def test_a_special_code_of_a_column_that_is_only_crossed_is_not_out_of_range():
+    frame = book("hidden").with_columns(u=pl.when(pl.col("age") < 35).then(-99).otherwise("u"))
+    spec = {"crosses": {"both": {"of": ["u", "v"]}}, "selection": {"only": ["a"]}}
+    model = Draft(whole(spec, special=[-99]), frame).model
+    accounts = frame.head(2).with_columns(u=pl.Series([-99.0, -98.0]))
+    assert model.score_table(accounts)["warnings"].to_list() == [None, "u: out_of_range"]
+    assert [len(model.score(account).warnings) for account in accounts.to_dicts()] == [0, 1]
+
+
 def test_reasons_name_both_columns_unless_the_spec_words_them():
     cell = "a >= 0.5 and b >= 0"
     cross = {

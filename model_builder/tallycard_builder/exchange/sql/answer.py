@@ -13,6 +13,7 @@ from tallycard.card import (
     Bucket,
     Card,
     Characteristic,
+    Codes,
     Field,
     Number,
     Segment,
@@ -184,7 +185,7 @@ class AnswerSteps:
     def _warned(self, segment: Segment) -> Iterator[Sql]:
         yield from map(self._bin_warning, segment.characteristics)
         w, panel = self._w, self._card.panel
-        for field, warning in feeding_fields(self._card):
+        for field, warning, special in feeding_fields(self._card):
             months = range(panel.history if panel and field.monthly else 1)
             values = (self._accounts.value(field.name, back) for back in months)
             if field.seen:
@@ -192,7 +193,9 @@ class AnswerSteps:
                 new = [w.sql("NOT (:a)", w.among_texts(value, seen)) for value in values]
                 told = w.text(_warning_text(field.name, warning.kind))
                 yield case([(chain(exp.Or, new), told)], w.text(""))
-            elif tests := [far for value in values if (far := _is_far(w, value, near(field)))]:
+                continue
+            far = (_is_far(w, value, near(field), special) for value in values)
+            if tests := [test for test in far if test is not None]:
                 yield self._if_far(chain(exp.Or, tests), field.name)
 
     def _bin_warning(self, characteristic: Characteristic) -> Sql:
@@ -261,8 +264,16 @@ def _by_bin(
     return case(((holds, written(result)) for holds, result in branches), written(last))
 
 
-def _is_far(w: SqlWriter, value: Sql, near: tuple[float, float]) -> Sql | None:
-    """Whether a number is outside the range `near`. None if that range is unbounded."""
+def _is_far(
+    w: SqlWriter, value: Sql, near: tuple[float, float], special: Sequence[Codes] = ()
+) -> Sql | None:
+    """Whether a number is outside the range `near`, and no special code. None for no limits."""
     sides = zip((":a < :b", ":a > :b"), near, strict=True)
     tests = [w.sql(side, value, w.number(end)) for side, end in sides if math.isfinite(end)]
-    return chain(exp.Or, tests) if tests else None
+    if not tests:
+        return None
+    far = chain(exp.Or, tests)
+    for codes in special:
+        low, high = w.number(codes.low), w.number(codes.high)
+        far = w.sql(":a AND (:b < :c OR :b > :d)", far, value, low, high)
+    return far
