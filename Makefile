@@ -7,7 +7,7 @@ SIDE_BY_SIDE := -n auto --maxprocesses 4 --dist loadfile
 PIP := -m pip install --quiet --disable-pip-version-check
 export ORT_DISABLE_TELEMETRY := 1
 
-.PHONY: run workbench test test-full test-lowest coverage lint hooks fuzz bench bench-gini bench-lights demos rules clean
+.PHONY: run workbench test test-full test-lowest coverage lint hooks docs reference fuzz bench bench-gini bench-lights demos rules clean
 
 run: .venv/building.done
 	@$(BIN)/tallycard demo --port $(PORT) --out .run
@@ -41,6 +41,13 @@ lint: .venv/full.done node_modules/done
 
 hooks: .venv/full.done
 	$(BIN)/pre-commit install
+
+docs: .venv-docs/done
+	.venv-docs/bin/mkdocs build --strict
+
+# The parts of the manual that repeat the code.
+reference: .venv/test.done
+	$(BIN)/python -m scripts.reference
 
 # TIME is the seconds for each parser.
 fuzz: .venv/fuzz.done
@@ -90,7 +97,7 @@ node_modules/done: package.json
 	.venv-lowest/bin/python $(PIP) -r requirements/lowest.txt -e .
 	@touch $@
 
-.venv-peers/done: requirements/peers.txt
-	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python $(PIP) -r $<
+.venv-peers/done .venv-docs/done: .venv-%/done: requirements/%.txt
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python $(PIP) -r $<
 	@touch $@

@@ -1,5 +1,6 @@
-"""The manual's examples, run as they are written."""
+"""The manual: its examples run as they are written, and its reference matches the code."""
 
+import filecmp
 import json
 import re
 import shlex
@@ -7,20 +8,19 @@ import shutil
 import subprocess
 import sys
 from contextlib import ExitStack
-from dataclasses import fields
+from pathlib import Path
 
-import polars as pl
 import pytest
-from msgspec import inspect
 
 import tallycard
-from tallycard_builder import build
-from tallycard_builder.spec import Spec
-from tallycard_service import Settings
-from tests.support.data import DEMO, ROOT, accounts
+from scripts import reference
+from tallycard.cli import app, run
+from tests.support.data import DEMO, ROOT
 from tests.support.server import serving
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+README, DOCS = ROOT / "README.md", ROOT / "docs"
+TUTORIAL, EXAMPLES = DOCS / "tutorial.md", DOCS / "examples.md"
+PAGES = [README, ROOT / "CONTRIBUTING.md", *sorted(DOCS.glob("*.md"))]
 ADDRESS = "http://127.0.0.1:8000"
 
 
@@ -42,81 +42,125 @@ def commands(block):
             yield words
 
 
-@pytest.fixture(scope="module")
-def start(tmp_path_factory):
-    """What every page takes for granted."""
-    folder, frame = tmp_path_factory.mktemp("manual"), accounts()
-    sex = pl.Series(["f", "m"] * (frame.height // 2))
-    frame.rename({"bad": "defaulted"}).with_columns(sex=sex).write_csv(folder / "accounts.csv")
-    status = pl.col("bad").replace_strict({0: "Fully Paid", 1: "Charged Off"})
-    issued = pl.Series(["Aug-2016", "Aug-2017"] * (frame.height // 2))
-    frame.with_columns(status=status, issued=issued).drop("bad").write_csv(folder / "loans.csv")
-    data = {"target": "defaulted", "id": "account", "protected": "sex"}
-    with pytest.MonkeyPatch.context() as patch:
-        patch.chdir(folder)
-        build({"data": data, "policy": {"max_bad_rate": 0.12}}, "accounts.csv", out="models/loans")
-    return folder
-
-
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_each_pages_examples_run(page, start, cli, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(start, tmp_path / "work"))
-    server, served = None, None
+def follow(page, capfd):
+    """Do what the page says, in the current folder, and return what its commands printed."""
+    printed, served, server = "", None, None
     with ExitStack() as stack:
         for language, block in blocks(page):
             if language == "toml" and (named := re.match(r"# (\S+\.toml)\n", block)):
-                (tmp_path / "work" / named[1]).write_text(block)
+                Path(named[1]).write_text(block)
             elif language == "python" and "pyspark" not in block:
                 done = subprocess.run([sys.executable, "-c", block], capture_output=True, text=True)
                 assert done.returncode == 0, done.stderr
             for words in commands(block) if language == "sh" else ():
                 if words[:2] == ["tallycard", "serve"]:
-                    served = words[2]
-                elif words[0] == "tallycard":
-                    ran = cli(*words[1:])
-                    assert ran.status == 0, (words, ran.err)
-                elif words[0] == "cp":
-                    subprocess.run(words, check=True)
-                elif words[0] == "curl" and served:
-                    server = server or stack.enter_context(serving(served))
-                    answer = server.post(words[1].removeprefix(ADDRESS), content=words[-1])
-                    assert answer.json().get("status") == "scored", answer.text
+                    served = words[2:]
+                    continue
+                if any(ADDRESS in word for word in words):
+                    # The README calls the demo, whose committed copy stands in for it.
+                    server = server or stack.enter_context(serving(*served or [DEMO.parent]))
+                    words = [word.replace(ADDRESS, server.url) for word in words]
+                printed += execute(words, server, capfd)
+    return printed
+
+
+def execute(words, server, capfd):
+    match words:
+        case ["tallycard", *arguments]:
+            status = run(arguments)
+            printed = "".join(capfd.readouterr())
+            assert status == 0, (words, printed)
+            return printed
+        case ["curl", url, *_, body]:
+            answer = server.post(url, content=body)
+            assert answer.json().get("status") == "scored", answer.text
+        case ["cp", source, target]:
+            shutil.copy(source, target)
+        case ["cmp", one, other]:
+            assert filecmp.cmp(one, other, shallow=False)
+        case _:
+            pytest.fail(f"Show {words[0]} in a console block, or teach this test to run it.")
+    return ""
+
+
+@pytest.fixture(scope="module")
+def examples(tmp_path_factory):
+    """The files that every guide takes for granted, made as the page of examples says."""
+    folder = tmp_path_factory.mktemp("manual")
+    script, build = dict(blocks(EXAMPLES))["python"], dict(blocks(EXAMPLES))["sh"]
+    subprocess.run([sys.executable, "-c", script], cwd=folder, check=True)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.chdir(folder)
+        assert [run(words[1:]) for words in commands(build)] == [0]
+    shutil.copytree(ROOT / "artifacts", folder / "artifacts")
+    return folder
+
+
+GUIDES = [
+    page
+    for page in PAGES
+    if page not in (TUTORIAL, EXAMPLES) and {"sh", "python"} & dict(blocks(page)).keys()
+]
+
+
+@pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.name)
+def test_each_guides_examples_run(page, examples, capfd, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(examples, tmp_path / "work"))
+    follow(page, capfd)
+
+
+def test_the_tutorial_runs_in_an_empty_folder_and_prints_what_it_shows(
+    capfd, tmp_path, monkeypatch
+):
+    monkeypatch.chdir(tmp_path)
+    printed = " ".join(follow(TUTORIAL, capfd).split())
+    shown = "".join(block for language, block in blocks(TUTORIAL) if language == "text")
+    lines = [" ".join(line.split()) for line in shown.splitlines() if line != "..."]
+    assert [line for line in lines if line not in printed] == []
 
 
 def test_the_readmes_request_gets_its_answer():
-    [curl] = [b for language, b in blocks(PAGES[0]) if language == "sh" and b.startswith("curl")]
+    [curl] = [b for language, b in blocks(README) if language == "sh" and b.startswith("curl")]
     request = json.loads(shlex.split(curl)[-1])
     answer = tallycard.load(DEMO).score(request["features"], id=request["id"]).to_dict()
-    printed = json.loads(dict(blocks(PAGES[0]))["json"])
+    printed = json.loads(dict(blocks(README))["json"])
     assert printed == answer | {"pd": pytest.approx(answer["pd"], rel=1e-12)}
 
 
-def spec_keys(kind):
-    if isinstance(kind, inspect.StructType):
-        for field in kind.fields:
-            yield field.name
-            yield from spec_keys(field.type)
-    elif isinstance(kind, inspect.DictType):
-        yield from spec_keys(kind.value_type)
-    for each in getattr(kind, "types", ()):
-        yield from spec_keys(each)
+@pytest.mark.parametrize("page", reference.PAGES)
+def test_each_reference_page_is_up_to_date(page):
+    is_current = (DOCS / page).read_text() == reference.current(page)
+    assert is_current, f"docs/{page} is out of date. Run `make reference`."
 
 
-def test_every_spec_key_is_documented_and_every_named_setting_exists():
-    text = "".join(page.read_text() for page in PAGES)
-    keys = set(spec_keys(inspect.type_info(Spec)))
-    assert {key for key in keys if not re.search(rf"`(\[|\w+\.|{{[ \w,]* )?{key}\b", text)} == set()
-    running = (ROOT / "docs" / "running.md").read_text().partition("## Drift across")[0]
-    settings = {field.name.replace("_", "-") for field in fields(Settings)}
-    assert set(re.findall(r"`--([a-z-]+)", running)) <= settings
+def test_each_flag_that_the_manual_names_exists():
+    flags = {
+        flag
+        for name in app
+        if not name.startswith("-")
+        for argument in app[name].assemble_argument_collection()
+        for flag in argument.names
+    }
+    for page in PAGES:
+        assert set(re.findall(r"`(--[a-z-]+)", page.read_text())) <= flags | {"--help"}, page
 
 
-def test_links_lead_somewhere_and_every_page_is_listed():
+def anchors(page):
+    """As both GitHub and MkDocs make them from the headings."""
+    headings = re.findall(r"^#+ (.*)", page.read_text(), re.M)
+    return [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def test_each_link_leads_somewhere():
+    broken = []
     for page in PAGES:
         for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / path if path else page
-            assert target.exists(), (page, path)
-            if anchor:
-                headings = re.findall(r"^#+ (.*)", target.read_text(), re.M)
-                assert anchor in [each.lower().replace(" ", "-") for each in headings], page
-    assert all(f"(docs/{page.name})" in PAGES[0].read_text() for page in PAGES[1:])
+            if not target.exists() or (anchor and anchor not in anchors(target)):
+                broken.append((page.name, path, anchor))
+    assert broken == []
+
+
+def test_the_index_lists_every_page():
+    listed = re.findall(r"\]\((\w+\.md)\)", (DOCS / "index.md").read_text())
+    assert {*listed, "index.md"} == {page.name for page in DOCS.glob("*.md")}

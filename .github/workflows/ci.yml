@@ -31,7 +31,7 @@ jobs:
         with:
           micromamba-binary-path: /usr/local/bin/micromamba
           init-shell: none
-      - name: Test and lint
+      - name: Test, lint and build the manual
         run: .ci/run
 
   other-systems:

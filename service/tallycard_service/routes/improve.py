@@ -23,7 +23,7 @@ _PAUSE_SECONDS = 0.0002
 
 
 async def answer(service: Service, context: RequestContext, target: Target) -> None:
-    """The fewest and smallest changes with which an account would pass. It is no decision."""
+    """Find the fewest and smallest changes with which an account would be approved."""
     bodies.require_json(context)
     body = await context.body(service.settings.max_body_bytes)
     if service.searches >= _MAX_WAITING:

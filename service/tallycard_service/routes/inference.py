@@ -63,31 +63,31 @@ async def _require_ready(connection: ASGIConnection[Any, Any, Any, Any], _: obje
 
 @get("/v2")
 async def _server() -> ServerMetadata:
-    """Open Inference: the server."""
+    """Open Inference: describe the server."""
     return ServerMetadata("tallycard", __version__, ["binary_tensor_data"])
 
 
 @get("/v2/health/live")
 async def _live() -> dict[str, Any]:
-    """Whether the process is alive."""
+    """Open Inference: check that the process is alive."""
     return {"live": True}
 
 
 @get("/v2/health/ready", guards=[_require_ready], responses=responses(400))
 async def _ready() -> dict[str, Any]:
-    """Whether it takes traffic."""
+    """Open Inference: check that the service is ready for traffic."""
     return {"ready": True}
 
 
 @get(model_paths("/v2", "/ready"), guards=[_require_ready], responses=responses(400))
 async def _model_ready(target: TargetArg) -> dict[str, Any]:
-    """Open Inference: a model's readiness."""
+    """Open Inference: check that a model is ready."""
     return {"name": target.model.name, "ready": True}
 
 
 @get(model_paths("/v2"))
 async def _metadata(service: ServiceArg, target: TargetArg) -> ModelMetadata:
-    """Open Inference: a model's tensors."""
+    """Open Inference: describe a model's tensors."""
     model = target.model
     fields = input_fields(model.card)
     empty = pl.DataFrame(schema={field.name: pl.String for field in fields})

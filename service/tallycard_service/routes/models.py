@@ -195,7 +195,7 @@ def _plain(value: float | str | None) -> float | str | None:
 
 @get("/v1/models")
 async def _list(service: ServiceArg) -> ModelList:
-    """The models and their versions."""
+    """List the models and their versions."""
     return ModelList([_summary(name, served) for name, served in service.models.items()])
 
 
@@ -215,7 +215,7 @@ def _summary(name: str, served: ServedModel) -> ModelSummary:
 
 @get(model_paths("/v1"))
 async def _details(service: ServiceArg, target: TargetArg) -> ModelDetails:
-    """A model's fields, table and example."""
+    """Get a model's fields, its points table and an example request."""
     model, card = target.model, target.model.card
     only = None if card.is_segmented else card.segments[0]
     return ModelDetails(
@@ -247,7 +247,7 @@ async def _details(service: ServiceArg, target: TargetArg) -> ModelDetails:
 
 @get(model_paths("/v1", "/report"), media_type="text/html")
 async def _report(target: TargetArg) -> Response[bytes]:
-    """A version's development report."""
+    """Get a version's development report."""
     stored = target.loaded.stored
     try:
         page = await asyncio.to_thread(store.read_document, stored, store.REPORT)
@@ -280,7 +280,7 @@ def _bins(characteristic: Characteristic) -> Iterator[TableBin]:
 async def _stability(
     service: ServiceArg, target: TargetArg, asked: Annotated[str | None, _SOURCE] = None
 ) -> Stability:
-    """Recent bin shares against development."""
+    """Get this instance's recent bin shares and PSI."""
     source = next((name for name in SOURCES if name == asked), None)
     if asked and not source:
         message = f"It must be one of {', '.join(SOURCES)}."

@@ -48,7 +48,7 @@ def handler(others: Sequence[HTTPRouteHandler], open_paths: Collection[str]) -> 
 
     @get("/openapi.json", sync_to_thread=True)
     def document(service: ServiceArg) -> dict[str, Any]:
-        """This document."""
+        """Get the OpenAPI document."""
         return _completed(msgspec.json.decode(_generated(*others, document)), service, open_paths)
 
     return document

@@ -39,13 +39,13 @@ OPEN_PATHS = ("/health/live", "/health/ready", *_STATIC)
 
 @get("/health/live")
 async def _live() -> dict[str, Any]:
-    """Whether the process is alive."""
+    """Check that the process is alive."""
     return {"status": "ok"}
 
 
 @get("/health/ready", responses=responses(503))
 async def _ready(service: ServiceArg) -> dict[str, Any]:
-    """Whether it takes traffic."""
+    """Check that the service is ready for traffic."""
     if cause := service.why_not_ready():
         raise HTTPProblem(503, cause, headers=RETRY_AFTER)
     return {"status": "ok"}
@@ -53,7 +53,7 @@ async def _ready(service: ServiceArg) -> dict[str, Any]:
 
 @get("/metrics", media_type="text/plain")
 async def _metrics(service: ServiceArg) -> Response[bytes]:
-    """Prometheus metrics."""
+    """Get the Prometheus metrics."""
     faults = [model for model, _ in service.registry.faults]
     if service.keys.fault:
         faults.append("")
