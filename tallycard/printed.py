@@ -4,7 +4,7 @@ import math
 from typing import NamedTuple
 
 from tallycard import labels
-from tallycard.card import Card, Characteristic, Derived, Number, Segment
+from tallycard.card import Card, Characteristic, Derived, Number, Segment, Window
 from tallycard.errors import counted
 from tallycard.parsing.text import fold
 
@@ -138,6 +138,10 @@ def definition(derived: Derived) -> str:
         return f"the cell of a grid of {cross.rows.column} by {cross.columns.column}"
     if (window := derived.window) is None:
         return (derived.sql or "an expression") + (", in each month" if derived.monthly else "")
+    return window_in_words(window)
+
+
+def window_in_words(window: Window) -> str:
     early, late = (" + ".join(map(str, side)) for side in (window.early, window.late))
     last = f"the last {counted(window.months, 'month')}"
     template = _WINDOWS[window.transform]

@@ -1,12 +1,16 @@
 """The workbench in Chromium, as an analyst and an approver use it."""
 
+import sqlite3
+from contextlib import closing
+
 import polars as pl
 import pytest
 
 import tallycard
-from tallycard_builder import build
+from tallycard import printed
+from tallycard_builder import Draft, build
 from tallycard_builder.workbench.users import UserEntry, hash_password, write_users
-from tests.support.data import accounts
+from tests.support.data import accounts, monthly
 from tests.support.server import serving
 from tests.support.workbench import PASSWORD, done, in_process, refusal, workbench_process
 
@@ -241,6 +245,89 @@ def test_refusals_are_shown_in_place_and_markup_stays_text(opened, expect):
         go_to(page, screen)
         expect(page.locator("main")).to_contain_text(MARKUP)
         assert page.locator("#app img").count() == 1
+
+
+def test_a_query_is_segmented_and_gets_a_cross(page, expect, tmp_path, monkeypatch):
+    frame = accounts(3000)
+    with closing(sqlite3.connect(tmp_path / "bank.db")) as connection, connection:
+        connection.execute(f"CREATE TABLE accounts ({', '.join(frame.columns)})")
+        connection.executemany("INSERT INTO accounts VALUES (?, ?, ?, ?, ?, ?)", frame.rows())
+    monkeypatch.setenv("TALLYCARD_DATABASE_URL", f"sqlite:///{tmp_path / 'bank.db'}")
+    with workbench_process(tmp_path / "out") as (_, address):
+        page.goto(address)
+        page.get_by_role("button", name="Query").click()
+        page.get_by_label("Query").fill("SELECT * FROM accounts")
+        page.get_by_label("Project's name").fill("loans")
+        press(page, "Start project")
+        page.locator("[data-key=target]").select_option("bad")
+        press(page, "Set the outcome")
+        page.get_by_label("Or one for each line").fill("renting: housing = 'rents'\nothers: TRUE")
+        press(page, "Set the segments")
+        press(page, "Build the card")
+
+        page.wait_for_selector("main.bins")
+        go_to(page, "Card")
+        page.locator(".segments").get_by_role("link", name="others").click()
+        expect(page.locator("[data-key=segment]")).to_have_value("others")
+        page.locator("[data-key='cross rows']").select_option("utilization")
+        page.locator("[data-key='cross columns']").select_option("arrears")
+        press(page, "Add the cross")
+        page.get_by_role("link", name="Edit the bands").click()
+        type_into(page, page.get_by_label("Cuts of utilization"), "0.3, 0.5")
+        expect(page.locator(".cross tbody th").nth(1)).to_have_text("0.3 <= utilization < 0.5")
+        cells = page.locator(".cross td b").all_inner_texts()
+        card = Draft.open(next((tmp_path / "out").rglob("main.json"))).card
+        grid = printed.grid(card, cross := card.segments[1].characteristics[-1])
+        assert [int(text.replace("\N{MINUS SIGN}", "-")) for text in cells] == [
+            cross.bins[at].points for row in grid.bins for at in row
+        ]
+        press(page, "Drop the cross")
+        expect(page.locator(".cross")).to_have_count(0)
+
+        go_to(page, "Policy")
+        press(page, "Suggest a cutoff")
+        page.get_by_label("A cutoff for each segment").click()
+        settle(page)
+        cutoff = drag(page, "Cutoff", 40)
+        expect(page.locator(".last-edit")).to_contain_text(f'{cutoff:.0f}, in segment "others"')
+
+
+def test_a_panel_is_defined_on_screen_and_a_month_is_scored(page, expect, tmp_path):
+    frame = monthly(900).with_columns(late=pl.col("status").cast(int, strict=False).fill_null(0))
+    frame.drop("status").write_csv(data := tmp_path / "loans.csv")
+    with workbench_process(tmp_path / "out", data) as (_, address):
+        page.goto(address)
+        page.get_by_label("Each account has a row for each month").check()
+        for key, column in {
+            "account id": "account",
+            "period": "month",
+            "delinquency": "late",
+        }.items():
+            page.locator(f"[data-key='{key}']").select_option(column)
+        page.get_by_label("Bad when").fill("late >= 3")
+        page.get_by_label("Observation months").fill("2009-06, 2009-08")
+        page.get_by_label("Horizon").fill("6")
+        press(page, "Set the outcome")
+        expect(page.locator(".rolls")).to_be_visible()
+        page.get_by_label("min6", exact=True).click()
+        press(page, "balance")
+        expect(page.locator(".offers")).to_contain_text("The lowest balance in the last 6 months")
+        expect(page.get_by_label("balance_min6")).not_to_be_checked()
+        press(page, "Build the card")
+        expect(page.locator(".over-time")).to_contain_text("2009-08")
+
+        go_to(page, "Record")
+        page.get_by_label("Keys to set, as TOML").fill("challenger.enabled = false")
+        press(page, "Apply")
+        go_to(page, "Release")
+        press(page, "Publish a version")
+        page.get_by_label("Month").fill("2009-09")
+        press(page, "Score")
+        expect(page.locator(".accounts")).to_be_visible()
+        id, score, *_ = page.locator(".accounts tbody td").all_inner_texts()
+    until_then = frame.filter(pl.col("account") == id, pl.col("month") <= "2009-09")
+    scored = tallycard.load(tmp_path / "out" / "loans" / "1").score_table(until_then)
+    assert scored["score"].item() == int(score)
 
 
 def test_a_project_on_postgresql_never_shows_the_password(postgres, tmp_path, monkeypatch):

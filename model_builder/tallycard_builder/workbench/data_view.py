@@ -8,6 +8,7 @@ from typing import NamedTuple
 from msgspec.structs import replace
 
 from tallycard.errors import TallycardError
+from tallycard.printed import window_in_words
 from tallycard_builder.data import window_names
 from tallycard_builder.data.accounts import read_accounts
 from tallycard_builder.data.dataset import open_dataset
@@ -72,6 +73,9 @@ def data_view(project: Project, spec: Spec, read: Callable[[], DataFacts]) -> Do
     view: Document = {
         "spec": parted(spec)[0],
         "source": project.source(),
+        "segment_rules": "\n".join(
+            f"{name}: {sql}".replace("\n", "\n  ") for name, sql in spec.segments.items()
+        ),
         "has_performance_file": "performance" in project.files(),
     }
     try:
@@ -132,12 +136,12 @@ def _few_values(column: Profile) -> list[str]:
     return [json.loads(b.label) if b.label.startswith('"') else b.label for b in column.bars]
 
 
-def _windows(found: Exploration, spec: Spec, columns: set[str]) -> dict[str, list[str]]:
-    """The history windows by their column, whether or not they are offered."""
-    windows: dict[str, list[str]] = {}
+def _windows(found: Exploration, spec: Spec, columns: set[str]) -> dict[str, dict[str, str]]:
+    """By column, each history window's name and meaning, whether or not it is offered."""
+    windows: dict[str, dict[str, str]] = {}
     if spec.panel and spec.is_monthly:
         names = {*(candidate.name for candidate in found.candidates), *spec.data.exclude}
         for name in sorted(names - columns):
             if window := window_names.named(name, spec.panel.history):
-                windows.setdefault(window.column, []).append(name)
+                windows.setdefault(window.column, {})[name] = window_in_words(window)
     return windows

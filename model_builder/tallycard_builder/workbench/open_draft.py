@@ -19,7 +19,8 @@ from tallycard_builder.pipeline.inheritance import now
 from tallycard_builder.spec import Spec, spec_file
 from tallycard_builder.spec.spec_file import Document
 from tallycard_builder.workbench.data_view import DataFacts, facts_of, what_is_explored
-from tallycard_builder.workbench.edits import BuildCard, PageEdit, SpecEdit
+from tallycard_builder.workbench.edits.base import PageEdit, SpecEdit
+from tallycard_builder.workbench.edits.data import BuildCard
 from tallycard_builder.workbench.projects import FILE_KEYS, Project, parted, with_files
 from tallycard_builder.workbench.tasks import Task
 
@@ -120,7 +121,10 @@ class OpenDraft:
 
     def _edit_setup(self, edit: SpecEdit, who: str, task: Task) -> None:
         stored = self.project.read()
-        document = with_changes(stored.spec, edit.checked_keys(stored.spec))
+        changes = edit.checked_keys(stored.spec)
+        # As in a draft, new segments replace the old, since their order matters.
+        replaced = {"segments": None} if "segments" in changes else {}
+        document = with_changes(with_changes(stored.spec, replaced), changes)
         spec = with_files(document, self.project.files())
         self.facts(spec, task)
         self.project.write(

@@ -16,7 +16,7 @@ from tallycard_builder.publish.record import CardDifference
 from tallycard_builder.scorecard.reasons import reason_giving_bins
 from tallycard_builder.spec.spec_file import Document
 from tallycard_builder.validation.metrics import SampleMetrics
-from tallycard_builder.workbench.edits import has_own_cutoff, reason_settings, settings_of
+from tallycard_builder.workbench.edits.lookups import has_own_cutoff, reason_settings, settings_of
 from tallycard_builder.workbench.projects import Project
 
 #: The chart shows this many of a text's categories, the commonest.
@@ -202,6 +202,15 @@ def card_view(draft: Draft, segment: str | None) -> Document:
         "lights": results.lights,
         "findings": results.findings,
         "samples": list(map(_sample, results.samples)),
+        "segments": [
+            {
+                "name": each.segment,
+                "characteristics": len(each.characteristics),
+                "samples": each.samples,
+            }
+            for each in results.tables
+            if each.segment is not None
+        ],
         "associations": table.associations,
         "can_show_holdout": bool(hidden) and len(results.samples) == 1,
         "holdout_looks": len(draft.holdout_views),
@@ -240,6 +249,7 @@ def policy_view(draft: Draft, segment: str | None) -> Document:
             "bad_rate": strategy["bad_rate"].to_list(),
         },
         "of": segment if is_alone else segment and "all segments",
+        "has_own_cutoff": is_alone,
         "sign": draft.card.sign,
         "cutoff": table.cutoff,
         "refer_from": table.refer_from,

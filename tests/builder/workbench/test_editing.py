@@ -57,6 +57,33 @@ def test_a_buckets_limit_lands_on_the_very_score_and_moves_no_other(browser, hig
     assert buckets[0]["action"] == "raise limit"
 
 
+def test_the_record_names_each_edit_in_plain_words(browser):
+    browser.edit("cutoff", key="approval_rate", value=0.65)
+    browser.edit("bucket", at=0, action="raise limit")
+    browser.edit("reason", name="income", bin="missing", code="", text="No income")
+    browser.edit("special", name="arrears", codes=[[3, 9]])
+    browser.edit("role", name="housing", role="exclude")
+    assert [edit["what"] for edit in browser.show("record")["view"]["edits"]] == [
+        "Set the approval rate to 65%",
+        'Set the action of bucket "A" to "raise limit"',
+        'Set the reason code of "income" for "missing" to its default, and the text of "income" '
+        'for "missing" to "No income"',
+        'Set the special codes of "arrears" to [[3, 9]]',
+        'Set the role of "housing" to excluded',
+    ]
+
+
+def test_a_card_that_starts_from_given_bins_is_also_compared_with_the_automatic_one(
+    browser, tmp_path
+):
+    automatic = browser.show()["headline"]["gini"]
+    with in_process(tmp_path / "given") as given:
+        state = given.start(accounts(2000), selection={"only": ["income"]})
+        [against] = done(given.get(f"{DRAFT}/review"))["against"]
+    assert (against["name"], against["theirs"]["gini"]) == ("the automatic card", automatic)
+    assert against["gini"] == pytest.approx(state["headline"]["gini"] - automatic)
+
+
 def test_an_impossible_edit_is_explained_and_changes_nothing(browser, folder):
     before = saved(folder).read_bytes()
     for cause, op, keys in [

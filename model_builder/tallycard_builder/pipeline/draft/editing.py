@@ -213,15 +213,18 @@ class DraftEditing(DraftBase):
         what = _in_segment(f"Dropped {quote(name)}", segment)
         return self._commit(spec, self._step.provenance, what, why)
 
-    def update(self, changes: Mapping[str, Any], *, why: str | None = None) -> Edit:
+    def update(
+        self, changes: Mapping[str, Any], *, what: str | None = None, why: str | None = None
+    ) -> Edit:
         """Change any keys of the spec, given as nested mappings. None removes a key.
 
         A new way to find the cutoff replaces the old one. A change under `binning` finds the bins
         again, one under `selection` chooses the characteristics again, and new segments do both.
         What a person set stays. `{"selection": {"only": None}}` just chooses again.
+        `what` describes the edit in the record. By default the record lists the keys that were set.
         """
         spec, provenance = updates.updated(self._step.spec, self._step.provenance, changes)
-        return self._commit(spec, provenance, updates.in_words(changes), why)
+        return self._commit(spec, provenance, checked_note(what) or updates.in_words(changes), why)
 
     def _editable(self, name: str, segment: str | None) -> Binned:
         """Raises `SpecError` for a cross, whose cells cannot be edited one by one."""

@@ -14,7 +14,8 @@ from tallycard_builder.pipeline.draft.draft import Draft
 from tallycard_builder.spec.spec_file import Document
 from tallycard_builder.workbench import releases, views
 from tallycard_builder.workbench.data_view import data_view
-from tallycard_builder.workbench.edits import AnyEdit, BinEdit
+from tallycard_builder.workbench.edits.any_edit import AnyEdit
+from tallycard_builder.workbench.edits.base import BinEdit
 from tallycard_builder.workbench.open_draft import OpenDraft
 from tallycard_builder.workbench.routes.context import (
     SignedIn,

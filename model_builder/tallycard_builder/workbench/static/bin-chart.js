@@ -69,7 +69,7 @@ export function binChart(context, characteristic) {
     const classes = fine.map((group, at) => [
       box(
         x(at) + inset,
-        tall(group.rows),
+        Math.min(tall(group.rows), volume.bottom - Math.sign(group.rows)),
         x(at + 1) - inset,
         volume.bottom,
         "volume",

@@ -9,7 +9,8 @@ import { Sorting } from "./sorting.js";
 
 /** @typedef {{ title: string, tip: string, value: (candidate: Candidate) => Maybe, written: (value: Maybe) => string }} Column */
 
-const listing = { search: "", selected: "", sorting: new Sorting() };
+/** @type {{ search: string, selected: string | null, sorting: Sorting }} */
+const listing = { search: "", selected: null, sorting: new Sorting() };
 /** @type {Later<Candidate[]>} */
 const known = new Later();
 
@@ -86,7 +87,7 @@ export function candidateList(context, given, selected, more, shown) {
     );
   };
 
-  const body = scroll("candidates");
+  const body = scroll(`candidates under ${context.state.screen}`);
   const content = () => {
     const candidates = known.value ?? [];
     strongest = Math.max(...candidates.map((candidate) => candidate.iv ?? 0));
@@ -119,10 +120,9 @@ export function candidateList(context, given, selected, more, shown) {
     listing.search = search.value;
     show();
   });
-  if (selected && selected !== listing.selected) {
-    listing.selected = selected;
+  if (selected !== listing.selected)
     requestAnimationFrame(() => body.querySelector("[aria-current]")?.scrollIntoView({ block: "nearest" }));
-  }
+  listing.selected = selected;
   return panel(
     ["Candidates ", count],
     { class: "fills listed", tools: search },

@@ -50,6 +50,7 @@ export function cardScreen(context, view) {
     "card",
     aroundFindings(context, view.findings, [
       performance(context, view),
+      view.segments.length > 0 && segmentPanel(context, view.segments),
       context.state.headline && comparisonPanel(context.state.headline),
       html(
         "div",
@@ -94,7 +95,7 @@ function performance(context, view) {
   );
   const highest = Math.max(...view.samples.flatMap((sample) => sample.calibration.flat()));
   return panel(
-    "Performance",
+    ["Performance", view.segments.length > 0 && html("small", {}, "all segments")],
     { tools: [looks, show] },
     problem("holdout"),
     table(["Sample", "#Accounts", "#Bad rate", "#Gini", "#KS", "#Approved", "#Their bad rate"], rows),
@@ -111,6 +112,26 @@ function performance(context, view) {
       ),
     ),
   );
+}
+
+/** @param {Context} context @param {SegmentView[]} segments */
+function segmentPanel(context, segments) {
+  const rows = segments.map(({ name, characteristics, samples }) =>
+    samples.map((sample, at) =>
+      html(
+        "tr",
+        { "aria-current": name === context.state.segment && "true" },
+        cell(at === 0 && html("a", { href: context.link("card", { segment: name }) }, name)),
+        numberCell(at === 0 && characteristics),
+        cell(capitalised(sample.name)),
+        [number(sample.rows), rate(sample.bad_rate), fixed(sample.gini), percent(sample.approval_rate)].map(
+          (text) => numberCell(text),
+        ),
+      ),
+    ),
+  );
+  const headings = ["Segment", "#Characteristics", "Sample", "#Accounts", "#Bad rate", "#Gini", "#Approved"];
+  return panel("Segments", { class: "segments" }, table(headings, rows));
 }
 
 /**

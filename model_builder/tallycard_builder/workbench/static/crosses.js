@@ -17,6 +17,8 @@ import {
 import { html } from "./dom.js";
 import { counted, number, rate, signed, typedCuts } from "./format.js";
 
+const MEANING = "A cell's points are added to those that its two columns give alone.";
+
 /** A cross's points, cell by cell. @param {CardRow} cross @param {Grid} grid */
 function crossGrid({ bins }, grid) {
   const most = Math.max(...bins.map(({ points }) => Math.abs(points)), 1);
@@ -46,10 +48,9 @@ function crossGrid({ bins }, grid) {
   const rows = grid.rows.map((label, row) =>
     html("tr", {}, html("th", { scope: "row" }, label), grid.bins[row].map(gridCell)),
   );
-  const pooled = cells.some(isShared) && " Cells with too little evidence are pooled in one bin.";
   return [
     html("table", { class: "cross" }, html("thead", {}, heading), html("tbody", {}, rows)),
-    hint("A cell's points are added to those that its two columns give alone.", pooled),
+    cells.some(isShared) && hint("Cells with too little evidence are pooled in one bin."),
   ];
 }
 
@@ -69,7 +70,7 @@ export function crossEditor(context, cross, grid) {
       grid.sides.map((side) => bands(context, name, side)),
     ),
     problem("bins"),
-    scroll("grid", crossGrid(cross, grid)),
+    scroll("grid", crossGrid(cross, grid), hint(MEANING)),
   );
 }
 
@@ -113,7 +114,7 @@ export function crossPanel(context, card) {
           "div",
           { class: "bar" },
           html("h3", { class: "grows" }, cross.name),
-          html("a", { href: context.link("bins", { name: cross.name }) }, "Its bands"),
+          html("a", { href: context.link("bins", { name: cross.name }) }, "Edit the bands"),
           context.mayEdit &&
             button("Drop", () => context.edit({ op: "drop", name: cross.name }, "crosses"), {
               class: "quiet",
@@ -143,5 +144,6 @@ export function crossPanel(context, card) {
     context.mayEdit && adding,
     problem("crosses"),
     grids,
+    grids.some(Boolean) && hint(MEANING),
   );
 }

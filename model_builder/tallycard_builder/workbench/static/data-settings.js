@@ -190,13 +190,11 @@ export function sqlPanel(context, view, section, title, example) {
 
 /** @param {Context} context @param {DataView} view */
 export function samplePanel(context, view) {
-  const { split = {}, segmentation = {} } = view.spec;
+  const { split = {} } = view.spec;
   const setSplit = (/** @type {string} */ key) => (/** @type {string} */ text) =>
     update(context, { split: { [key]: typedNumber(text) } }, "samples");
-  const segmentBy = (/** @type {string} */ name) =>
-    context.edit({ op: "update", changes: { segmentation: { by: name || null }, segment: null } }, "samples");
   return panel(
-    "Samples and segments",
+    "Samples",
     {},
     html(
       "div",
@@ -218,12 +216,32 @@ export function samplePanel(context, view) {
           ),
         ),
       ),
-      !view.spec.segments &&
-        field(
-          "A segment for each value of",
-          columnChoice(view, "segment by", segmentation.by, "No segments", segmentBy),
-        ),
       problem("samples"),
+    ),
+  );
+}
+
+/** @param {Context} context @param {DataView} view */
+export function segmentPanel(context, view) {
+  const segmentBy = (/** @type {string} */ by) => context.edit({ op: "segments", by }, "segments");
+  const rules = html(
+    "textarea",
+    { key: "segment rules", class: "code", rows: 3, placeholder: "new: months_on_book < 12\nothers: TRUE" },
+    view.segment_rules,
+  );
+  return panel(
+    "Segments",
+    {},
+    form(
+      "stack padded",
+      () => context.submit({ op: "segments", rules: rules.value }, "segments"),
+      field(
+        "One for each value of",
+        columnChoice(view, "segment by", view.spec.segmentation?.by, "No column", segmentBy),
+      ),
+      field("Or one for each line", rules, "An account is in the first one whose condition it meets."),
+      problem("segments"),
+      html("button", { key: "set segments" }, "Set the segments"),
     ),
   );
 }
@@ -268,8 +286,8 @@ export function windowPanel(context, view) {
   const excluded = new Set(view.spec.data?.exclude ?? []);
   /** @type {Map<string, string[]>} */
   const bySuffix = new Map();
-  for (const [column, names] of Object.entries(view.windows)) {
-    for (const name of names) {
+  for (const [column, windows] of Object.entries(view.windows)) {
+    for (const name of Object.keys(windows)) {
       const suffix = name.slice(column.length + 1);
       bySuffix.set(suffix, [...(bySuffix.get(suffix) ?? []), name]);
     }
@@ -288,6 +306,6 @@ export function windowPanel(context, view) {
     {},
     html("div", { class: "windows padded" }, ticks),
     problem("windows"),
-    hint(`Each is offered for ${Object.keys(view.windows).join(", ")}.`),
+    hint("These are for every monthly column. Click a column to read what its windows mean, and tick them singly."),
   );
 }

@@ -15,7 +15,7 @@ import {
   textBox,
   tick,
 } from "./controls.js";
-import { outcomePanel, readingPanel, samplePanel, sqlPanel, windowPanel } from "./data-settings.js";
+import { outcomePanel, readingPanel, samplePanel, segmentPanel, sqlPanel, windowPanel } from "./data-settings.js";
 import { chart, html, redraw, svg } from "./dom.js";
 import { aroundFindings, isBlocking } from "./findings.js";
 import { brief, capitalised, counted, fixed, number, percent, rate } from "./format.js";
@@ -31,6 +31,8 @@ const ROLES = [
   ["date", "Date"],
   ["weight", "Weight"],
 ];
+
+const IV_TIP = "Information value in development. For a monthly column, that of its best window";
 
 const UNREAD = {
   reading: [],
@@ -59,6 +61,7 @@ export function dataScreen(context, view) {
     sqlPanel(context, view, "exclusions", "Exclusions", "is_staff = 1"),
     sqlPanel(context, view, "not_scored", "Not scored", "months_on_book < 3"),
     samplePanel(context, view),
+    segmentPanel(context, view),
     readingPanel(context, view),
   );
   const selected =
@@ -101,7 +104,7 @@ function nextStep(context, view) {
   const critical = view.findings.filter(isBlocking).length;
   const reveal = () => document.querySelector(".panel.critical")?.scrollIntoView();
   const words = view.outcome
-    ? `${view.outcome} Check the columns' roles, and then build the automatic card.`
+    ? `${view.outcome} Check the columns' roles, and then build the card.`
     : "Say what a bad account is, under Outcome. You can then build the automatic card.";
   return html(
     "div",
@@ -123,6 +126,10 @@ function roleOf({ data = {}, panel: months = {} }, name) {
 /** @param {Context} context @param {DataView} view @param {Profile | undefined} selected */
 function columnPanel(context, view, selected) {
   const ivs = new Map(Object.entries(view.iv));
+  for (const [column, windows] of Object.entries(view.windows)) {
+    const known = Object.keys(windows).flatMap((name) => ivs.get(name) ?? []);
+    if (known.length) ivs.set(column, Math.max(...known));
+  }
   /** @param {Profile} column */
   const row = (column) => {
     const { name } = column;
@@ -134,14 +141,14 @@ function columnPanel(context, view, selected) {
     const setRole = (/** @type {string} */ chosen) =>
       context.edit({ op: "role", name, role: chosen }, "roles");
     const isFixed = role === "target" || role === "month";
-    const aside = role === "candidate" && column.set_aside ? `, set aside: it ${column.set_aside}` : "";
-    const about =
+    const aside = role === "candidate" && column.set_aside && `Set aside: it ${column.set_aside}`;
+    const holds =
       capitalised(column.holds) +
       (Object.hasOwn(view.spec.derive ?? {}, name) ? ", derived" : "") +
       (Object.hasOwn(view.windows, name)
-        ? `, monthly, with ${counted(view.windows[name].length, "window")}`
-        : "") +
-      aside;
+        ? `, monthly, with ${counted(Object.keys(view.windows[name]).length, "window")}`
+        : "");
+    const about = aside || holds;
     return html(
       "tr",
       { "aria-current": column === selected && "true", class: aside || role === "exclude" ? "out" : null },
@@ -169,7 +176,7 @@ function columnPanel(context, view, selected) {
   /** @type {{ title: string, tip: string, value: (column: Profile) => Maybe }[]} */
   const figures = [
     { title: "Missing", tip: "The share of rows with no value", value: ({ missing }) => missing },
-    { title: "IV", tip: "Information value in development", value: ({ name }) => ivs.get(name) ?? null },
+    { title: "IV", tip: IV_TIP, value: ({ name }) => ivs.get(name) ?? null },
   ];
   const show = () => redraw(body, content());
   /** @returns {HTMLElement} */
@@ -224,18 +231,24 @@ function rollRates({ levels, months, counts, same_or_worse: sameOrWorse }) {
     );
   });
   const headings = ["From", "#Cases", ...levels.map((level) => `#To ${level}`), "#Not better"];
-  const about = html("small", {}, `Worst arrears, from ${counted(months, "month")} to the next`);
+  const about = html("small", {}, `Worst arrears in ${counted(months, "month")}, and in the next ${months}`);
   return panel("Roll rates", { tools: about }, scroll("rolls", table(headings, rows, "rolls")));
 }
 
 /** A monthly column's windows, each of which can be offered. @param {Context} context @param {DataView} view @param {string} column */
 function windowList(context, view, column) {
   const ivs = new Map(Object.entries(view.iv));
-  const rows = (new Map(Object.entries(view.windows)).get(column) ?? []).map((name) => {
+  const windows = new Map(Object.entries(view.windows)).get(column) ?? {};
+  const rows = Object.entries(windows).map(([name, meaning]) => {
     const box = tick(`offer ${name}`, !view.spec.data?.exclude?.includes(name), {}, (offered) =>
       context.edit({ op: "offer", names: [name], offered }, "offers"),
     );
-    return html("tr", {}, cell(html("label", { class: "inline" }, box, name)), numberCell(fixed(ivs.get(name), 3)));
+    return html(
+      "tr",
+      {},
+      cell(html("label", { class: "inline" }, box, name), html("small", {}, capitalised(meaning))),
+      numberCell(fixed(ivs.get(name), 3)),
+    );
   });
   return rows.length > 0 && [problem("offers"), editable(context.mayEdit, table(["History window", "#IV"], rows, "offers"))];
 }

@@ -94,7 +94,7 @@ export function comparisonPanel(card) {
         review.isOutdated ? "others outdated" : "others",
       ),
     );
-  const about = html("small", {}, "Only this draft approves an account that swaps in");
+  const about = html("small", {}, "Swap in: approved by this draft only");
   return panel("Against other cards", { tools: about }, body);
 }
 

@@ -12,6 +12,7 @@ import {
   sentenceBox,
   table,
   textBox,
+  tick,
 } from "./controls.js";
 import { html } from "./dom.js";
 import { number, percent, rate, typedNumber } from "./format.js";
@@ -82,6 +83,15 @@ function cutoffControls(context, view) {
     score("Cutoff", "cutoff", view.cutoff),
     share("or approve", "approval_rate"),
     share("or bad rate under", "max_bad_rate"),
+    context.state.segment != null &&
+      html(
+        "label",
+        { class: "inline" },
+        tick("own cutoffs", view.has_own_cutoff, { disabled: view.cutoff === null }, (own) =>
+          context.edit({ op: "own cutoffs", own }, "strategy"),
+        ),
+        "A cutoff for each segment",
+      ),
     html("span", { class: "grows" }),
     view.cutoff === null &&
       button("Suggest a cutoff", () => set("cutoff", "ks"), {
@@ -186,7 +196,7 @@ function reasonPanel(context, card) {
           "div",
           { class: "of-bin" },
           html("span", { title: bin.label }, bin.label),
-          html("small", {}, `${number(bin.points)} points · ${percent(bin.share)}`),
+          html("small", {}, `${number(bin.points)} ${Math.abs(bin.points) === 1 ? "point" : "points"} · ${percent(bin.share)}`),
         ),
         boxes(bin.label, bin.reason.code === characteristic.code ? null : bin.reason.code, bin.reason.text),
       ]);
@@ -204,7 +214,7 @@ function reasonPanel(context, card) {
     { class: "fills" },
     scroll(
       "reasons",
-      hint("The bins that can cost points. An emptied box gets its default again."),
+      hint("The code and text of each bin that can cost points. Empty a box to get its default."),
       editable(context.mayEdit, groups),
     ),
   );

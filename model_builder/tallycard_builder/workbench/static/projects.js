@@ -22,6 +22,8 @@ import { html, redraw } from "./dom.js";
 import { fixed, size, time } from "./format.js";
 import { roleBadge } from "./release.js";
 
+const MOST_VERSIONS = 5;
+
 /** @param {HTMLElement} root */
 export async function showProjects(root) {
   document.title = "Projects · Tallycard";
@@ -67,7 +69,7 @@ function projectPanel(project, mayEdit) {
     ),
   );
   const versions = project.versions
-    .slice(0, 5)
+    .slice(0, MOST_VERSIONS)
     .map((version) =>
       html(
         "tr",
@@ -97,6 +99,7 @@ function projectPanel(project, mayEdit) {
         versions.length
           ? table(["Version", "Role", "#Dev. Gini", "Published by"], versions)
           : hint("No version is published yet."),
+        project.versions.length > MOST_VERSIONS && hint("The earlier versions are under Release."),
       ),
     ),
   );

@@ -4,6 +4,18 @@ import { cell, editable, form, hint, panel, problem, scroll, table, textBox } fr
 import { html } from "./dom.js";
 import { counted, time } from "./format.js";
 
+/** @param {EditEntry} edit */
+function effect(edit) {
+  if (!edit.changes.length) return html("small", {}, edit.effect);
+  const changes = edit.changes.map((change) => html("li", {}, change));
+  return html(
+    "details",
+    { class: "effect" },
+    html("summary", { title: "What changed in the card" }, edit.effect || "What changed in the card"),
+    html("ul", {}, changes),
+  );
+}
+
 /** @param {Context} context @param {RecordView} view */
 export function recordScreen(context, view) {
   const rows = view.edits.map((edit, at) => {
@@ -13,7 +25,7 @@ export function recordScreen(context, view) {
       "tr",
       {},
       html("td", { class: "soft" }, at + 1),
-      cell(html("div", {}, edit.what), html("small", { title: edit.changes.join("\n") }, edit.effect)),
+      cell(html("div", {}, edit.what), effect(edit)),
       html("td", { class: "unbroken" }, html("div", {}, edit.who), html("small", {}, time(edit.when))),
       html(
         "td",

@@ -109,7 +109,9 @@ interface DataView {
   by_month: Record<string, Series[]>;
   supported_bad: string | null;
   rolls: RollRates | null;
-  windows: Record<string, string[]>;
+  /** By column, each window's name and meaning. */
+  windows: Record<string, Record<string, string>>;
+  segment_rules: string;
   has_performance_file: boolean;
 }
 
@@ -225,6 +227,11 @@ interface Associations {
   correlation: number[][];
   cramers_v: number[][];
 }
+interface SegmentView {
+  name: string;
+  characteristics: number;
+  samples: { name: string; rows: number; bad_rate: number; gini: Maybe; approval_rate: Maybe }[];
+}
 interface CardView {
   candidates: Candidate[];
   terms: Record<string, Term>;
@@ -232,6 +239,7 @@ interface CardView {
   lights: Light[];
   findings: Finding[];
   samples: SampleView[];
+  segments: SegmentView[];
   associations: Associations | null;
   can_show_holdout: boolean;
   holdout_looks: number;
@@ -254,6 +262,7 @@ interface Strategy {
 interface PolicyView {
   strategy: Strategy;
   of: string | null;
+  has_own_cutoff: boolean;
   sign: number;
   cutoff: Maybe;
   refer_from: Maybe;
