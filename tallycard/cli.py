@@ -29,7 +29,7 @@ _COMMANDS = {
     "explore": ("tallycard_builder.commands.explore", "Describe the data before building on it."),
     "alternatives": (
         "tallycard_builder.commands.alternatives",
-        "Search for a fairer card of like power.",
+        "Search for a fairer card that ranks as well.",
     ),
     "monitor": ("tallycard_builder.commands.monitor", "Check a live card on recent accounts."),
     "compare": ("tallycard_builder.commands.compare", "Compare two models on the same accounts."),

@@ -51,7 +51,7 @@ def alternatives(
     approval_rate
         Or the share to approve. With no cutoff at all, 0.7.
     max_gini_loss
-        The points of development Gini that a card of like power may lose.
+        The points of development Gini that an alternative may lose.
     max_cards
         The most cards to fit.
     """

@@ -17,7 +17,7 @@ def demo(*, port: int = 8000, out: Path | None = None, files: Path | None = None
     port
         The port on 127.0.0.1. 0 takes a free one.
     out
-        A folder in which to keep the models and their reports. By default they go at the end.
+        A folder in which to keep the models and their reports. By default they are temporary.
     files
         Only copy the demo's data and specs into this folder, to work on yourself.
     """

@@ -43,8 +43,8 @@ _PICKLED = (
 class Built(Model):
     """A card that has just been built. It scores as a loaded model does.
 
-    `gini` holds its Gini, out of 100, by the name of each sample. Its version is 0 until `publish`
-    gives it a place. A pickle of it holds the card and its figures, and none of the accounts.
+    `gini` holds its Gini, out of 100, by the name of each sample. Its version is 0 until it is
+    published. A pickle of it holds the card and its figures, and none of the accounts.
     """
 
     def __init__(

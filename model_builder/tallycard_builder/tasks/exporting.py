@@ -57,7 +57,9 @@ def export(
     as_of: "MonthLike | None" = None,
     reason_texts: bool = False,
 ) -> Exported:
-    """Give a card as a table, a workbook, SQL, PMML or ONNX. The result has `text` and `notes`.
+    """Export a card as a table, a workbook, SQL, PMML or ONNX.
+
+    The result has the file as `text`, or as bytes in `content`, and any `notes` on its limits.
 
     Parameters
     ----------

@@ -73,7 +73,7 @@ class Report(Generic[_Results]):
         return as_output(pl.DataFrame(tables[name], infer_schema_length=None), output)
 
     def save(self, out: PathLike) -> list[Path]:
-        """Write the page with its JSON beside it, or for a name in `.json` that alone."""
+        """Write the page, with its JSON beside it. If `out` ends in `.json`, write only that."""
         paths = files.destinations(Path(out), self._inputs)
         files.write(paths, self.results, lambda: self.html)
         self.paths = paths

@@ -18,7 +18,7 @@ def plot(
     kind: plots.PlotKind | None = None,
     segment: str | None = None,
 ) -> Figure:
-    """Plot a loaded model, or a folder, as `plot` does on what `build` gives.
+    """Plot a loaded model, or a folder. The other arguments are those of `Built.plot`.
 
     The figures are those of the version's `report.json`. Raises `ArtifactError` if it has none.
     """

@@ -58,7 +58,7 @@ def alternatives(
     approval_rate
         The share to approve, in place of the spec's cutoff. With no cutoff at all, 0.7.
     max_gini_loss
-        The points of development Gini that a card of like power may lose.
+        The points of development Gini that an alternative may lose.
     max_cards
         The most cards to fit.
     out

@@ -137,7 +137,7 @@ class Draft(DraftViews, DraftEditing):
         return self._state.position + 1 < len(self._state.steps)
 
     def undo(self) -> Edit:
-        """Take back the last edit, and give it. Raises `SpecError` if there is none."""
+        """Take back the last edit, and return it. Raises `SpecError` if there is none."""
         edit = self._step.edit
         if edit is None:
             raise SpecError("There is no edit to undo.")
@@ -145,14 +145,14 @@ class Draft(DraftViews, DraftEditing):
         return edit
 
     def redo(self) -> Edit:
-        """Make the last undone edit again, and give it. Raises `SpecError` if there is none."""
+        """Make the last undone edit again, and return it. Raises `SpecError` if there is none."""
         if not self.can_redo:
             raise SpecError("There is no edit to redo.")
         self._go_to(self._state.position + 1)
         return self._edits[-1]
 
     def edits(self) -> pl.DataFrame:
-        """The edits that stand, numbered from 1: who, when, what, why and the effect."""
+        """The edits not undone, numbered from 1: who, when, what, why and the effect."""
         return frames.edits_frame(self._edits)
 
     def note(self, edit: int, why: str | None) -> None:

@@ -42,7 +42,7 @@ class DraftEditing(DraftBase):
         segment: str | None = None,
         why: str | None = None,
     ) -> Edit:
-        """Give a number's cuts. With `find_rest`, these are kept and the best others are added."""
+        """Set a number's cuts. With `find_rest`, these are kept and the best others are added."""
         binned = self._editable(name, segment)
         bin_edits.cuts_of(binned)
         given = bin_edits.numbers(binned.name, cuts)
@@ -63,7 +63,7 @@ class DraftEditing(DraftBase):
         segment: str | None = None,
         why: str | None = None,
     ) -> Edit:
-        """Give the groups of a text's categories, each as a list."""
+        """Set a text column's bins, each as a list of categories."""
         binned = self._editable(name, segment)
         bin_edits.groups_of(binned)
         if groups is None:
@@ -156,7 +156,7 @@ class DraftEditing(DraftBase):
     def set_trend(
         self, name: str, trend: TrendChoice, *, segment: str | None = None, why: str | None = None
     ) -> Edit:
-        """Hold risk to `rising`, `falling`, `monotone`, `peak`, `valley`, `auto` or `none`.
+        """Set the trend to `rising`, `falling`, `monotone`, `peak`, `valley`, `auto` or `none`.
 
         Bins that were found are found again under it. Bins that a person set stay, and those that
         run against the trend share their points.
@@ -171,7 +171,7 @@ class DraftEditing(DraftBase):
         return self._edit_bins(binned, keys, what, segment, why)
 
     def automatic(self, name: str, *, segment: str | None = None, why: str | None = None) -> Edit:
-        """Give a characteristic's bins, trend and joins back to the optimiser."""
+        """Have a characteristic's bins, trend and joins found automatically again."""
         binned = self._editable(name, segment)
         name, key = binned.name, segment or ""
         spec, provenance = pinning.automatic(self._step, self._state.steps[0], key, name)

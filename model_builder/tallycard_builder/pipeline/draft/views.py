@@ -78,7 +78,7 @@ class DraftViews(DraftBase):
 
     @property
     def first_card_is_automatic(self) -> bool:
-        """Whether the draft opened with the automatic card of the settings that it has now."""
+        """Whether the draft's first card is still the automatic card for its current settings."""
         first = self._state.steps[0]
         was_found = all(
             not known.kept and set(pinning.table_of(first.spec, segment).only) <= known.found_bins
@@ -95,7 +95,7 @@ class DraftViews(DraftBase):
 
     @property
     def gini(self) -> dict[str, float]:
-        """Out of 100, by sample: development's, and after `holdout` the others' until an edit."""
+        """The Gini of each sample, out of 100. Test samples appear only after `holdout`."""
         results = self._current.holdout
         if results is None:
             gini = self.headline.gini
@@ -128,7 +128,7 @@ class DraftViews(DraftBase):
         """Every column, from the highest IV down: whether it is `in_card`, and `why`.
 
         `iv` and `gini` are of the column alone. `gini_gain` estimates what `add` would gain, and
-        `p_value` is that of its coefficient. `set_by_hand` says whose its bins are.
+        `p_value` is that of its coefficient. `set_by_hand` says whether a person set its bins.
         """
         current, at = self._current, self._current.table(segment)
         if at not in current.candidate_frames:
@@ -159,7 +159,7 @@ class DraftViews(DraftBase):
         kind: "PlotKind | None" = None,
         segment: str | None = None,
     ) -> "Figure":
-        """A chart of any candidate or of the card, as `plot` on what `build` gives.
+        """Plot any candidate, or the whole card. The arguments are those of `Built.plot`.
 
         Like `results`, it shows development alone until `holdout` is called.
         """
@@ -210,7 +210,7 @@ class DraftViews(DraftBase):
         same_policy: bool = False,
         automatic: bool = False,
     ) -> CardDifference:
-        """From another card to this one: Gini, approvals, and who swaps in and out.
+        """Compare this card with another: the Gini, the approvals and the swap set.
 
         `other` is a model, the folder of a model or a version, or a draft. By default it is the
         card that this draft opened with. Only accounts that both cards score are compared.
