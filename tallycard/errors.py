@@ -98,3 +98,8 @@ def nearest(name: str, known: Iterable[str], cutoff: float = 0.6, ask: str = "Di
 def counted(number: int, noun: str) -> str:
     """A number with its noun: `1 row`, `1,200 rows`."""
     return f"{number:,} {noun}" + ("" if number == 1 else "s")
+
+
+def in_segment(name: str | None) -> str:
+    """The words that follow a characteristic's name in a message, if its card has segments."""
+    return f" in segment {quote(name)}" if name else ""

@@ -12,6 +12,7 @@ from polars.testing import assert_frame_equal
 import tallycard
 from tallycard.card import FORMAT, Card
 from tallycard_builder import build
+from tallycard_builder.publish.record import DevelopmentRecord
 from tests.support.data import FIXTURES
 from tests.support.standalone import Session
 
@@ -87,6 +88,9 @@ def test_the_keys_of_format_2_keep_their_meaning():
         {"utilization": 0.69, "housing": "family"},
         {"income": 2500, "housing": "family"},
     ]
+
+    record = (stored / "model" / "1" / "record.json").read_bytes()
+    assert msgspec.json.decode(record, type=DevelopmentRecord).provenance[""].found_trends
 
     graph = Session((stored / "model" / "1" / "standalone.onnx").read_bytes())
     dates = accounts["opened"].str.replace(r"^(..)/(..)/([5-9].)$", "19$3-$2-$1")

@@ -26,7 +26,7 @@ _RANKED_ROLES = ("live", "challenger", "shadow")
 Role: TypeAlias = Literal["live", "shadow", "challenger", "none"]
 
 
-def _now() -> dt.datetime:
+def now() -> dt.datetime:
     return dt.datetime.now(dt.UTC).replace(microsecond=0)
 
 
@@ -37,7 +37,7 @@ class RoleChange(msgspec.Struct, frozen=True, kw_only=True):
     afterwards. `warnings` says what may trouble callers, and `forced` that a check was overruled.
     """
 
-    time: dt.datetime = msgspec.field(default_factory=_now)
+    time: dt.datetime = msgspec.field(default_factory=now)
     who: str
     action: Literal["hold", "promote", "rollback"]
     version: int

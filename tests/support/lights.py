@@ -14,12 +14,12 @@ from tallycard.artifact import store
 from tallycard.model import Model
 from tallycard_builder import build
 from tallycard_builder.data.samples import Sample
-from tallycard_builder.monitoring.portfolio.recent import (
+from tallycard_builder.monitoring.portfolio.portfolio import (
     PopulationWaterfall,
     Portfolio,
     WaterfallStep,
 )
-from tallycard_builder.monitoring.portfolio.scoring import APPROVE, Answers
+from tallycard_builder.monitoring.portfolio.scoring import APPROVE, PortfolioAnswers
 from tallycard_builder.monitoring.tracking.review import review
 from tallycard_builder.spec import Lights
 from tallycard_builder.spec.monitor_section import Monitor
@@ -153,7 +153,7 @@ class Truth:
 
     def monitor_lights(self, version, drawn, overridden):
         cell, rows = drawn.cell, len(drawn.cell)
-        answers = Answers(
+        answers = PortfolioAnswers(
             model=self.model,
             score=self.score[cell].astype(float),
             pd=self.pd[cell],

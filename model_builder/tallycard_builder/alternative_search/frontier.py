@@ -10,7 +10,7 @@ from scipy.special import ndtri
 
 from tallycard.artifact.store import Fingerprint
 from tallycard.card import Card, Number
-from tallycard.errors import DataError, counted, listing, quote
+from tallycard.errors import DataError, quote
 from tallycard_builder.alternative_search.approvals import ApprovalCounts, Disparity
 from tallycard_builder.alternative_search.results import (
     Alternative,
@@ -18,14 +18,18 @@ from tallycard_builder.alternative_search.results import (
     Confirmation,
     IntervalEstimate,
     SearchPoint,
-    SearchVerdict,
 )
 from tallycard_builder.alternative_search.search import CardSearch, TriedCard
+from tallycard_builder.alternative_search.verdict import (
+    changes_in_words,
+    verdict_in_words,
+    verdict_of,
+)
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.columns import Column
 from tallycard_builder.data.dataset import fingerprint
 from tallycard_builder.fit.cache import StageCache
-from tallycard_builder.pipeline.effects import Answers, answers_of, difference, headline
+from tallycard_builder.pipeline.effects import SampleAnswers, answers_of, difference, headline
 from tallycard_builder.pipeline.stages import build_card
 from tallycard_builder.publish.versions import unpublished
 from tallycard_builder.scorecard.resolved_spec import resolved_spec
@@ -55,7 +59,7 @@ class _Finalist(NamedTuple):
     approval_rate: float
     warnings: list[Finding]
     #: On the holdout: the accounts with an outcome, and all that applied.
-    answers: Answers
+    answers: SampleAnswers
     counts: ApprovalCounts
 
 
@@ -107,7 +111,7 @@ def find_alternatives(
             zip(finalists, confirmations, strict=True)
         )
     )
-    verdict, best = _verdict(frontier, lowest_gini)
+    verdict, best = verdict_of(frontier, lowest_gini)
     return Alternatives(
         data=Path(spec.data.path or "a frame").name,
         protected=column.name,
@@ -125,7 +129,9 @@ def find_alternatives(
         with_rejects=current.inference is not None,
         max_gini_loss=limits.max_gini_loss,
         verdict=verdict,
-        sentence=_sentence(verdict, first, best, samples[1].name, len(search.tried), limits),
+        sentence=verdict_in_words(
+            verdict, first, best, samples[1].name, len(search.tried), limits.max_gini_loss
+        ),
         best=best.number if best else None,
         plain_drop=next((n for n, f in enumerate(finalists) if f.tried is search.plain_drop), None),
         current=first,
@@ -217,7 +223,7 @@ def _alternative(
     known = {(w.code, column) for w in current.warnings for column in w.columns or [""]}
     return Alternative(
         number=number,
-        changes=list(_changes(current.card, finalist.card)),
+        changes=list(changes_in_words(current.card, finalist.card)),
         characteristics=finalist.card.characteristic_names,
         development=SearchPoint(gini=finalist.tried.gini, ratio=finalist.tried.ratio),
         holdout=holdout,
@@ -232,53 +238,3 @@ def _alternative(
         spec_file=spec_path(out, number).name,
         spec=spec_file.to_toml(paths.relative_to(finalist.spec, out.parent)),
     )
-
-
-def _changes(old: Card, new: Card) -> Iterator[str]:
-    for before, after in zip(old.segments, new.segments, strict=True):
-        was, now = ({c.name: c for c in table.characteristics} for table in (before, after))
-        where = f" in {quote(before.name)}" if before.name else ""
-        if dropped := [name for name in was if name not in now]:
-            yield f"drops {listing(dropped, 50)}{where}"
-        if added := [name for name in now if name not in was]:
-            yield f"adds {listing(added, 50)}{where}"
-        for name in filter(was.__contains__, now):
-            if fewer := len(was[name].bins) - len(now[name].bins):
-                yield f"coarsens {quote(name)} by {counted(fewer, 'bin')}{where}"
-
-
-def _verdict(
-    frontier: Sequence[Alternative], lowest_gini: float
-) -> tuple[SearchVerdict, Alternative | None]:
-    """The fairest confirmed card within the allowed loss, or else the cheapest confirmed one."""
-    confirmed = [card for card in frontier if card.holdout.confirmed]
-    if within := [card for card in confirmed if card.development.gini >= lowest_gini]:
-        return "found", max(within, key=lambda card: card.development.ratio)
-    if confirmed:
-        return "costly", confirmed[0]
-    return "unconfirmed" if frontier else "none", None
-
-
-def _sentence(
-    verdict: SearchVerdict,
-    current: Alternative,
-    best: Alternative | None,
-    sample: str,
-    tried: int,
-    limits: SearchLimits,
-) -> str:
-    if best is None:
-        opening = f"Nothing better was found among {counted(tried, 'card')}."
-        if verdict == "none":
-            return f"{opening} None has a better ratio on development."
-        return f"{opening} The {sample} sample confirms none of the gains seen on development."
-    allowed = f"the allowed loss of development Gini, {limits.max_gini_loss:g}"
-    opening = "A fairer card was found" if verdict == "found" else "No fairer card was confirmed"
-    sentence = (
-        f"{opening} within {allowed}. On the {sample} sample, card {best.number} raises the ratio "
-        f"from {current.holdout.ratio.value:.3f} to {best.holdout.ratio.value:.3f}, and takes the "
-        f"Gini from {current.holdout.gini.value:.1f} to {best.holdout.gini.value:.1f}."
-    )
-    if best.new_warnings:
-        sentence += " Its build has a warning that the current card's does not."
-    return sentence

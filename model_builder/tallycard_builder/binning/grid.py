@@ -25,7 +25,7 @@ _EXPECTATION_WEIGHT = 1e6
 
 
 @dataclass(frozen=True)
-class Side:
+class GridSide:
     """One column of a cross, in bands."""
 
     bands: Binned
@@ -90,7 +90,9 @@ class Crossed(Binned):
         return self.adjustments
 
 
-def side_of(column: Binned, in_card: bool, settings: CrossSpec, elderly_from: float | None) -> Side:
+def side_of(
+    column: Binned, in_card: bool, settings: CrossSpec, elderly_from: float | None
+) -> GridSide:
     """`column` has the column's own bins, and `settings` its cuts or groups in the cross."""
     name, trend = column.name, settings.trend.get(column.name)
     follows_own_bins = trend is None and in_card and len(column.steps) > 0
@@ -110,15 +112,15 @@ def side_of(column: Binned, in_card: bool, settings: CrossSpec, elderly_from: fl
     if elderly_from is not None:
         bands = with_elderly_cut(bands, elderly_from)
     if follows_own_bins and trend != "none":
-        return Side(bands, column.steps[_gaps(column, bands)], None)
-    return Side(bands, bands.steps, trend)
+        return GridSide(bands, column.steps[_gaps(column, bands)], None)
+    return GridSide(bands, bands.steps, trend)
 
 
 def crossed(
     name: str,
     key: str,
     settings: CrossSpec,
-    sides: tuple[Side, Side],
+    sides: tuple[GridSide, GridSide],
     risk: Floats,
     binning: Binning,
 ) -> Crossed:

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 from tallycard.commands.output import print_table, printable, progress
 from tallycard.errors import counted
-from tallycard_builder.monitoring.compare.comparison import Comparison, Side, SwapCell
-from tallycard_builder.monitoring.portfolio.recent import PopulationWaterfall
-from tallycard_builder.monitoring.recalibrate.recalibration import Record
+from tallycard_builder.monitoring.compare.comparison import ComparedCard, Comparison, SwapCell
+from tallycard_builder.monitoring.portfolio.portfolio import PopulationWaterfall
+from tallycard_builder.monitoring.recalibrate.recalibration import RecalibrationRecord
 from tallycard_builder.monitoring.tracking.monitor_results import Monitoring, Trial
 
 _WARNINGS_SHOWN = 5
@@ -108,7 +108,7 @@ def _swap_row(cell: SwapCell) -> list[str]:
     return [cell.name, f"{cell.accounts:,}", f"{cell.share:.1%}", _formatted(cell.bad_rate, ".1%")]
 
 
-def _card_row(role: str, side: Side) -> list[str]:
+def _card_row(role: str, side: ComparedCard) -> list[str]:
     ranks, total = side.discrimination, side.total
     gini, ks = (ranks.gini, ranks.ks) if ranks else (None, None)
     rates = (total.approval_rate, total.expected_bad_rate, total.bad_rate)
@@ -117,7 +117,7 @@ def _card_row(role: str, side: Side) -> list[str]:
     return row + [_formatted(rate, ".1%") for rate in rates]
 
 
-def print_recalibration(record: Record) -> None:
+def print_recalibration(record: RecalibrationRecord) -> None:
     _print_waterfall(record.data)
     named = [(effect.before.name, effect) for effect in (record.total, *record.segments)]
     named += [(f"bucket {effect.before.name}", effect) for effect in record.buckets]

@@ -17,7 +17,7 @@ from tallycard.tables.table import Table
 from tallycard_builder.data.bookings import PerformanceFile, match_bookings, read_performance_file
 from tallycard_builder.data.candidates import Candidates, by_request, one_sided, read_candidates
 from tallycard_builder.data.columns import Column, Dropped, NumberColumn
-from tallycard_builder.data.exclusions import Flow, Step, duplicates
+from tallycard_builder.data.exclusions import Flow, FlowStep, duplicates
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.performance import (
     PerformanceOutcomes,
@@ -47,7 +47,7 @@ class Accounts:
     #: The rows that no rule leaves out, and those of them that have an outcome to fit.
     applicants: Bools
     modelled: Bools
-    flow: list[Step]
+    flow: list[FlowStep]
     segments: list[SegmentDefinition]
     rules: list[Rule]
     #: How the data was read, in short phrases.
@@ -154,12 +154,12 @@ def _rules(population: Population, spec: ReadSpec) -> list[Rule]:
 
 
 def _exclusions(population: Population, spec: ReadSpec, rules: list[Rule], roles: Roles) -> Flow:
-    steps, month = [Step("rows read", population.size)], None
+    steps, month = [FlowStep("rows read", population.size)], None
     if isinstance(population, PanelPopulation):
         observed, month = len(population.at_observation), population.line.month[population.at]
-        steps = [Step("accounts at an observation month", observed)]
+        steps = [FlowStep("accounts at an observation month", observed)]
         if short := observed - population.size:
-            steps.append(Step(f"left out: not scored, {NO_HISTORY}", short))
+            steps.append(FlowStep(f"left out: not scored, {NO_HISTORY}", short))
     flow = Flow(population.size, steps)
     for rule in rules:
         flow.leave_out(f"not scored, {rule.name}", population.holds(rule.expression), always=True)

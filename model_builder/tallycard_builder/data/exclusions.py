@@ -14,7 +14,7 @@ from tallycard_builder.data.population import Population
 from tallycard_builder.spec import Duplicates
 
 
-class Step(NamedTuple):
+class FlowStep(NamedTuple):
     """One line of the population flow."""
 
     name: str
@@ -27,14 +27,14 @@ class Step(NamedTuple):
 class Flow:
     """Each row is counted at the first step that leaves it out."""
 
-    def __init__(self, size: int, steps: list[Step]) -> None:
+    def __init__(self, size: int, steps: list[FlowStep]) -> None:
         self.left, self.steps = np.ones(size, np.bool_), steps
 
     def leave_out(self, why: str, rows: Bools, always: bool = False) -> Bools:
         """A rule of the analyst's is shown `always`, so that one which matches nothing is seen."""
         gone = self.left & rows
         if always or gone.any():
-            self.steps.append(Step(f"left out: {why}", int(gone.sum())))
+            self.steps.append(FlowStep(f"left out: {why}", int(gone.sum())))
         self.left = self.left & ~rows
         return gone
 

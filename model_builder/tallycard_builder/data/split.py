@@ -11,7 +11,7 @@ from tallycard.parsing.text import fold
 from tallycard.tables import dates
 from tallycard.tables.columns import to_categories
 from tallycard_builder.data.accounts import Accounts
-from tallycard_builder.data.exclusions import Step, groups
+from tallycard_builder.data.exclusions import FlowStep, groups
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.samples import Sample, SampleName, lots
 from tallycard_builder.spec import Split
@@ -35,7 +35,7 @@ class Samples:
     #: With reject inference: the applicants whose outcomes are not, `bad` marking the rejects.
     unknown: list[Sample]
     #: The population flow, down to the samples.
-    flow: list[Step]
+    flow: list[FlowStep]
 
     @property
     def development(self) -> Sample:
@@ -90,13 +90,13 @@ def split_accounts(accounts: Accounts, spec: Split, bad_rate: float | None = Non
     if given is None and known[-1].name == "out of time":
         repeats = repeats_development(accounts, known[0], known[-1])
         if repeats.any():
-            flow.append(Step(_REPEATED, int(repeats.sum())))
+            flow.append(FlowStep(_REPEATED, int(repeats.sum())))
             fresh = known.pop().take(~repeats)
             known += [fresh] if len(fresh.rows) else []
     if bad_rate is not None:
         known = _at_bad_rate(known, bad_rate)
     flow += [
-        Step(s.name, len(s.rows), int(s.bad.sum()), float(np.average(s.bad, weights=s.weight)))
+        FlowStep(s.name, len(s.rows), int(s.bad.sum()), float(np.average(s.bad, weights=s.weight)))
         for s in known
     ]
     return Samples(known, unknown, flow)

@@ -12,7 +12,7 @@ from scipy.special import expit
 from tallycard.errors import DataError, SpecError, quote
 from tallycard.parallel import parallel_map
 from tallycard_builder.binning.coarse import Binned
-from tallycard_builder.binning.grid import Crossed, Side, crossed, side_of
+from tallycard_builder.binning.grid import Crossed, GridSide, crossed, side_of
 from tallycard_builder.data.crosses import CrossRequests
 from tallycard_builder.data.overrides import CharacteristicOverrides
 from tallycard_builder.fit.adjustments import fit_adjustments
@@ -154,7 +154,7 @@ class _CrossedTable:
         self.crosses, self._fit = dict(zip(trial, fitted, strict=True)), fit
         return True
 
-    def _side(self, name: str, settings: CrossSpec) -> Side:
+    def _side(self, name: str, settings: CrossSpec) -> GridSide:
         in_card = any(binned.name == name for binned in self._others)
         return side_of(self._columns[name], in_card, settings, self._elderly_from.get(name))
 

@@ -21,7 +21,7 @@ from tallycard_builder.pipeline.inheritance import parent_of, record_of
 from tallycard_builder.pipeline.provenance import with_provenance
 from tallycard_builder.pipeline.stages import build_card
 from tallycard_builder.publish import versions
-from tallycard_builder.publish.record import RECORD, Record
+from tallycard_builder.publish.record import RECORD, DevelopmentRecord
 from tallycard_builder.report.summary import summary_html
 from tallycard_builder.scorecard.resolved_spec import resolved_spec
 from tallycard_builder.spec import Spec, paths, spec_file
@@ -54,7 +54,7 @@ class Built(Model):
         report: bool,
         *,
         source: Path | None = None,
-        record: Record | None = None,
+        record: DevelopmentRecord | None = None,
         read: store.Fingerprint | None = None,
     ) -> None:
         """`source` is the spec's file. A draft gives its own `record`, and what it `read`."""
@@ -148,7 +148,9 @@ class Built(Model):
         )
         return self.path
 
-    def _inherited_record(self, folder: Path | None, who: str | None, why: str | None) -> Record:
+    def _inherited_record(
+        self, folder: Path | None, who: str | None, why: str | None
+    ) -> DevelopmentRecord:
         parent = parent_of(self._scorecard.spec, self._source, folder)
         return record_of(self._scorecard, parent, self._fingerprint, who, why)
 

@@ -7,36 +7,38 @@ import numpy as np
 from tallycard.arrays import Bools, Floats, Ints
 from tallycard.card import Card, Number
 from tallycard_builder.data.samples import Sample
-from tallycard_builder.publish.record import BinPoints, CardDifference, Headline, Swap
+from tallycard_builder.publish.record import BinPoints, CardDifference, Headline, SwappedAccounts
 from tallycard_builder.stats.discrimination import discrimination, paired_delong
 from tallycard_builder.stats.score_distribution import score_distribution
 from tallycard_builder.validation.scored import combined, score_sample
 from tallycard_builder.validation.validate import Scorecard
 
 
-class Answers(NamedTuple):
+class SampleAnswers(NamedTuple):
     """A card's scores on a sample, higher being better, and whom it approves if it has a cutoff."""
 
     sample: Sample
     scores: Ints | Floats
     approved: Bools | None
 
-    def take(self, inside: Bools) -> "Answers":
+    def take(self, inside: Bools) -> "SampleAnswers":
         approved = None if self.approved is None else self.approved[inside]
-        return Answers(self.sample.take(inside), self.scores[inside], approved)
+        return SampleAnswers(self.sample.take(inside), self.scores[inside], approved)
 
 
-def answers_of(scorecard: Scorecard, sample: Sample) -> Answers:
+def answers_of(scorecard: Scorecard, sample: Sample) -> SampleAnswers:
     card, members = scorecard.card, [segment.members for segment in scorecard.accounts.segments]
     parts = [
         score_sample(card, segment, model, sample.within(inside) if card.is_segmented else sample)
         for segment, model, inside in zip(card.segments, scorecard.models, members, strict=True)
     ]
     scored = combined(sample, parts, members)
-    return Answers(sample, scored.scores, None if scored.margins is None else scored.margins >= 0)
+    return SampleAnswers(
+        sample, scored.scores, None if scored.margins is None else scored.margins >= 0
+    )
 
 
-def headline(answers: Answers) -> Headline:
+def headline(answers: SampleAnswers) -> Headline:
     sample, scores, approved = answers
     ranking = discrimination(score_distribution(scores, sample.bad, sample.weight, sample.clusters))
     interval = ranking.auc_interval if ranking else None
@@ -50,7 +52,7 @@ def headline(answers: Answers) -> Headline:
     )
 
 
-def difference(before: Answers, after: Answers) -> CardDifference:
+def difference(before: SampleAnswers, after: SampleAnswers) -> CardDifference:
     sample, gain, swapped_in, swapped_out = after.sample, None, None, None
     if np.array_equal(before.sample.rows, sample.rows):
         gain = paired_delong(
@@ -93,10 +95,10 @@ def _points(card: Card) -> dict[tuple[str | None, str, str], Number]:
     }
 
 
-def _group(sample: Sample, inside: Bools) -> Swap:
+def _group(sample: Sample, inside: Bools) -> SwappedAccounts:
     weight = sample.weight * inside
     accounts = float(weight.sum())
-    return Swap(
+    return SwappedAccounts(
         rows=int(np.count_nonzero(inside)),
         share=accounts / float(sample.weight.sum()),
         bad_rate=float((weight * sample.bad).sum()) / accounts if accounts else None,

@@ -1,6 +1,5 @@
 """The record that a build inherits when its spec is a stored one, perhaps edited by hand."""
 
-import datetime as dt
 import tomllib
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
@@ -20,11 +19,11 @@ from tallycard_builder.publish.changes import changes
 from tallycard_builder.publish.record import (
     RECORD,
     CardDifference,
+    DevelopmentRecord,
     Edit,
     Headline,
     HoldoutView,
     Provenance,
-    Record,
 )
 from tallycard_builder.scorecard.resolved_spec import resolved_spec
 from tallycard_builder.spec import Spec, spec_file
@@ -35,36 +34,32 @@ _NEWEST = 20
 _MOST_KEYS = 12
 
 
-class _Measured(msgspec.Struct):
+class _StoredCharacteristic(msgspec.Struct):
     name: str
     given: bool = False
     dropped: str | None = None
     iv: float | None = None
 
 
-class _Table(msgspec.Struct):
+class _StoredTable(msgspec.Struct):
     segment: str | None
-    characteristics: list[_Measured]
-    candidates: list[_Measured]
+    characteristics: list[_StoredCharacteristic]
+    candidates: list[_StoredCharacteristic]
 
 
-class _Figures(msgspec.Struct):
+class _StoredResults(msgspec.Struct):
     """The part of `report.json` that stands in for the record of a version that has none."""
 
-    tables: list[_Table]
+    tables: list[_StoredTable]
 
 
 class Parent(NamedTuple):
     """The version that a spec was taken from."""
 
     version: store.Version
-    record: Record
+    record: DevelopmentRecord
     #: Its own record could not be read, so its edits are not known.
     is_damaged: bool = False
-
-
-def now() -> dt.datetime:
-    return dt.datetime.now(dt.UTC).replace(microsecond=0)
 
 
 def parent_of(spec: Spec, source: Path | None, model_folder: Path | None) -> Parent | None:
@@ -88,7 +83,9 @@ def parent_of(spec: Spec, source: Path | None, model_folder: Path | None) -> Par
     if RECORD not in best.manifest.files:
         return Parent(best, _record_from_report(best))
     try:
-        return Parent(best, msgspec.json.decode(store.read_document(best, RECORD), type=Record))
+        return Parent(
+            best, msgspec.json.decode(store.read_document(best, RECORD), type=DevelopmentRecord)
+        )
     except (ArtifactError, msgspec.DecodeError):
         return Parent(best, _record_from_report(best), is_damaged=True)
 
@@ -99,12 +96,14 @@ def record_of(
     data: store.Fingerprint,
     who: str | None = None,
     why: str | None = None,
-) -> Record:
+) -> DevelopmentRecord:
     """The parent's record, with one more edit for all that differs from it."""
     figures = headline(answers_of(scorecard, scorecard.samples.development))
     if parent is None:
         provenance = provenance_of(scorecard, {})
-        return Record(edits=[], holdout_views=[], provenance=provenance, headline=figures)
+        return DevelopmentRecord(
+            edits=[], holdout_views=[], provenance=provenance, headline=figures
+        )
     version, record, is_damaged = parent
     provenance = provenance_of(scorecard, _what_still_holds(parent, scorecard))
     edits, views = list(record.edits), list(record.holdout_views)
@@ -124,7 +123,7 @@ def record_of(
         before = record.headline or Headline(gini=version.manifest.gini.get("development"))
         edit = Edit(
             who=who or history.current_user(),
-            when=now(),
+            when=history.now(),
             what=what,
             why=why,
             effect=CardDifference(sample="development", before=before, after=figures),
@@ -132,7 +131,9 @@ def record_of(
             points=changed_points(version.card, scorecard.card),
         )
         edits.append(edit)
-    return Record(edits=edits, holdout_views=views, provenance=provenance, headline=figures)
+    return DevelopmentRecord(
+        edits=edits, holdout_views=views, provenance=provenance, headline=figures
+    )
 
 
 def _shared_bins(spec: Spec, card: Card) -> int:
@@ -148,12 +149,14 @@ def _shared_bins(spec: Spec, card: Card) -> int:
     return shared
 
 
-def _record_from_report(version: store.Version) -> Record:
+def _record_from_report(version: store.Version) -> DevelopmentRecord:
     text, provenance = "", {}
     with suppress(ArtifactError):
         text = store.read_document(version, store.SPEC).decode()
     with suppress(ArtifactError, msgspec.DecodeError):
-        figures = msgspec.json.decode(store.read_document(version, store.FIGURES), type=_Figures)
+        figures = msgspec.json.decode(
+            store.read_document(version, store.FIGURES), type=_StoredResults
+        )
         for table in figures.tables:
             found = frozenset(c.name for c in table.characteristics if not c.given)
             dropped = {
@@ -164,7 +167,7 @@ def _record_from_report(version: store.Version) -> Record:
             provenance[table.segment or ""] = Provenance(
                 found_bins=found, found_trends=found, dropped=dropped
             )
-    return Record(edits=[], holdout_views=[], provenance=provenance, spec=text)
+    return DevelopmentRecord(edits=[], holdout_views=[], provenance=provenance, spec=text)
 
 
 def _what_still_holds(parent: Parent, scorecard: Scorecard) -> dict[str, Provenance]:

@@ -22,7 +22,7 @@ class Headline(Metrics, frozen=True, kw_only=True):
     approved_bad_rate: float | None = None
 
 
-class Swap(Metrics, frozen=True, kw_only=True):
+class SwappedAccounts(Metrics, frozen=True, kw_only=True):
     """The accounts that one card approves and the other does not."""
 
     rows: int
@@ -40,8 +40,8 @@ class CardDifference(Metrics, frozen=True, kw_only=True):
     #: The change in Gini with its paired interval, if both cards scored the same accounts.
     gain: Difference | None = None
     #: Newly approved, and no longer approved. None unless both cards have a cutoff.
-    swapped_in: Swap | None = None
-    swapped_out: Swap | None = None
+    swapped_in: SwappedAccounts | None = None
+    swapped_out: SwappedAccounts | None = None
 
 
 class BinPoints(Metrics, frozen=True, kw_only=True):
@@ -106,7 +106,7 @@ class Provenance(Frozen, frozen=True, kw_only=True):
     dropped: dict[str, str] = msgspec.field(default_factory=dict)
 
 
-class Record(Metrics, frozen=True, kw_only=True):
+class DevelopmentRecord(Metrics, frozen=True, kw_only=True):
     """The history of a card, from its automatic build to its publication."""
 
     edits: list[Edit]

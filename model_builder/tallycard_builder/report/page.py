@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from tallycard.artifact.store import Version
 from tallycard.card import Number
-from tallycard_builder.publish.record import Record
+from tallycard_builder.publish.record import DevelopmentRecord
 from tallycard_builder.report import bin_charts, challenger_charts, charts, panel_charts
 from tallycard_builder.report.templating import fill
 from tallycard_builder.spec import Spec
@@ -22,7 +22,7 @@ def render(
     results: ValidationResults,
     spec: Spec,
     spec_text: str,
-    record: Record,
+    record: DevelopmentRecord,
 ) -> str:
     card = version.card
     cutoff = common_cutoff(card)

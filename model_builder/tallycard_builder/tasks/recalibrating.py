@@ -15,7 +15,7 @@ from tallycard_builder.data.dataset import DataLike
 from tallycard_builder.monitoring.portfolio import origin
 from tallycard_builder.monitoring.portfolio.recent import read_portfolio
 from tallycard_builder.monitoring.recalibrate import recalibration
-from tallycard_builder.monitoring.recalibrate.recalibration import Record
+from tallycard_builder.monitoring.recalibrate.recalibration import RecalibrationRecord
 from tallycard_builder.publish import versions
 from tallycard_builder.report.files import as_json
 from tallycard_builder.spec.paths import PathLike
@@ -24,7 +24,7 @@ from tallycard_builder.tasks.page import Report, monitoring_page
 from tallycard_builder.tasks.recent_accounts import request
 
 
-class Recalibrated(Report[Record]):
+class Recalibrated(Report[RecalibrationRecord]):
     """The record of a recalibration, with the `model` that it gives.
 
     `is_changed` is false where the card already fits the outcomes. The model's version is 0 where
@@ -32,7 +32,7 @@ class Recalibrated(Report[Record]):
     """
 
     def __init__(
-        self, record: Record, render: Callable[[], str], model: Model, is_changed: bool
+        self, record: RecalibrationRecord, render: Callable[[], str], model: Model, is_changed: bool
     ) -> None:
         super().__init__(record, render)
         self.model, self.is_changed = model, is_changed
@@ -109,7 +109,9 @@ def _frozen(source: store.Version, card: Card) -> store.Version:
     return versions.freeze(card, spellings=spellings, data=manifest.data, gini=manifest.gini)
 
 
-def _documents(source: store.Version, record: Record, page: Callable[[], str]) -> dict[str, bytes]:
+def _documents(
+    source: store.Version, record: RecalibrationRecord, page: Callable[[], str]
+) -> dict[str, bytes]:
     files = {origin.RECORD: as_json(record), store.REPORT: page().encode()}
     # Under its own name, the spec would claim to rebuild this card.
     if spec := origin.spec_path(source):

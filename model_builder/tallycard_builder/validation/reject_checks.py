@@ -16,8 +16,7 @@ from tallycard_builder.fit.codings import fit_card
 from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.rejects.inference import Inference
 from tallycard_builder.spec import Rejects, Spec
-from tallycard_builder.stats.discrimination import discrimination
-from tallycard_builder.stats.score_distribution import score_distribution
+from tallycard_builder.validation.scored import unscaled_gini
 
 _BANDS = 8
 #: From this acceptance rate on, inference adds little.
@@ -35,7 +34,7 @@ class Check(Frozen, frozen=True, kw_only=True):
         return self.value is not None and self.low <= self.value <= self.high
 
 
-class Swap(Frozen, frozen=True, kw_only=True):
+class ApplicantSwapCell(Frozen, frozen=True, kw_only=True):
     """A cell of the swap set, as a share of the applicants that have an outcome."""
 
     name: str
@@ -68,7 +67,7 @@ class RejectMetrics(Frozen, frozen=True, kw_only=True):
     bad_rate_ratio: Check
     improvement: Check
     gini_change: Check
-    swaps: list[Swap]
+    swaps: list[ApplicantSwapCell]
     bands: list[RejectBand]
 
     @property
@@ -91,7 +90,7 @@ def reject_metrics(
     taken = _best_share(scores, every.weight, every.weight[~inferred].sum() / every.weight.sum())
     old, refused = (_rate(every.bad, every.weight * side) or 0.0 for side in (~inferred, inferred))
     new = _rate(every.bad, every.weight * taken) or 0.0
-    before, after = (_gini(model, tested) for model in (known, card))
+    before, after = (unscaled_gini(model, tested) for model in (known, card))
     applied = next(sample for sample in inference.applicants if sample.name == tested.name)
     cells = {
         "accepted by both": taken * ~inferred,
@@ -110,7 +109,7 @@ def reject_metrics(
         known_gini=before,
         test_gini=after,
         known_characteristics=[binned.name for binned in known.chosen],
-        accepting_gini=_gini(accepting, applied) if accepting else None,
+        accepting_gini=unscaled_gini(accepting, applied) if accepting else None,
         accepting_characteristics=[binned.name for binned in accepting.chosen] if accepting else [],
         bad_rate_ratio=Check(
             name="inferred bad rate over the known", value=refused / old, low=1.5, high=4
@@ -128,7 +127,7 @@ def reject_metrics(
             high=0.3,
         ),
         swaps=[
-            Swap(
+            ApplicantSwapCell(
                 name=name,
                 share=float(np.average(part, weights=every.weight)),
                 bad_rate=_rate(every.bad, every.weight * part),
@@ -159,13 +158,6 @@ def _best_share(scores: Floats, weight: Floats, share: float) -> Floats:
 
 def _rate(bad: Bools, weight: Floats) -> float | None:
     return float(weight @ bad / weight.sum()) if weight.sum() > 0 else None
-
-
-def _gini(model: SegmentModel, sample: Sample) -> float | None:
-    found = discrimination(
-        score_distribution(model.log_odds(sample.rows).round(9), sample.bad, sample.weight)
-    )
-    return found.gini if found else None
 
 
 def _bands(scores: Floats, every: Sample, inferred: Bools) -> list[RejectBand]:

@@ -12,6 +12,7 @@ from tallycard.card import Card, Segment
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.scorecard.assemble import total
+from tallycard_builder.stats.discrimination import discrimination
 from tallycard_builder.stats.periods import Periods, periods
 from tallycard_builder.stats.score_distribution import ScoreDistribution, score_distribution
 
@@ -111,3 +112,10 @@ def as_answer(card: Card, parts: Sequence[ScoredSample]) -> pl.DataFrame:
         )
         frames.append(frame.with_columns(segment=pl.lit(segment.name, pl.String)))
     return pl.concat(frames, how="diagonal").sort("row")
+
+
+def unscaled_gini(model: SegmentModel, sample: Sample) -> float | None:
+    """The Gini of a fitted table that has no points yet."""
+    log_odds = model.log_odds(sample.rows).round(9)
+    found = discrimination(score_distribution(log_odds, sample.bad, sample.weight))
+    return found.gini if found else None

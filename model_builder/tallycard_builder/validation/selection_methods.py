@@ -3,7 +3,6 @@
 import dataclasses
 from collections.abc import Sequence
 
-import numpy as np
 from msgspec.structs import replace
 
 from tallycard.errors import DataError
@@ -12,14 +11,9 @@ from tallycard_builder.data.overrides import CharacteristicOverrides
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.fit.cache import StageCache
 from tallycard_builder.fit.develop import develop
-from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.spec import Spec
-from tallycard_builder.stats.discrimination import discrimination
-from tallycard_builder.stats.score_distribution import score_distribution
 from tallycard_builder.validation.metrics import SelectionOutcome
-
-#: Log-odds are ranked to this many parts in one.
-_RESOLUTION = 1000
+from tallycard_builder.validation.scored import unscaled_gini
 
 
 def selection_methods(
@@ -47,16 +41,10 @@ def selection_methods(
             SelectionOutcome(
                 method=method,
                 characteristics=[binned.name for binned in model.chosen],
-                gini={sample.name: _gini(model, sample) for sample in samples},
+                gini={sample.name: unscaled_gini(model, sample) for sample in samples},
                 deviance=model.fitted.metrics.deviance,
                 aic=model.fitted.metrics.aic,
                 bic=model.fitted.metrics.bic,
             )
         )
     return outcomes
-
-
-def _gini(model: SegmentModel, sample: Sample) -> float | None:
-    scores = np.rint(model.log_odds(sample.rows) * _RESOLUTION).astype(np.int64)
-    found = discrimination(score_distribution(scores, sample.bad, sample.weight))
-    return found.gini if found else None

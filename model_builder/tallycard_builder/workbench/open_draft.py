@@ -11,11 +11,11 @@ from typing import TypeVar
 import msgspec
 from msgspec.structs import replace
 
+from tallycard.artifact.history import now
 from tallycard.errors import SpecError, TallycardError, quote
 from tallycard_builder.pipeline.draft import saved
 from tallycard_builder.pipeline.draft.draft import Draft
-from tallycard_builder.pipeline.draft.updates import with_changes
-from tallycard_builder.pipeline.inheritance import now
+from tallycard_builder.pipeline.draft.spec_changes import with_changes
 from tallycard_builder.spec import Spec, spec_file
 from tallycard_builder.spec.spec_file import Document
 from tallycard_builder.workbench.data_view import DataFacts, facts_of, what_is_explored

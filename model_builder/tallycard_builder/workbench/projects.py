@@ -17,9 +17,9 @@ from typing import Any, Literal, TypeAlias
 
 import msgspec
 
+from tallycard.artifact.history import now
 from tallycard.card import Frozen
 from tallycard.errors import SpecError, quote
-from tallycard_builder.pipeline.inheritance import now
 from tallycard_builder.spec import Spec, spec_file
 from tallycard_builder.spec.spec_file import Document
 from tallycard_builder.workbench.storage import check_name, is_name, read_json, write_whole

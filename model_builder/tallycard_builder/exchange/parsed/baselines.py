@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterator, Sequence
 from msgspec.structs import replace
 
 from tallycard.card import Card, Characteristic, Number, Segment, from_units, to_units
-from tallycard.errors import listing, quote
+from tallycard.errors import in_segment, listing
 from tallycard.scoring.reasons import best_points
 
 Unset = Collection[tuple[str, str]]
@@ -48,7 +48,7 @@ def notes(card: Card, unset: Unset) -> Iterator[str]:
         if names := [c.name for c in characteristics if (segment.name or "", c.name) in unset]:
             rule = "mean points of development" if _has_shares(segment) else "best points"
             which = "" if len(names) == len(characteristics) else f" for {listing(names)}"
-            where = f" in segment {quote(segment.name)}" if segment.name else ""
+            where = in_segment(segment.name)
             yield f"Reasons{which}{where} are now measured against the {rule}."
 
 

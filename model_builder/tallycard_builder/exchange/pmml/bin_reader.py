@@ -21,10 +21,10 @@ from tallycard_builder.exchange.parsed.parsed_card import (
 from tallycard_builder.exchange.pmml import attributes, predicates
 from tallycard_builder.exchange.pmml.elements import content, extensions, meaning, number
 from tallycard_builder.exchange.pmml.predicates import Predicate, Value, holds
-from tallycard_builder.exchange.pmml.treatments import Input, InvalidError
+from tallycard_builder.exchange.pmml.treatments import InvalidError, PmmlInput
 
 
-class Attribute(NamedTuple):
+class PmmlAttribute(NamedTuple):
     place: str
     predicate: Predicate
     points: float
@@ -39,7 +39,7 @@ class Attribute(NamedTuple):
 
 
 def _disjoint_bins(
-    attributes: Sequence[Attribute], given: Input, place: str
+    attributes: Sequence[PmmlAttribute], given: PmmlInput, place: str
 ) -> Iterator[ParsedBin]:
     """Turn attributes, of which the first match wins, into bins that do not overlap.
 
@@ -93,7 +93,7 @@ def _inside(piece: Span) -> Fraction:
 
 
 def read(
-    element: Element, place: str, input_of: Callable[[str], Input], known: dict[str, Field]
+    element: Element, place: str, input_of: Callable[[str], PmmlInput], known: dict[str, Field]
 ) -> ParsedCharacteristic:
     """Return the characteristic, with the reason that each attribute gives."""
     _refuse_formulas(element, place)
@@ -147,15 +147,15 @@ def _refuse_formulas(element: Element, place: str) -> None:
 
 
 def _attribute(
-    element: Element, place: str, input_of: Callable[[str], Input], characteristic: Element
-) -> Attribute:
+    element: Element, place: str, input_of: Callable[[str], PmmlInput], characteristic: Element
+) -> PmmlAttribute:
     tests = [part for part in content(element) if part.tag != "ComplexPartialScore"]
     if element.tag != "Attribute":
         raise DataError(f"{place}: the element <{element.tag}> is not supported.")
     if len(tests) != 1:
         raise DataError(f"{place} needs one predicate, and has {len(tests)}.")
     points = element.findtext("ComplexPartialScore/Constant", element.get("partialScore"))
-    return Attribute(
+    return PmmlAttribute(
         place,
         predicates.parse(tests[0], lambda name: input_of(name).field, place),
         number(points, f"{place}: partialScore", finite=True),
@@ -166,7 +166,10 @@ def _attribute(
 
 
 def _as_exported(
-    element: Element, given: Sequence[Attribute], parsed: ParsedCharacteristic, field: Field | None
+    element: Element,
+    given: Sequence[PmmlAttribute],
+    parsed: ParsedCharacteristic,
+    field: Field | None,
 ) -> bool:
     """Fills in the rows from the labels that an export wrote, if the predicates still say the
     same. That keeps special codes as bins of their own."""

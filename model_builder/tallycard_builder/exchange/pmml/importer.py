@@ -22,7 +22,7 @@ from tallycard_builder.exchange.parsed.parsed_card import (
 )
 from tallycard_builder.exchange.pmml import bin_reader, predicates, writing
 from tallycard_builder.exchange.pmml.elements import content, extensions, meaning, number, parse
-from tallycard_builder.exchange.pmml.treatments import Input
+from tallycard_builder.exchange.pmml.treatments import PmmlInput
 
 _AROUND = ("Header", "MiningBuildTask", "DataDictionary", "TransformationDictionary")
 _INERT = ("ModelStats", "ModelExplanation", "ModelVerification", "LocalTransformations")
@@ -159,7 +159,7 @@ class _PmmlReader:
         stated = CardSettings([s for s in self._settings if s.key == "decimals"], [])
         return MOST_DECIMALS if (found := stated.number("decimals")) is None else round(found)
 
-    def _input(self, models: Sequence[Element], place: str, name: str) -> Input:
+    def _input(self, models: Sequence[Element], place: str, name: str) -> PmmlInput:
         if name in self._derived and not (self._is_ours and name in self._known):
             raise DataError(
                 f"{place} reads the <DerivedField> {quote(name)}, which is not supported."
@@ -170,7 +170,7 @@ class _PmmlReader:
                 f"{place} reads {quote(name)}, which <DataDictionary> does not declare."
             )
         uses = (use for model in models for use in model.findall("MiningSchema/MiningField"))
-        found = Input(declared, [use for use in uses if use.get("name") == name], place)
+        found = PmmlInput(declared, [use for use in uses if use.get("name") == name], place)
         self._fields[name] = found.field
         return found
 

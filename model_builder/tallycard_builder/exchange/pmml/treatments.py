@@ -38,7 +38,7 @@ def _declared_values(declared: Element, kind: str) -> list[str]:
     return [node.get("value", "") for node in values if node.get("property", "valid") == kind]
 
 
-class Input:
+class PmmlInput:
     """A field's `DataField`, with its `MiningField` in each model from the outermost in."""
 
     def __init__(self, declared: Element, uses: Sequence[Element], place: str) -> None:

@@ -26,8 +26,9 @@ from tallycard.scoring.plan import near, refusal
 from tallycard.scoring.result import AccountWarning
 from tallycard_builder.exchange.sql.reasons import ReasonSteps
 from tallycard_builder.exchange.sql.routing import AccountSteps
+from tallycard_builder.exchange.sql.steps import Sql
 from tallycard_builder.exchange.sql.text_matching import is_filled
-from tallycard_builder.exchange.sql.writer import Branch, Sql, SqlWriter, case, chain, whole
+from tallycard_builder.exchange.sql.writer import Branch, SqlWriter, case, chain, whole
 
 _SEPARATOR = "; "
 #: The warnings in one expression, which Spark cannot split between methods.

@@ -8,8 +8,9 @@ import datetime as dt
 
 from tallycard.card import DateOrder
 from tallycard.derive.operators import EPOCH
+from tallycard_builder.exchange.sql.steps import Sql
 from tallycard_builder.exchange.sql.text_matching import matches
-from tallycard_builder.exchange.sql.writer import Sql, SqlWriter, case
+from tallycard_builder.exchange.sql.writer import SqlWriter, case
 
 #: The days from 1 March of the year 0 to the start of 1970.
 _BEFORE_1970 = 719468

@@ -14,8 +14,9 @@ from tallycard.card import DateOrder, Field
 from tallycard.parsing.numbers import MISSING_NUMBERS
 from tallycard.parsing.text import fold
 from tallycard_builder.exchange.sql import calendar
+from tallycard_builder.exchange.sql.steps import Sql
 from tallycard_builder.exchange.sql.text_matching import is_filled, is_number, without_zeros
-from tallycard_builder.exchange.sql.writer import SOURCE, Sql, SqlWriter, case
+from tallycard_builder.exchange.sql.writer import SOURCE, SqlWriter, case
 
 
 class SourceTable(NamedTuple):

@@ -13,8 +13,9 @@ from sqlglot import exp
 from tallycard.card import Expression, Operator
 from tallycard.errors import SpecError, quote
 from tallycard_builder.exchange.sql import calendar
+from tallycard_builder.exchange.sql.steps import Sql
 from tallycard_builder.exchange.sql.text_matching import is_plain_number
-from tallycard_builder.exchange.sql.writer import Sql, SqlWriter, call, case, chain
+from tallycard_builder.exchange.sql.writer import SqlWriter, call, case, chain
 
 #: NaN passes through these, so it is turned into null only once, after the last.
 _ARITHMETIC = ("add", "subtract", "multiply", "divide")

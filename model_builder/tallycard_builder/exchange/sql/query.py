@@ -14,14 +14,8 @@ from tallycard_builder.exchange.sql.answer import AnswerSteps
 from tallycard_builder.exchange.sql.casts import SourceTable
 from tallycard_builder.exchange.sql.dialects import DIALECTS, SqlDialect, dialect_named
 from tallycard_builder.exchange.sql.routing import AccountSteps
-from tallycard_builder.exchange.sql.writer import (
-    LINE_BREAK,
-    SOURCE,
-    QueryStep,
-    Sql,
-    SqlWriter,
-    indented,
-)
+from tallycard_builder.exchange.sql.steps import QueryStep, Sql, indented
+from tallycard_builder.exchange.sql.writer import LINE_BREAK, SOURCE, SqlWriter
 
 _STEP = "tallycard_step_{}"
 _PART = r'"([^"]+)"|([^."]+)'

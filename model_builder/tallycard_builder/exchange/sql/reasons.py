@@ -11,7 +11,8 @@ from sqlglot import exp
 
 from tallycard.card import MAX_REASONS, Card, Characteristic, Number, Segment, to_units
 from tallycard.scoring.reasons import CodeSource, best_points, code_sources
-from tallycard_builder.exchange.sql.writer import Sql, SqlWriter, case, chain, whole
+from tallycard_builder.exchange.sql.steps import Sql
+from tallycard_builder.exchange.sql.writer import SqlWriter, case, chain, whole
 
 BySegment = Callable[[Callable[[Segment], Sql | None]], Sql]
 #: Given a result for each bin of a characteristic, the result of the account's bin.

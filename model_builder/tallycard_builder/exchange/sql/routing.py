@@ -15,8 +15,9 @@ from tallycard_builder.exchange.parsed.definitions import expressions
 from tallycard_builder.exchange.sql import calendar, casts, text_matching
 from tallycard_builder.exchange.sql.casts import SourceTable
 from tallycard_builder.exchange.sql.formulas import Operators
+from tallycard_builder.exchange.sql.steps import Sql
 from tallycard_builder.exchange.sql.text_matching import is_filled, is_plain_number
-from tallycard_builder.exchange.sql.writer import Sql, SqlWriter, case, whole
+from tallycard_builder.exchange.sql.writer import SqlWriter, case, whole
 
 #: Later than any month.
 _NEVER = 10**6

@@ -8,7 +8,8 @@ from sqlglot import exp
 from tallycard.card import Field
 from tallycard.derive.operators import PLAIN_NUMBER
 from tallycard.parsing.text import FLAG_SPELLINGS, fold
-from tallycard_builder.exchange.sql.writer import Branch, Sql, SqlWriter, case
+from tallycard_builder.exchange.sql.steps import Sql
+from tallycard_builder.exchange.sql.writer import Branch, SqlWriter, case
 
 Swaps = list[tuple[str, str]]
 

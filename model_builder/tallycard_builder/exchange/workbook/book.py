@@ -24,17 +24,17 @@ _TITLES = ("Summary", "Card", "Buckets", "Strategy", "Calculator", "Settings", "
 _SUMMARY_WIDTH = 110
 
 
-class _Sample(msgspec.Struct):
+class _ReportedSample(msgspec.Struct):
     name: str
     rows: int
     strategy: list[StrategyRow] = []
     at_cutoff: StrategyRow | None = None
 
 
-class _Report(msgspec.Struct):
+class _ReportedSamples(msgspec.Struct):
     """The part of `report.json` that the workbook shows."""
 
-    samples: list[_Sample] = []
+    samples: list[_ReportedSample] = []
 
 
 def to_workbook(version: store.Version) -> bytes:
@@ -207,15 +207,15 @@ def _strategy(sheet: Sheet, version: store.Version) -> None:
         sheet.row(at, values, "marked" if step is sample.at_cutoff else "")
 
 
-def _read_report(version: store.Version) -> _Report:
+def _read_report(version: store.Version) -> _ReportedSamples:
     if store.FIGURES not in version.manifest.files:
-        return _Report()
+        return _ReportedSamples()
     path = version.folder / store.FIGURES
     try:
         content = path.read_bytes()
         if store.sha256(content) != version.manifest.files[store.FIGURES]:
             raise ArtifactError(f"{path} does not match its checksum in {store.MANIFEST}.")
-        return msgspec.json.decode(content, type=_Report)
+        return msgspec.json.decode(content, type=_ReportedSamples)
     except (OSError, msgspec.DecodeError) as error:
         raise ArtifactError(f"{path} cannot be read: {error}.") from None
 

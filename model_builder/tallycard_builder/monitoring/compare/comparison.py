@@ -10,8 +10,8 @@ from tallycard.card import Card, Number
 from tallycard.errors import listing
 from tallycard.scoring.counters import DECISIONS
 from tallycard_builder.monitoring.portfolio.groups import AccountGroups, one_group
-from tallycard_builder.monitoring.portfolio.recent import PopulationWaterfall, Portfolio
-from tallycard_builder.monitoring.portfolio.scoring import APPROVE, UNDECIDED, Answers
+from tallycard_builder.monitoring.portfolio.portfolio import PopulationWaterfall, Portfolio
+from tallycard_builder.monitoring.portfolio.scoring import APPROVE, UNDECIDED, PortfolioAnswers
 from tallycard_builder.monitoring.tracking.monitor_results import Identity, Summary
 from tallycard_builder.monitoring.tracking.review import identity, too_few_outcomes
 from tallycard_builder.monitoring.tracking.summaries import Summariser, ranking
@@ -32,7 +32,7 @@ ROLES = ("champion", "challenger")
 _SWAPS = ["approved by neither", "swapped in", "swapped out", "approved by both"]
 
 
-class Side(Metrics, frozen=True, kw_only=True):
+class ComparedCard(Metrics, frozen=True, kw_only=True):
     """How one of the two cards does on the accounts."""
 
     card: Identity
@@ -81,8 +81,8 @@ class PointsDiff(Metrics, frozen=True, kw_only=True):
 class Comparison(Metrics, frozen=True, kw_only=True):
     """All that `tallycard compare` finds. `gaps` says why any part is None or empty."""
 
-    champion: Side
-    challenger: Side
+    champion: ComparedCard
+    challenger: ComparedCard
     sentence: str
     #: The challenger's Gini less the champion's.
     difference: Difference | None
@@ -135,11 +135,13 @@ def comparison(
     )
 
 
-def _side(version: store.Version, portfolio: Portfolio, answers: Answers, min_bads: int) -> Side:
+def _side(
+    version: store.Version, portfolio: Portfolio, answers: PortfolioAnswers, min_bads: int
+) -> ComparedCard:
     known = portfolio.has_outcome
     measured = (answers.merit, portfolio.bad, np.flatnonzero(known))
     found = ranking(portfolio, *measured, min_bads)
-    return Side(
+    return ComparedCard(
         card=identity(version),
         total=Summariser(portfolio, answers).of(one_group(len(known)))[0],
         discrimination=found,
@@ -149,7 +151,7 @@ def _side(version: store.Version, portfolio: Portfolio, answers: Answers, min_ba
 
 def _gaps(
     portfolio: Portfolio,
-    sides: list[Side],
+    sides: list[ComparedCard],
     found: Difference | None,
     rate: float | None,
     min_bads: int,
@@ -187,7 +189,7 @@ def _sentence(found: Difference | None, gaps: dict[str, str]) -> str:
 
 
 def _swap_sets(
-    portfolio: Portfolio, summariser: Summariser, sides: list[Side], rate: float | None
+    portfolio: Portfolio, summariser: Summariser, sides: list[ComparedCard], rate: float | None
 ) -> Iterator[SwapSet]:
     at_cutoff = [
         (answers.decision == APPROVE, common_cutoff(answers.model.card))
@@ -208,7 +210,7 @@ def _swap_sets(
             yield _swap_set(f"at the {ROLES[kept]}'s approval rate", summariser, matched)
 
 
-def _at_rate(answers: Answers, weight: Floats, rate: float) -> tuple[Bools, Number | None]:
+def _at_rate(answers: PortfolioAnswers, weight: Floats, rate: float) -> tuple[Bools, Number | None]:
     """The cutoff that comes nearest to an approval rate: whom it approves, and its score."""
     card, merit = answers.model.card, answers.merit
     table = score_distribution(merit, np.zeros(len(merit), np.bool_), weight)

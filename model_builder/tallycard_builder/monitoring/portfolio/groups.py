@@ -11,7 +11,7 @@ from tallycard.errors import DataError
 from tallycard.parsing.text import fold, tidy
 from tallycard.tables.dates import Dates
 from tallycard_builder.monitoring.portfolio.cells import Cells
-from tallycard_builder.monitoring.portfolio.scoring import Answers
+from tallycard_builder.monitoring.portfolio.scoring import PortfolioAnswers
 from tallycard_builder.spec.monitor_section import Length
 from tallycard_builder.stats.periods import periods
 
@@ -34,12 +34,12 @@ def one_group(accounts: int) -> AccountGroups:
     return AccountGroups([ALL], np.zeros(accounts, np.intp))
 
 
-def by_segment(answers: Answers) -> AccountGroups:
+def by_segment(answers: PortfolioAnswers) -> AccountGroups:
     names = [segment.name or "" for segment in answers.model.card.segments]
     return AccountGroups(names, answers.segment.astype(np.intp))
 
 
-def by_bucket(answers: Answers) -> AccountGroups:
+def by_bucket(answers: PortfolioAnswers) -> AccountGroups:
     names = [bucket.name for bucket in answers.model.card.buckets]
     return AccountGroups(names, answers.bucket.astype(np.intp))
 

@@ -30,7 +30,7 @@ class _Ranking(msgspec.Struct):
     auc_error: float | None
 
 
-class _Measured(msgspec.Struct):
+class _StoredSample(msgspec.Struct):
     name: str
     discrimination: _Ranking | None
 
@@ -38,7 +38,7 @@ class _Measured(msgspec.Struct):
 class _GiniErrors(msgspec.Struct):
     """As a build's results hold them, or as a recalibration's record does."""
 
-    samples: list[_Measured] = []
+    samples: list[_StoredSample] = []
     gini_errors: dict[str, float] = {}
 
 

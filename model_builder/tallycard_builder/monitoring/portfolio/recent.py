@@ -3,7 +3,6 @@
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass, field
 from functools import reduce
 
 import numpy as np
@@ -16,92 +15,28 @@ from tallycard.errors import DataError, SpecError, counted, listing, quote
 from tallycard.model import Model
 from tallycard.scoring.answers import Job
 from tallycard.tables.dates import Dates
-from tallycard_builder.monitoring.portfolio import arrears, cells, groups, log, origin, scoring
+from tallycard_builder.monitoring.portfolio import (
+    arrears,
+    build_notes,
+    cells,
+    groups,
+    log,
+    origin,
+    scoring,
+)
 from tallycard_builder.monitoring.portfolio.cells import Cells
-from tallycard_builder.monitoring.portfolio.groups import AccountGroups
 from tallycard_builder.monitoring.portfolio.outcomes_file import join_outcomes, last_only
-from tallycard_builder.monitoring.portfolio.scoring import Answers, Run
+from tallycard_builder.monitoring.portfolio.portfolio import (
+    NO_ARREARS,
+    PopulationWaterfall,
+    Portfolio,
+    WaterfallStep,
+)
+from tallycard_builder.monitoring.portfolio.scoring import Run
 from tallycard_builder.monitoring.portfolio.sources import Opened, Request, open_sources
 from tallycard_builder.monitoring.portfolio.trial_accounts import TrialAccounts, read_trials
 from tallycard_builder.spec.monitor_section import Monitor
-from tallycard_builder.stats import Metrics
-from tallycard_builder.stats.score_distribution import ScoreDistribution, score_distribution
 from tallycard_builder.validation.metrics import Finding
-
-#: A bad rate this many times the population's, or as far under it, suggests sampling by outcome.
-_FAR_RATIO = 2.0
-_NO_ARREARS = "no arrears were named (--arrears-before and --arrears)"
-
-
-class WaterfallStep(Metrics, frozen=True, kw_only=True):
-    """A step of the waterfall, such as "left out by date", and its number of rows."""
-
-    name: str
-    rows: int
-
-
-class PopulationWaterfall(Metrics, frozen=True, kw_only=True):
-    """The rows that were read, and how many were left out at each step of `flow`."""
-
-    name: str
-    reading: list[str]
-    flow: list[WaterfallStep]
-    rows_in_error: int
-    #: The messages of the first few rows in error.
-    errors: list[str]
-    #: The number of accounts with each warning, by `characteristic: kind`.
-    warnings: dict[str, int]
-    findings: list[Finding]
-
-    @property
-    def error_rate(self) -> float:
-        return self.rows_in_error / self.flow[0].rows
-
-
-@dataclass(frozen=True)
-class Portfolio:
-    """Recent accounts, with each card's answers and what happened to them afterwards.
-
-    Each array has one entry for each account that every card scored. A column that the request
-    did not name is None. Weights have a mean of 1.
-    """
-
-    answers: list[Answers]
-    weight: Floats
-    waterfall: PopulationWaterfall
-    #: These three hold `cells.NO`, `YES`, `NEITHER` or `BLANK`.
-    outcome: Ints | None = None
-    real_decision: Ints | None = None
-    early: Ints | None = None
-    override_reason: Cells | None = None
-    periods: AccountGroups | None = None
-    by: dict[str, AccountGroups] = field(default_factory=dict)
-    #: The column that the weights came from.
-    weighted_by: str | None = None
-    #: Each row's account, as a number, where some id has several rows.
-    clusters: Ints | None = None
-    #: The levels of arrears at two times, or why there are none.
-    arrears_pairs: arrears.ArrearsPairs | str = _NO_ARREARS
-    #: These are not in line with the other arrays, since another version may have answered them.
-    trials: TrialAccounts | None = None
-
-    @property
-    def has_outcome(self) -> Bools:
-        """Which accounts are good or bad."""
-        return self.known(self.outcome)
-
-    @property
-    def bad(self) -> Bools:
-        return self.has_outcome & (self.outcome == cells.YES)
-
-    def known(self, codes: Ints | None) -> Bools:
-        """Which accounts have a clear yes or no in `outcome`, `real_decision` or `early`."""
-        return np.zeros(len(self.weight), np.bool_) if codes is None else codes <= cells.YES
-
-    def distribution(self, scores: Floats, bad: Bools, rows: Bools | Ints) -> ScoreDistribution:
-        """These rows counted by score, with their weights and clusters."""
-        clusters = None if self.clusters is None else self.clusters[rows]
-        return score_distribution(scores[rows], bad[rows], self.weight[rows], clusters)
 
 
 def read_portfolio(versions: Sequence[store.Version], request: Request, bins: bool) -> Portfolio:
@@ -162,11 +97,11 @@ class _PortfolioReader:
             early = cells.early_delinquency(column, settings.early_from)
         at = self._kept
         weight = self._weights(None if outcome is None else outcome <= cells.YES)
-        self._note_weights(built_weight)
+        self._notes += build_notes.of_weights(settings, self._opened.weight, built_weight)
         if outcome is not None:
-            self._note_oversampling(versions, outcome, weight)
+            self._notes += build_notes.of_oversampling(versions, outcome, weight)
         else:
-            self._note_unused_target(versions[0])
+            self._notes += build_notes.of_unused_target(versions[0], self._opened)
         clusters = self._clusters()
         return Portfolio(
             answers=[run.answers(kept, bins) for run, kept in zip(self._runs, at, strict=True)],
@@ -199,7 +134,7 @@ class _PortfolioReader:
             before, after = (self._cells(name, match).numbers() for name in names)
             return arrears.from_columns(names, before, after, weight)
         if not (version.card.panel and self._request.follows_arrears):
-            return _NO_ARREARS
+            return NO_ARREARS
         try:
             return arrears.from_months(version, self._request, self._opened.id)
         except (DataError, SpecError) as error:
@@ -221,51 +156,6 @@ class _PortfolioReader:
         except DataError as error:
             advice = "It is the build's weight column. To do without it, give --unweighted."
             raise DataError(f"{error} {advice}") from None
-
-    def _note_weights(self, built_weight: str | None) -> None:
-        settings, used = self._request.settings, self._opened.weight
-        if used and settings.weight:
-            text = f"Accounts are weighted by {quote(used)}."
-        elif used:
-            text = (
-                f"Accounts are weighted by {quote(used)}, as in the build. --unweighted stops that."
-            )
-        elif built_weight:
-            why = "--unweighted was given" if settings.unweighted else "the data lacks that column"
-            text = (
-                f"The build was weighted by {quote(built_weight)}. These accounts are not: {why}."
-            )
-        else:
-            return
-        self._notes.append(Finding(text=text))
-
-    def _note_unused_target(self, version: store.Version) -> None:
-        """Without this, lights that judge only stability could be taken for a full check."""
-        target, table = origin.target(version).target, self._opened.table
-        if target and not isinstance(table, log.LogTable) and (column := table.find(target)):
-            text = (
-                f"No outcome is checked, though the data has the build's target, {quote(column)}. "
-                "If its outcomes are mature, name it with --target."
-            )
-            self._notes.append(Finding(text=text))
-
-    def _note_oversampling(
-        self, versions: Sequence[store.Version], outcome: Ints, weight: Floats | None
-    ) -> None:
-        """A file that was drawn as development's was would undo `population_bad_rate`."""
-        rates = (origin.target(version).population_bad_rate for version in versions)
-        known, built_for = outcome <= cells.YES, next(filter(None, rates), None)
-        weights = known.astype(np.float64) if weight is None else known * weight
-        if built_for is None or not weights.any():
-            return
-        rate = float(np.average(outcome == cells.YES, weights=weights))
-        text = (
-            f"The build corrected its sample to a population_bad_rate of {built_for:.2%}. These "
-            f"accounts are not corrected, and {rate:.2%} are bad. If they too were sampled by "
-            "outcome, give each its --weight, or every bad rate and refitted PD will be wrong."
-        )
-        is_far = not 1 / _FAR_RATIO < rate / built_for < _FAR_RATIO
-        self._notes.append(Finding(text=text, critical=is_far))
 
     def _clusters(self) -> Ints | None:
         if (owners := self._runs[0].owners) is None:

@@ -25,7 +25,7 @@ ERRORS_SHOWN = 5
 
 
 @dataclass(frozen=True)
-class Answers:
+class PortfolioAnswers:
     """A card's answers for the accounts that it scored.
 
     A segment, bucket or bin is held as its position in the card, and a decision as `APPROVE`,
@@ -63,14 +63,14 @@ class Run(NamedTuple):
     #: The first few, each with its place.
     errors: list[str]
 
-    def answers(self, at: Ints, bins: bool) -> Answers:
+    def answers(self, at: Ints, bins: bool) -> PortfolioAnswers:
         def column(name: str) -> Ints:
             values = self.frame.get_column(name).fill_null(0).to_numpy()
             return values if len(at) == len(values) and in_order else values[at]
 
         in_order = bool((np.diff(at) > 0).all())
         card = self.model.card
-        return Answers(
+        return PortfolioAnswers(
             model=self.model,
             score=column("score").astype(np.float64),
             pd=column("pd").astype(np.float64) if card.scale else None,
@@ -137,7 +137,7 @@ def run(model: Model, table: Table, id: str | None, job: Job, keep_ids: bool) ->
     )
 
 
-def answers_of(model: Model, old: Answers, scores: Floats) -> Answers:
+def rescored(model: Model, old: PortfolioAnswers, scores: Floats) -> PortfolioAnswers:
     """The answers of a card that has the same segments and bins, and gives these scores."""
     card = model.card
     distinct, which = np.unique(scores, return_inverse=True)
@@ -147,7 +147,7 @@ def answers_of(model: Model, old: Answers, scores: Floats) -> Answers:
         [[codes.index(decision_of(card, segment, s)) for s in listed] for segment in card.segments]
     )
     buckets = np.array([(*card.buckets, None).index(bucket_of(card, score)) for score in listed])
-    return Answers(
+    return PortfolioAnswers(
         model=model,
         score=scores,
         pd=np.array([card.scale.pd(score) for score in listed])[which] if card.scale else None,

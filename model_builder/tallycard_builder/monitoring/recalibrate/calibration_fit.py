@@ -16,8 +16,8 @@ from scipy.special import expit
 from tallycard.arrays import Floats, Ints
 from tallycard.card import Bucket, Card, Number, Scale, ScoreBands, Segment, from_units, to_units
 from tallycard.errors import DataError
-from tallycard_builder.monitoring.portfolio.recent import Portfolio
-from tallycard_builder.monitoring.portfolio.scoring import Answers
+from tallycard_builder.monitoring.portfolio.portfolio import Portfolio
+from tallycard_builder.monitoring.portfolio.scoring import PortfolioAnswers
 from tallycard_builder.stats import logistic
 from tallycard_builder.stats.coefficients import standard_errors
 from tallycard_builder.stats.discrimination import Z95
@@ -112,7 +112,7 @@ def with_scale_kept(
     return replace(card, segments=tuple(segments), buckets=buckets)
 
 
-def rescored(card: Card, answers: Answers) -> Floats:
+def rescored(card: Card, answers: PortfolioAnswers) -> Floats:
     """The scores that another card with the same bins gives."""
     units = np.zeros(len(answers.score), np.int64)
     for at, segment in enumerate(card.segments):

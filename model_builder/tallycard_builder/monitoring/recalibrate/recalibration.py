@@ -18,8 +18,8 @@ from tallycard_builder.monitoring.portfolio.groups import (
     by_segment,
     one_group,
 )
-from tallycard_builder.monitoring.portfolio.recent import PopulationWaterfall, Portfolio
-from tallycard_builder.monitoring.portfolio.scoring import answers_of
+from tallycard_builder.monitoring.portfolio.portfolio import PopulationWaterfall, Portfolio
+from tallycard_builder.monitoring.portfolio.scoring import rescored
 from tallycard_builder.monitoring.recalibrate import calibration_fit
 from tallycard_builder.monitoring.recalibrate.calibration_fit import fit_line, with_scale_kept
 from tallycard_builder.monitoring.tracking.monitor_results import Identity, Summary
@@ -72,7 +72,7 @@ class Effect(Metrics, frozen=True, kw_only=True):
     after: Summary
 
 
-class Record(Metrics, frozen=True, kw_only=True):
+class RecalibrationRecord(Metrics, frozen=True, kw_only=True):
     """What a recalibration fitted and changed, as stored in `recalibration.json`."""
 
     source: Identity
@@ -97,7 +97,7 @@ class Record(Metrics, frozen=True, kw_only=True):
 
 def recalibrated(
     version: store.Version, portfolio: Portfolio, choices: Choices, settings: Monitor
-) -> tuple[Card, Record]:
+) -> tuple[Card, RecalibrationRecord]:
     """The refitted card and its record. Raises `DataError` if the outcomes allow no fit."""
     card, [old], data = version.card, portfolio.answers, portfolio.waterfall
     if data.error_rate > settings.error_rate[1]:
@@ -130,7 +130,7 @@ def recalibrated(
             lines *= len(card.segments)
         new = with_scale_kept(lines, portfolio, choices.by_segment, choices.move_cutoff)
     model = Model(replace(version, card=new))
-    now = answers_of(model, old, calibration_fit.rescored(new, old))
+    now = rescored(model, old, calibration_fit.rescored(new, old))
     after = Summariser(portfolio, now)
 
     def effects(groups: AccountGroups) -> list[Effect]:
@@ -144,7 +144,7 @@ def recalibrated(
     )
     [total] = effects(everyone)
     used = (old.score[known], bad[known], portfolio.weight[known])
-    record = Record(
+    record = RecalibrationRecord(
         source=identity(version),
         choices=choices,
         target=settings.target or "panel.bad",

@@ -13,7 +13,7 @@ from tallycard.scoring.grades import decision_of
 from tallycard_builder.monitoring.portfolio import groups
 from tallycard_builder.monitoring.portfolio.cells import NO, YES
 from tallycard_builder.monitoring.portfolio.groups import AccountGroups
-from tallycard_builder.monitoring.portfolio.recent import Portfolio
+from tallycard_builder.monitoring.portfolio.portfolio import Portfolio
 from tallycard_builder.monitoring.portfolio.scoring import APPROVE, DECLINE
 from tallycard_builder.monitoring.tracking.monitor_results import (
     DecisionBand,

@@ -7,7 +7,7 @@ from scipy.special import ndtr
 
 from tallycard.artifact.checks import MIX, SCORE
 from tallycard_builder.monitoring.portfolio.groups import ALL
-from tallycard_builder.monitoring.portfolio.recent import PopulationWaterfall
+from tallycard_builder.monitoring.portfolio.portfolio import PopulationWaterfall
 from tallycard_builder.monitoring.tracking.monitor_results import (
     CharacteristicShift,
     GiniComparison,

@@ -9,7 +9,7 @@ from typing import Literal
 from tallycard.artifact.checks import MIX, SCORE
 from tallycard.card import Number
 from tallycard.stability import Status
-from tallycard_builder.monitoring.portfolio.recent import PopulationWaterfall
+from tallycard_builder.monitoring.portfolio.portfolio import PopulationWaterfall
 from tallycard_builder.spec.monitor_section import Monitor
 from tallycard_builder.stats import Metrics
 from tallycard_builder.stats.discrimination import Discrimination

@@ -18,7 +18,7 @@ from tallycard_builder.monitoring.portfolio.groups import (
     by_segment,
     one_group,
 )
-from tallycard_builder.monitoring.portfolio.recent import Portfolio
+from tallycard_builder.monitoring.portfolio.portfolio import Portfolio
 from tallycard_builder.monitoring.portfolio.scoring import DECLINE
 from tallycard_builder.monitoring.tracking import final_score
 from tallycard_builder.monitoring.tracking import monitor_lights as lights

@@ -11,8 +11,8 @@ from tallycard.artifact.checks import MIX, SCORE
 from tallycard.card import Card, Number, Segment
 from tallycard.scoring.drift import Reference, references
 from tallycard_builder.monitoring.portfolio.groups import AccountGroups
-from tallycard_builder.monitoring.portfolio.recent import Portfolio
-from tallycard_builder.monitoring.portfolio.scoring import Answers
+from tallycard_builder.monitoring.portfolio.portfolio import Portfolio
+from tallycard_builder.monitoring.portfolio.scoring import PortfolioAnswers
 from tallycard_builder.monitoring.tracking.monitor_results import BinShift, CharacteristicShift
 from tallycard_builder.monitoring.tracking.summaries import ratio
 from tallycard_builder.stats.design_effect import squared_weights
@@ -63,7 +63,7 @@ def development_mean(card: Card) -> float | None:
     return _weighted_sum(shares, means)
 
 
-def _band_codes(answers: Answers) -> Ints:
+def _band_codes(answers: PortfolioAnswers) -> Ints:
     """Each account's score band, among those of its segment."""
     segments = answers.model.card.segments
     codes = np.zeros(len(answers.score), np.intp)
@@ -75,7 +75,7 @@ def _band_codes(answers: Answers) -> Ints:
 
 
 def _bin_totals(
-    answers: Answers, cell: Ints, shape: tuple[int, int], weight: Floats | None
+    answers: PortfolioAnswers, cell: Ints, shape: tuple[int, int], weight: Floats | None
 ) -> dict[str, Floats]:
     """For the score and each characteristic, the weight by group, segment and bin."""
     width = max(len(reference.shares) for reference in references(answers.model.card))

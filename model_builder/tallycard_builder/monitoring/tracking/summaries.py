@@ -7,13 +7,13 @@ import numpy as np
 from tallycard.arrays import Bools, Floats, Ints
 from tallycard_builder.monitoring.portfolio.cells import BLANK, NO, YES
 from tallycard_builder.monitoring.portfolio.groups import AccountGroups
-from tallycard_builder.monitoring.portfolio.recent import Portfolio
+from tallycard_builder.monitoring.portfolio.portfolio import Portfolio
 from tallycard_builder.monitoring.portfolio.scoring import (
     APPROVE,
     DECLINE,
     REFER,
     UNDECIDED,
-    Answers,
+    PortfolioAnswers,
 )
 from tallycard_builder.monitoring.tracking.monitor_results import Summary
 from tallycard_builder.stats.calibration import jeffreys
@@ -33,7 +33,7 @@ class Summariser:
     Each account's decisions and outcomes are coded once, so that a grouping takes few passes.
     """
 
-    def __init__(self, portfolio: Portfolio, answers: Answers) -> None:
+    def __init__(self, portfolio: Portfolio, answers: PortfolioAnswers) -> None:
         self._book, self._answers = portfolio, answers
         state: Ints = np.zeros(len(portfolio.weight), np.uint8)
         for part in (answers.decision, portfolio.real_decision, portfolio.outcome, portfolio.early):

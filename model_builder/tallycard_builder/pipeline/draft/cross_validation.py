@@ -9,7 +9,7 @@ from tallycard_builder.data.overrides import read_overrides
 from tallycard_builder.data.samples import Sample, lots
 from tallycard_builder.data.split import kept_together, owners_of
 from tallycard_builder.fit.develop import develop
-from tallycard_builder.pipeline.effects import Answers, headline
+from tallycard_builder.pipeline.effects import SampleAnswers, headline
 from tallycard_builder.spec import Spec
 from tallycard_builder.stats import Metrics
 from tallycard_builder.validation.validate import Scorecard
@@ -48,7 +48,7 @@ def cross_validate(scorecard: Scorecard, spec: Spec, folds: int) -> CrossValidat
                 raise type(error)(f"Without fold {fold + 1} of {folds}: {error}") from None
             inside = segment.members[tested.rows]
             log_odds[inside] = model.log_odds(tested.rows[inside])
-        if (gini := headline(Answers(tested, log_odds, None)).gini) is None:
+        if (gini := headline(SampleAnswers(tested, log_odds, None)).gini) is None:
             raise DataError(f"Fold {fold + 1} of {folds} lacks goods or bads. Use fewer folds.")
         ginis.append(gini)
     spread = float(np.std(ginis, ddof=1))

@@ -19,7 +19,7 @@ from tallycard_builder.fit.cache import StageCache
 from tallycard_builder.fit.develop import bin_columns
 from tallycard_builder.pipeline.draft import pinning, updates
 from tallycard_builder.pipeline.draft.saved import DraftStep
-from tallycard_builder.pipeline.effects import Answers, answers_of
+from tallycard_builder.pipeline.effects import SampleAnswers, answers_of
 from tallycard_builder.pipeline.provenance import every_candidate, has_bins, provenance_of
 from tallycard_builder.pipeline.stages import build_card
 from tallycard_builder.publish.record import Provenance
@@ -148,7 +148,7 @@ class CurrentCard:
         return self.files or fingerprint(None, self.scorecard.accounts, self.scorecard.samples)
 
     @cached_property
-    def answers(self) -> Answers:
+    def answers(self) -> SampleAnswers:
         return answers_of(self.scorecard, self.scorecard.samples.development)
 
     @cached_property

@@ -12,6 +12,7 @@ from msgspec.structs import replace
 
 from tallycard import display
 from tallycard.artifact import history, store
+from tallycard.artifact.history import now
 from tallycard.card import encode
 from tallycard.errors import DataError, FindingWarning, SpecError, counted
 from tallycard.tables.frames import PandasFrame
@@ -23,11 +24,11 @@ from tallycard_builder.pipeline.draft.current import CurrentCard
 from tallycard_builder.pipeline.draft.editing import DraftEditing
 from tallycard_builder.pipeline.draft.saved import DraftState, DraftStep
 from tallycard_builder.pipeline.draft.views import SECTIONS, DraftViews
-from tallycard_builder.pipeline.inheritance import now, parent_of, record_of
+from tallycard_builder.pipeline.inheritance import parent_of, record_of
 from tallycard_builder.publish.record import (
+    DevelopmentRecord,
     Edit,
     HoldoutView,
-    Record,
 )
 from tallycard_builder.report.summary import summary_html
 from tallycard_builder.spec import Spec
@@ -230,7 +231,7 @@ class Draft(DraftViews, DraftEditing):
 
     def _built(self, report: bool) -> Built:
         current, data = self._current, self._current.data
-        record = Record(
+        record = DevelopmentRecord(
             edits=self._edits,
             holdout_views=self.holdout_views,
             provenance=self._step.provenance,

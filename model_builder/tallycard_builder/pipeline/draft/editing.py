@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 from msgspec.structs import replace
 
 from tallycard import labels
+from tallycard.artifact.history import now
 from tallycard.errors import DataError, SpecError, listing, quote
 from tallycard_builder.binning.classes import Intervals
 from tallycard_builder.binning.coarse import Binned
@@ -14,9 +15,9 @@ from tallycard_builder.binning.grid import Crossed
 from tallycard_builder.pipeline.draft import bin_edits, cross_edits, pinning, updates
 from tallycard_builder.pipeline.draft.base import DraftBase, checked_note
 from tallycard_builder.pipeline.draft.bin_edits import BinChoice
+from tallycard_builder.pipeline.draft.spec_changes import in_words
 from tallycard_builder.pipeline.draft.splits import best_splits
 from tallycard_builder.pipeline.effects import changed_points, difference
-from tallycard_builder.pipeline.inheritance import now
 from tallycard_builder.pipeline.provenance import has_bins
 from tallycard_builder.publish.changes import changes as card_changes
 from tallycard_builder.publish.record import (
@@ -224,7 +225,7 @@ class DraftEditing(DraftBase):
         `what` describes the edit in the record. By default the record lists the keys that were set.
         """
         spec, provenance = updates.updated(self._step.spec, self._step.provenance, changes)
-        return self._commit(spec, provenance, checked_note(what) or updates.in_words(changes), why)
+        return self._commit(spec, provenance, checked_note(what) or in_words(changes), why)
 
     def _editable(self, name: str, segment: str | None) -> Binned:
         """Raises `SpecError` for a cross, whose cells cannot be edited one by one."""

@@ -14,7 +14,7 @@ from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.population import Population
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.pipeline.draft.splits import finest_classes
-from tallycard_builder.pipeline.effects import Answers
+from tallycard_builder.pipeline.effects import SampleAnswers
 from tallycard_builder.publish.record import Edit
 from tallycard_builder.stats.periods import periods
 from tallycard_builder.stats.rates import bad_rates
@@ -85,7 +85,7 @@ def over_time_frame(binned: Binned, population: Population) -> pl.DataFrame:
     ).hstack(_rates(cells, count + size, sample).head(count))
 
 
-def strategy_frame(card: Card, answers: Answers) -> pl.DataFrame:
+def strategy_frame(card: Card, answers: SampleAnswers) -> pl.DataFrame:
     sample = answers.sample
     table = score_distribution(answers.scores, sample.bad, sample.weight)
     listed = slice(None, None, math.ceil(len(table.scores) / _MOST_CUTOFFS))

@@ -14,12 +14,12 @@ from tallycard_builder.data.dataset import open_dataset
 from tallycard_builder.data.panel_population import PanelPopulation
 from tallycard_builder.data.source_data import SourceData, open_source
 from tallycard_builder.pipeline.draft.current import CurrentCard
-from tallycard_builder.pipeline.effects import Answers
+from tallycard_builder.pipeline.effects import SampleAnswers
 
 _ACCOUNT = "account of the draft"
 
 
-def answers_of_both(other: Model, current: CurrentCard) -> tuple[Answers, Answers]:
+def answers_of_both(other: Model, current: CurrentCard) -> tuple[SampleAnswers, SampleAnswers]:
     """The other card's and the draft's, on the development accounts that both of them score."""
     ours = current.answers
     scores = _scores(other, current)[ours.sample.rows]
@@ -29,7 +29,7 @@ def answers_of_both(other: Model, current: CurrentCard) -> tuple[Answers, Answer
     decides = all(segment.cutoff is not None for segment in other.card.segments)
     approved = scores["decision"].eq_missing("approve").to_numpy() if decides else None
     oriented = other.card.sign * scores["score"].cast(pl.Float64).to_numpy()
-    return Answers(ours.sample, oriented, approved).take(scored), ours.take(scored)
+    return SampleAnswers(ours.sample, oriented, approved).take(scored), ours.take(scored)
 
 
 def _scores(model: Model, current: CurrentCard) -> pl.DataFrame:

@@ -38,7 +38,7 @@ class DraftState(Frozen, frozen=True, kw_only=True):
     data: Fingerprint
 
 
-class _Header(msgspec.Struct):
+class _FormatNumber(msgspec.Struct):
     format: int
 
 
@@ -53,7 +53,7 @@ def write(state: DraftState, path: Path) -> None:
 def read(path: Path) -> DraftState:
     try:
         content = path.read_bytes()
-        if (number := msgspec.json.decode(content, type=_Header).format) != FORMAT:
+        if (number := msgspec.json.decode(content, type=_FormatNumber).format) != FORMAT:
             raise SpecError(f"{path} has format {number}. Upgrade Tallycard to open it.")
         state = msgspec.json.decode(content, type=DraftState)
     except OSError as error:

@@ -1,20 +1,24 @@
 """Any keys of a draft's spec, changed: what they set, and what they set free to be found again."""
 
 from collections.abc import Collection, Iterator, Mapping
-from functools import cache, partial
+from functools import partial
 from typing import Any
 
 import msgspec
-from msgspec import inspect
 from msgspec.structs import replace
 
-from tallycard.errors import SpecError, nearest
+from tallycard.errors import SpecError
 from tallycard.parsing.text import fold
 from tallycard_builder.data.crosses import cross_name
 from tallycard_builder.pipeline.draft import cross_edits, pinning
+from tallycard_builder.pipeline.draft.spec_changes import (
+    checked_changes,
+    section_of,
+    with_changes,
+)
 from tallycard_builder.pipeline.provenance import with_taken_out
 from tallycard_builder.publish.record import Provenance
-from tallycard_builder.spec import BINNING_LIMITS, Spec, rules, spec_file
+from tallycard_builder.spec import BINNING_LIMITS, Spec, rules
 from tallycard_builder.spec.spec_file import Document
 
 #: By section: sets of keys, of which a spec may use only one.
@@ -32,8 +36,8 @@ def updated(
     """The spec with these keys merged in, and the provenance that is then left."""
     if not (isinstance(changes, Mapping) and changes):
         raise SpecError('Give the changes as a spec gives its keys: {"policy": {"cutoff": 560}}.')
-    changes = _with_values(changes, _checked(changes))
-    if "segments" in changes or "by" in _section(changes, "segmentation"):
+    changes = checked_changes(changes)
+    if "segments" in changes or "by" in section_of(changes, "segmentation"):
         spec, provenance = _without_segments(spec, provenance, changes), {}
     else:
         changes = _in_each_segment(spec, changes)
@@ -47,54 +51,13 @@ def updated(
     return spec, provenance
 
 
-def _checked(changes: Mapping[str, Any]) -> Document:
-    """The keys that are set, as a spec holds them. The rest of the spec needs no second check."""
-    checked: Document = spec_file.plain(
-        _without_removals(changes, _spec_type(), ""), _spec_type(), ""
-    )
-    return checked
-
-
-def _with_values(changes: Mapping[str, Any], checked: Document) -> Document:
-    """The checked values, and the removals again."""
-    result = dict(checked)
-    for key, value in changes.items():
-        if value is None:
-            result[str(key)] = None
-        elif isinstance(value, Mapping):
-            result[str(key)] = _with_values(value, checked[str(key)])
-    return result
-
-
-@cache
-def _spec_type() -> inspect.Type:
-    return inspect.type_info(Spec)
-
-
-def _without_removals(changes: Mapping[str, Any], kind: inspect.Type, prefix: str) -> Document:
-    """Raises `SpecError` for the removal of a key that no spec has."""
-    options = kind.types if isinstance(kind, inspect.UnionType) else (kind,)
-    table = next((o for o in options if isinstance(o, inspect.StructType | inspect.DictType)), None)
-    fields = {f.name: f.type for f in table.fields} if isinstance(table, inspect.StructType) else {}
-    left = {}
-    for key, value in changes.items():
-        inner = table.value_type if isinstance(table, inspect.DictType) else fields.get(key)
-        if value is None and inner is None:
-            raise SpecError(f"{prefix}{key} is not a known key.{nearest(str(key), fields)}")
-        if isinstance(value, Mapping) and inner:
-            left[str(key)] = _without_removals(value, inner, f"{prefix}{key}.")
-        elif value is not None:
-            left[str(key)] = value
-    return left
-
-
 def _set_free(
     spec: Spec, provenance: Mapping[str, Provenance], changes: Mapping[str, Any]
 ) -> tuple[Spec, dict[str, Provenance]]:
     """Unpin the bins and the selection that these changes bear on."""
     touched = {(segment, fold(name)): keys for segment, name, keys in _of_tables(changes)}
-    rebins = "binning" in changes or "special" in _section(changes, "data")
-    selection = _section(changes, "selection")
+    rebins = "binning" in changes or "special" in section_of(changes, "data")
+    selection = section_of(changes, "selection")
 
     def sets(segment: str, name: str, keys: Collection[str]) -> bool:
         return not touched.get((segment, fold(name)), {}).keys().isdisjoint(keys)
@@ -107,8 +70,8 @@ def _set_free(
     spec = pinning.without_found_trends(spec, provenance, partial(sets, keys={"cuts", "groups"}))
     if selection.keys() - {"only", "keep", "compare"} or not selection.get("only", True):
         spec = pinning.without_selection(spec, provenance)
-    tables = {"": changes, **_section(changes, "segment")}
-    crossing = {segment: _section(table or {}, "crosses") for segment, table in tables.items()}
+    tables = {"": changes, **section_of(changes, "segment")}
+    crossing = {segment: section_of(table or {}, "crosses") for segment, table in tables.items()}
     if selection.get("crosses") or any(crossing.values()):
         # Nor may a trend that was only seen hold a new cross.
         spec = pinning.without_found_trends(spec, provenance)
@@ -142,7 +105,7 @@ def _without_segments(
     spec = pinning.without_found_bins(spec, provenance)
     spec = pinning.without_selection(pinning.without_found_trends(spec, provenance), provenance)
     spec = cross_edits.without_searched(spec, "", provenance.get("", Provenance()))
-    by = fold(str(_section(changes, "segmentation").get("by") or ""))
+    by = fold(str(section_of(changes, "segmentation").get("by") or ""))
     shared = {
         name: pinning.without_bins(settings, False) if fold(name) == by else settings
         for name, settings in spec.characteristics.items()
@@ -158,10 +121,10 @@ def _without_segments(
 
 def _without_rivals(document: Document, changes: Mapping[str, Any]) -> Document:
     for section, rivals in _RIVALS.items():
-        given = {key for key, value in _section(changes, section).items() if value is not None}
+        given = {key for key, value in section_of(changes, section).items() if value is not None}
         if any(given & keys for keys in rivals):
             others = {key for keys in rivals if not given & keys for key in keys}
-            table = {k: v for k, v in _section(document, section).items() if k not in others}
+            table = {k: v for k, v in section_of(document, section).items() if k not in others}
             document = document | {section: table}
     return document
 
@@ -185,39 +148,13 @@ def with_membership(
     return tables
 
 
-def in_words(changes: Mapping[str, Any]) -> str:
-    text = "; ".join(_assignments(changes, ""))
-    return text[:1].upper() + text[1:]
-
-
-def _assignments(changes: Mapping[str, Any], prefix: str) -> Iterator[str]:
-    for key, value in changes.items():
-        if isinstance(value, Mapping) and value:
-            yield from _assignments(value, f"{prefix}{key}.")
-        elif value is None:
-            yield f"removed {prefix}{key}"
-        else:
-            written = msgspec.json.format(msgspec.json.encode(value, enc_hook=_plain), indent=0)
-            yield f"set {prefix}{key} to {written.decode()}"
-
-
-def _plain(value: Any) -> object:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
-
-
-def _section(document: Mapping[str, Any], key: str) -> Mapping[str, Any]:
-    """A value that is not a table is left for the spec's parser to refuse."""
-    value = document.get(key)
-    return value if isinstance(value, Mapping) else {}
-
-
 def _of_tables(changes: Mapping[str, Any]) -> Iterator[tuple[str, str, Mapping[str, Any]]]:
     """Each characteristic that is changed: its segment, its name and its keys."""
-    segments = _section(changes, "segment")
-    for segment, table in {"": changes, **{s: _section(segments, s) for s in segments}}.items():
-        named = _section(table, "characteristics")
+    segments = section_of(changes, "segment")
+    for segment, table in {"": changes, **{s: section_of(segments, s) for s in segments}}.items():
+        named = section_of(table, "characteristics")
         for name, keys in named.items():
-            yield segment, str(name), {"cuts": None} if keys is None else _section(named, name)
+            yield segment, str(name), {"cuts": None} if keys is None else section_of(named, name)
 
 
 def _in_each_segment(spec: Spec, changes: Mapping[str, Any]) -> Mapping[str, Any]:
@@ -226,16 +163,16 @@ def _in_each_segment(spec: Spec, changes: Mapping[str, Any]) -> Mapping[str, Any
     for segment, table in spec.segment.items():
         shared = {
             name: keys
-            for name, keys in _section(changes, "characteristics").items()
+            for name, keys in section_of(changes, "characteristics").items()
             if fold(str(name)) in map(fold, table.characteristics)
         }
         if shared:
             repeated[segment] = {"characteristics": shared}
-        if only := _section(changes, "selection").get("only"):
+        if only := section_of(changes, "selection").get("only"):
             repeated.setdefault(segment, {})["only"] = only
     if not repeated:
         return changes
-    for segment, table in _section(changes, "segment").items():
+    for segment, table in section_of(changes, "segment").items():
         both = isinstance(table, Mapping) and segment in repeated
         repeated[segment] = {**repeated[segment], **table} if both else table
     return {**changes, "segment": repeated}
@@ -247,7 +184,7 @@ def _without_left_out(
     """A column that is now excluded or protected leaves the card."""
     names: set[str] = set()
     for key in ("exclude", "protected"):
-        given = _section(changes, "data").get(key)
+        given = section_of(changes, "data").get(key)
         if isinstance(given, str | list | tuple):
             names.update(fold(str(name)) for name in ([given] if isinstance(given, str) else given))
     for segment in provenance:
@@ -259,21 +196,3 @@ def _without_left_out(
         spec = pinning.with_table(spec, segment, replace(table, only=only, keep=keep))
         spec = cross_edits.without_reading(spec, segment, names)
     return spec
-
-
-def with_changes(
-    document: Mapping[str, Any], changes: Mapping[str, Any], by_name: bool = False
-) -> Document:
-    """Tables are merged, any other value replaces what was there, and None removes its key."""
-    merged = dict(document)
-    for key, value in changes.items():
-        if by_name:
-            key = next((name for name in merged if fold(name) == fold(str(key))), key)
-        if value is None:
-            merged.pop(key, None)
-        elif isinstance(value, Mapping):
-            of_names = key == "characteristics" and not by_name
-            merged[key] = with_changes(_section(merged, key), value, of_names)
-        else:
-            merged[key] = value
-    return merged

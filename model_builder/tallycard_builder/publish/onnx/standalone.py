@@ -30,7 +30,7 @@ from tallycard_builder.publish.onnx.outputs import OutputWriter, declared_output
 from tallycard_builder.publish.onnx.writer import GraphWriter, describe
 
 
-class _Input(NamedTuple):
+class _DeclaredInput(NamedTuple):
     described: GraphInput
     declared: ValueInfoProto
 
@@ -61,7 +61,7 @@ class _StandaloneWriter:
         self._graph = GraphWriter([*card.columns, *period])
         self._accounts = f"{self._graph.prefix}accounts"
         self._expressions = ExpressionWriter(self._graph, card, self._accounts)
-        self._inputs: list[_Input] = []
+        self._inputs: list[_DeclaredInput] = []
         #: By input: whether each account's value cannot be read.
         self._unreadable: dict[str, str] = {}
 
@@ -163,7 +163,7 @@ class _StandaloneWriter:
             shape.append(self._card.panel.history)
         element = TensorProto.DOUBLE if type == "number" else TensorProto.STRING
         declared = helper.make_tensor_value_info(name, element, shape)
-        self._inputs.append(_Input(GraphInput(name, kind, source, why), declared))
+        self._inputs.append(_DeclaredInput(GraphInput(name, kind, source, why), declared))
         return name
 
 

@@ -72,7 +72,7 @@ class FairnessMetrics(Frozen, frozen=True, kw_only=True):
 
 
 @dataclass(frozen=True)
-class _Scored:
+class _ScoredApplicants:
     bad: Bools
     weight: Floats
     clusters: Ints | None
@@ -130,7 +130,7 @@ def _by_column(given: Mapping[str, T], protected: Sequence[Column], key: str) ->
     return {names[fold(name)]: value for name, value in given.items()}
 
 
-def _scored(card: Card, sample: Sample, kept: Bools, answer: pl.DataFrame) -> _Scored:
+def _scored(card: Card, sample: Sample, kept: Bools, answer: pl.DataFrame) -> _ScoredApplicants:
     bad, weight = sample.bad[kept], sample.weight[kept]
     clusters = None if sample.clusters is None else sample.clusters[kept]
 
@@ -148,7 +148,7 @@ def _scored(card: Card, sample: Sample, kept: Bools, answer: pl.DataFrame) -> _S
     approved = (decision == "approve").fill_null(False).to_numpy()
     pd = numbers("pd") if card.scale else None
     decided = decision.is_not_null().to_numpy()
-    return _Scored(bad, weight, clusters, numbers("score"), pd, decided, approved, points)
+    return _ScoredApplicants(bad, weight, clusters, numbers("score"), pd, decided, approved, points)
 
 
 def _metrics(
@@ -156,7 +156,7 @@ def _metrics(
     name: str,
     sample: str,
     groups: ProtectedGroups,
-    scored: _Scored,
+    scored: _ScoredApplicants,
     settings: FairnessSpec,
 ) -> FairnessMetrics:
     members = {int(code): np.flatnonzero(groups.codes == code) for code in np.unique(groups.codes)}
@@ -192,7 +192,7 @@ def _metrics(
     )
 
 
-def _measures(card: Card, scored: _Scored, rows: Ints, reference: Ints) -> Measures:
+def _measures(card: Card, scored: _ScoredApplicants, rows: Ints, reference: Ints) -> Measures:
     weight, bad = scored.weight[rows], scored.bad[rows]
 
     def mean(values: Floats | Bools, at: Ints = rows) -> float:

@@ -9,7 +9,7 @@ import numpy as np
 
 from tallycard.card import Card, Characteristic, Expression
 from tallycard.derive import tree
-from tallycard.errors import quote
+from tallycard.errors import in_segment, quote
 from tallycard.scoring.bin_edges import bin_edges
 from tallycard_builder.data.accounts import Accounts
 from tallycard_builder.data.ages import age_columns, reads_age
@@ -29,7 +29,7 @@ _AGE_RULE = (
 def age_findings(card: Card, spec: Spec, accounts: Accounts) -> Iterator[Finding]:
     ages = age_columns(accounts, spec.fairness)
     for segment in card.segments:
-        where = f" in segment {quote(segment.name)}" if segment.name else ""
+        where = in_segment(segment.name)
         for characteristic in segment.characteristics:
             name = characteristic.name
             if not any(reads_age(accounts, column, ages) for column in card.columns_of(name)):

@@ -3,14 +3,14 @@
 from collections.abc import Iterator
 
 from tallycard.card import Card
-from tallycard.errors import listing, quote
+from tallycard.errors import in_segment, listing, quote
 from tallycard_builder.scorecard.reversals import reversing_crosses
 from tallycard_builder.validation.metrics import Finding
 
 
 def cross_findings(card: Card) -> Iterator[Finding]:
     for segment in card.segments:
-        where = f" in segment {quote(segment.name)}" if segment.name else ""
+        where = in_segment(segment.name)
         for characteristic in segment.characteristics:
             if crosses := reversing_crosses(card, characteristic):
                 yield Finding(

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from tallycard.card import Card, Characteristic, Segment
-from tallycard.errors import listing, quote
+from tallycard.errors import in_segment, listing, quote
 from tallycard.parsing.values import category_key
 from tallycard_builder.scorecard.reason_texts import window_of
 from tallycard_builder.scorecard.reasons import (
@@ -102,5 +102,5 @@ def _over_other_categories(
 
 
 def _named(segment: Segment, characteristic: Characteristic) -> str:
-    where = f" in segment {quote(segment.name)}" if segment.name else ""
+    where = in_segment(segment.name)
     return quote(characteristic.name) + where
