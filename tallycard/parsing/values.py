@@ -30,6 +30,8 @@ def as_number(value: object, field: Field, decimal: numbers.Mark | None = None) 
         return math.nan
     if isinstance(value, dt.timedelta):
         return value / dt.timedelta(days=1)
+    if isinstance(value, np.timedelta64):  # NumPy counts it as an integer, in its own unit.
+        return float(value / np.timedelta64(1, "D"))
     if isinstance(value, bool) or not isinstance(value, Real | Decimal):
         raise BadValueError(f"{_describe(value)} is not a number.")
     try:
@@ -51,7 +53,8 @@ def as_text(value: object) -> str:
         return ""
     if isinstance(value, bool | np.bool_):
         return "true" if value else "false"
-    if isinstance(value, dt.date):
+    # An `Interval` is a category that `pandas.cut` made.
+    if isinstance(value, dt.date) or type(value).__name__ == "Interval":
         return str(value)
     if isinstance(value, Integral):
         return str(value)

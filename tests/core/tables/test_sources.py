@@ -240,6 +240,9 @@ def test_durations_are_days_and_cut_columns_keep_their_order(tmp_path):
     as_polars = pl.from_pandas(frame.astype({"utilization": str}))
     for given in (frame, frame.astype({"arrears": object}), as_polars):
         assert model.score_table(given)["score"].to_list() == wanted.to_list()
+    for at, account in enumerate(frame.head(40).to_dict("records")):
+        in_numpy = account | {"arrears": account["arrears"].to_numpy().astype("m8[ns]")}
+        assert model.score(account).score == model.score(in_numpy).score == wanted[at]
 
 
 def test_two_digit_years_are_settled_by_a_setting_that_the_card_stores(tmp_path):
