@@ -64,13 +64,14 @@ def rebuilt(tmp_path, card):
 
 @pytest.mark.parametrize("seed", [1, 2, 3])
 def test_it_finds_the_card_without_a_planted_proxy(search, seed):
-    found = search(applicants(seed), "--max-gini-loss", 3)
+    # The planted gap is about 0.07. A holdout of 1,500 would confirm it only one time in three.
+    found = search(applicants(seed, rows=30_000), "--max-gini-loss", 3)
     assert "district" in found["current"]["characteristics"]
     assert (found["verdict"], found["reference"]) == ("found", "<b>m</b>")
     without = found["frontier"][found["plain_drop"] - 1]
     assert (without["changes"], without["holdout"]["confirmed"]) == (['drops "district"'], True)
     assert (
-        without["holdout"]["ratio"]["value"] > 0.92 > found["current"]["holdout"]["ratio"]["value"]
+        without["holdout"]["ratio"]["value"] > 0.96 > found["current"]["holdout"]["ratio"]["value"]
     )
 
 
