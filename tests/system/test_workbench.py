@@ -311,7 +311,7 @@ def test_a_panel_is_defined_on_screen_and_a_month_is_scored(page, expect, tmp_pa
         expect(page.locator(".rolls")).to_be_visible()
         page.get_by_label("min6", exact=True).click()
         press(page, "balance")
-        expect(page.locator(".offers")).to_contain_text("The lowest balance in the last 6 months")
+        expect(page.locator(".offers")).to_contain_text("the lowest balance in the last 6 months")
         expect(page.get_by_label("balance_min6")).not_to_be_checked()
         press(page, "Build the card")
         expect(page.locator(".over-time")).to_contain_text("2009-08")

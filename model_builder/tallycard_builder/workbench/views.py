@@ -113,7 +113,8 @@ def candidates_view(draft: Draft, segment: str | None) -> list[Document]:
     why = pl.col("why").replace(NOT_LISTED, "was not chosen in the spec")
     is_cross = pl.col("name").is_in(list(draft.card.crosses))
     listed = draft.candidates(segment=segment).select(wanted)
-    return listed.with_columns(why, is_cross=is_cross).to_dicts()
+    is_leak = pl.col("name").is_in(draft.likely_leaks)
+    return listed.with_columns(why, is_cross=is_cross, is_leak=is_leak).to_dicts()
 
 
 def bins_view(draft: Draft, segment: str | None, name: str, with_candidates: bool) -> Document:
@@ -138,9 +139,7 @@ def _characteristic(
     draft: Draft, spec: Document, segment: str | None, name: str, bins: pl.DataFrame
 ) -> Document:
     settings, fine = settings_of(spec, name, segment), draft.fine_classes(name, segment=segment)
-    over_time = draft.bins_over_time(name, segment=segment).with_columns(
-        bad_rate=pl.when(pl.col("rows") >= _FEWEST_IN_PERIOD).then("bad_rate")
-    )
+    over_time = _worth_drawing(draft.bins_over_time(name, segment=segment))
     splits = {split.bin: split.at for split in draft.suggest_splits(name, segment=segment)}
     rows, classes = bins.to_dicts(), fine.to_dicts()
     is_number = rows[0]["kind"] == "interval"
@@ -172,6 +171,15 @@ def _characteristic(
         "fewest_in_period": _FEWEST_IN_PERIOD,
         "weight": spec.get("data", {}).get("weight"),
     }
+
+
+def _worth_drawing(over_time: pl.DataFrame) -> pl.DataFrame:
+    """Without the rates of too few accounts, or the first and last periods that then have none."""
+    is_enough = pl.col("rows") >= _FEWEST_IN_PERIOD
+    every = over_time.with_columns(bad_rate=pl.when(is_enough).then("bad_rate"))
+    drawn = is_enough.any().over("period")
+    trimmed = every.filter(drawn.cum_max(), drawn.cum_max(reverse=True))
+    return trimmed if trimmed["period"].n_unique() > 1 else every
 
 
 def _join_rule(bin: Document, settings: Document) -> str:

@@ -63,6 +63,7 @@ def test_the_record_names_each_edit_in_plain_words(browser):
     browser.edit("reason", name="income", bin="missing", code="", text="No income")
     browser.edit("special", name="arrears", codes=[[3, 9]])
     browser.edit("role", name="housing", role="exclude")
+    browser.edit("choose")
     assert [edit["what"] for edit in browser.show("record")["view"]["edits"]] == [
         "Set the approval rate to 65%",
         'Set the action of bucket "A" to "raise limit"',
@@ -70,6 +71,7 @@ def test_the_record_names_each_edit_in_plain_words(browser):
         'for "missing" to "No income"',
         'Set the special codes of "arrears" to [[3, 9]]',
         'Set the role of "housing" to excluded',
+        "Chose the characteristics again",
     ]
 
 
@@ -146,11 +148,15 @@ def test_long_work_shows_its_step_and_cancelling_it_changes_nothing(browser, mon
     assert browser.show()["last_edit"] is None
 
 
-def test_a_leak_is_critical_until_its_column_is_excluded(tmp_path):
+def test_a_leak_is_marked_in_the_card_or_out_until_its_column_is_excluded(tmp_path):
+    def leaks(state):
+        return [each["name"] for each in state["view"]["candidates"] if each["is_leak"]]
+
     with in_process(tmp_path) as browser:
         browser.start(accounts(1500).with_columns(recovered=pl.col("bad") * pl.col("income")))
         assert "recovered" in done(browser.get(f"{DRAFT}/review"))["critical"][0]
-        browser.edit("offer", names=["recovered"], offered=False)
+        assert leaks(browser.edit("drop", name="recovered")) == ["recovered"]
+        assert leaks(browser.edit("offer", names=["recovered"], offered=False)) == []
         assert done(browser.get(f"{DRAFT}/review"))["critical"] == []
 
 
@@ -165,6 +171,7 @@ def test_the_holdout_is_hidden_until_it_is_asked_for_and_each_look_is_kept(brows
 
 def test_an_edit_is_of_the_chosen_segment_and_bins_are_followed_over_time(tmp_path):
     frame = accounts(3000).with_columns(opened=pl.Series(["2020-01-15", "2020-02-15"] * 1500))
+    frame[0, "opened"] = "2019-12-15"  # A month of too few accounts to draw.
     with in_process(tmp_path) as browser:
         browser.start(frame, segments={"renting": "housing = 'rents'", "others": "TRUE"})
         view = browser.edit("role", "data", name="opened", role="date")["view"]

@@ -24,6 +24,7 @@ from tallycard_builder.pipeline.provenance import every_candidate, has_bins, pro
 from tallycard_builder.pipeline.stages import build_card
 from tallycard_builder.publish.record import Provenance
 from tallycard_builder.spec import Spec
+from tallycard_builder.validation.findings.leaks import Leaks, find_leaks
 from tallycard_builder.validation.results import ValidationResults
 from tallycard_builder.validation.validate import Scorecard
 
@@ -46,6 +47,8 @@ class CurrentCard:
     under_other_policy: "CurrentCard | None" = None
     #: The last automatic card that was asked for, and the settings that it depends on.
     automatic: "tuple[Spec, CurrentCard] | None" = None
+    #: Every candidate that seems to leak. It is kept until the accounts or the samples change.
+    leaks: Leaks | None = None
 
     @classmethod
     def read(cls, spec: Spec, frame: Dataset) -> "CurrentCard":
@@ -65,7 +68,9 @@ class CurrentCard:
                 self.check_files()
             return CurrentCard.read(spec, self.frame)
         cache = self.cache.trial()
-        return CurrentCard(build_card(accounts, spec, cache), cache, self.frame, self.files)
+        scorecard = build_card(accounts, spec, cache)
+        leaks = self.leaks if scorecard.samples is self.scorecard.samples else None
+        return CurrentCard(scorecard, cache, self.frame, self.files, leaks=leaks)
 
     def under_policy_of(self, other: Spec) -> "CurrentCard":
         """The same bins, with another spec's scale and cutoffs."""
@@ -157,6 +162,13 @@ class CurrentCard:
         with self.cache.keeping():
             tables = range(len(self.scorecard.models))
             return [every_candidate(self.scorecard, at, self.cache) for at in tables]
+
+    def likely_leaks(self) -> list[str]:
+        scorecard = self.scorecard
+        if self.leaks is None:
+            every = [binned for table in self.candidates for binned in table]
+            self.leaks = find_leaks(every, scorecard.accounts, scorecard.samples.development)
+        return self.leaks.not_accepted(scorecard.spec.acknowledge)
 
     @property
     def segments(self) -> list[str]:

@@ -124,6 +124,11 @@ class DraftViews(DraftBase):
         """All that needs attention in `results`, with the critical findings first."""
         return self.results.findings
 
+    @property
+    def likely_leaks(self) -> list[str]:
+        """The candidates that seem to come from after the outcome, in the card or not."""
+        return self._current.likely_leaks()
+
     def candidates(self, *, segment: str | None = None) -> pl.DataFrame:
         """Every column, from the highest IV down: whether it is `in_card`, and `why`.
 

@@ -33,6 +33,10 @@ class Leaks:
     #: With no other sign of a leak: by column, a range of values that holds only one outcome.
     pure_ranges: dict[str, str]
 
+    def not_accepted(self, given: Acknowledgements) -> list[str]:
+        accepted = acknowledged_columns(_CODE, list(self.evidence), given)
+        return [name for name in self.evidence if name not in accepted]
+
 
 def find_leaks(candidates: Sequence[Binned], accounts: Accounts, development: Sample) -> Leaks:
     """A column may be among the `candidates` more than once, with different bins."""
@@ -70,7 +74,7 @@ def leak_findings(
 ) -> Iterator[Finding]:
     """`used` has the card's characteristics. The advice leaves out the acknowledged columns."""
     accepted = acknowledged_columns(_CODE, list(leaks.evidence), given)
-    if names := [name for name in leaks.evidence if name not in accepted]:
+    if names := leaks.not_accepted(given):
         text = _described(names, leaks)
         if (inside := [name for name in names if name in used]) and inside != names:
             text += f" The card uses {listing(inside, _MAX_LISTED)}."

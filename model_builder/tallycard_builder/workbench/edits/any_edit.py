@@ -7,7 +7,7 @@ from tallycard_builder.workbench.edits import bins, crosses, data, policy, recor
 AnyEdit: TypeAlias = (
     (bins.SetCuts | bins.SplitBin | bins.MergeBins | bins.MoveCategory | bins.JoinBin)
     | (bins.SetTrend | bins.FindBins | bins.SetSpecial)
-    | (bins.AddCandidate | bins.DropCharacteristic)
+    | (bins.AddCandidate | bins.DropCharacteristic | bins.ChooseAgain)
     | (crosses.AddCross | crosses.SearchForCrosses | crosses.SetBands)
     | (policy.SetReason | policy.SetCutoff | policy.SetOwnCutoffs | policy.SetBucket)
     | (data.SetKeys | data.SetToml | data.SetSegments | data.SetRole | data.OfferColumns)

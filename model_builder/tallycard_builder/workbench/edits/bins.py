@@ -83,6 +83,13 @@ class AddCandidate(PageEdit, frozen=True, tag="add"):
         draft.add(self.name, segment=segment)
 
 
+class ChooseAgain(PageEdit, frozen=True, tag="choose"):
+    """In every segment. What a person added or dropped stays so."""
+
+    def apply(self, draft: Draft, segment: str | None) -> None:
+        draft.update({"selection": {"only": None}}, what="Chose the characteristics again")
+
+
 class DropCharacteristic(PageEdit, frozen=True, tag="drop"):
     name: str
 

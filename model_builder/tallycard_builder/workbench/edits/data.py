@@ -18,8 +18,6 @@ class SetKeys(SpecEdit, frozen=True, tag="update"):
 
     def keys(self, spec: Document) -> Document:
         """A form sends all its keys, and the record should name only those that changed."""
-        if "selection" in self.changes:  # Removing `only` asks for a new choice in each segment.
-            return self.changes
         changes = {s: _what_differs(given, spec.get(s)) for s, given in self.changes.items()}
         differing = {s: keys for s, keys in changes.items() if keys != {} and keys != spec.get(s)}
         return differing or self.changes

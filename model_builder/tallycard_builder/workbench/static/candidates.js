@@ -1,8 +1,8 @@
 // The list of candidates, which the bins and the card both show.
 
-import { hint, meter, numberCell, panel, problem, scroll, textBox, tick } from "./controls.js";
-import { html, redraw } from "./dom.js";
-import { capitalised, fixed, signed } from "./format.js";
+import { button, hint, meter, numberCell, panel, problem, scroll, textBox, tick } from "./controls.js";
+import { html, nodes, redraw } from "./dom.js";
+import { capitalised, counted, fixed, signed } from "./format.js";
 import { Later } from "./later.js";
 import { sideSwitch } from "./points.js";
 import { Sorting } from "./sorting.js";
@@ -21,6 +21,30 @@ function inOrder(candidates, columns) {
     .filter((candidate) => candidate.name.toLowerCase().includes(wanted))
     .sort((a, b) => Number(b.in_card) - Number(a.in_card) || (b.iv ?? -1) - (a.iv ?? -1));
   return listing.sorting.sorted(shown, columns);
+}
+
+/** @param {Candidate} candidate */
+function remark(candidate) {
+  const why = candidate.why && capitalised(candidate.why);
+  if (candidate.is_leak) return html("small", { class: "bad", title: why }, "Likely target leak");
+  if (!candidate.in_card) return html("small", { title: why }, why);
+  if (candidate.is_cross) return html("small", {}, "A cross");
+  return candidate.set_by_hand && html("small", { class: "by-hand" }, "Bins set by hand");
+}
+
+/** @param {Context} context @param {Candidate[]} candidates */
+function leakWarning(context, candidates) {
+  const names = candidates.filter((candidate) => candidate.is_leak).map(({ name }) => name);
+  const exclude = () => context.edit({ op: "offer", names, offered: false }, "candidates");
+  return (
+    names.length > 0 &&
+    html(
+      "p",
+      { class: "leaks" },
+      counted(names.length, "likely target leak"),
+      context.mayEdit && button("Exclude", exclude, { key: "exclude leaks", title: names.join(", ") }),
+    )
+  );
 }
 
 /**
@@ -51,7 +75,7 @@ export function candidateList(context, given, selected, more, shown) {
 
   /** @param {Candidate} candidate */
   const row = (candidate) => {
-    const { name, in_card, set_by_hand: by_hand } = candidate;
+    const { name, in_card } = candidate;
     const can_enter = candidate.iv !== null;
     const change = (/** @type {boolean} */ wanted) =>
       context.edit({ op: wanted ? "add" : "drop", name }, "candidates");
@@ -61,7 +85,6 @@ export function candidateList(context, given, selected, more, shown) {
       { "aria-label": `${name} in the card`, disabled: !(context.mayEdit && can_enter) },
       change,
     );
-    const why = candidate.why && capitalised(candidate.why);
     const title = can_enter
       ? html("a", { href: context.link("bins", { name }), key: `open ${name}`, title: name }, name)
       : html("span", { title: name }, name);
@@ -79,9 +102,7 @@ export function candidateList(context, given, selected, more, shown) {
         "td",
         { class: "name" },
         title,
-        !in_card && html("small", { title: why }, why),
-        in_card && candidate.is_cross && html("small", {}, "A cross"),
-        in_card && !candidate.is_cross && by_hand && html("small", { class: "by-hand" }, "Bins set by hand"),
+        remark(candidate),
       ),
       values,
     );
@@ -107,10 +128,10 @@ export function candidateList(context, given, selected, more, shown) {
       html("thead", {}, headings),
       html("tbody", {}, rows),
     );
-    return rows.length ? list : hint("No candidate has such a name.");
+    return [leakWarning(context, candidates), rows.length ? list : hint("No candidate has such a name.")];
   };
   const show = () => redraw(body, content());
-  body.append(content());
+  body.append(...nodes(content()));
   const search = textBox("search", listing.search, {
     placeholder: "Search",
     "aria-label": "Search the candidates",

@@ -40,8 +40,7 @@ export function cardScreen(context, view) {
       written: (value) => fixed(value, 1),
     },
   ]);
-  const chooseAgain = () =>
-    context.edit({ op: "update", changes: { selection: { only: null } } }, "candidates");
+  const chooseAgain = () => context.edit({ op: "choose" }, "candidates");
   const tip = "Run the selection again, around what you added or dropped";
   if (context.mayEdit)
     list.querySelector(".tools")?.prepend(button("Choose again", chooseAgain, { title: tip }));

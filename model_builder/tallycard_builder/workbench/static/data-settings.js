@@ -299,7 +299,7 @@ export function windowPanel(context, view) {
       context.edit({ op: "offer", names, offered: isOffered }, "windows"),
     );
     box.indeterminate = offered > 0 && offered < names.length;
-    return html("label", { class: "inline", title: names.join(", ") }, box, suffix);
+    return html("label", { class: suffix.length > 12 ? "inline long" : "inline", title: names.join(", ") }, box, suffix);
   });
   return panel(
     "History windows",

@@ -246,7 +246,7 @@ function windowList(context, view, column) {
     return html(
       "tr",
       {},
-      cell(html("label", { class: "inline" }, box, name), html("small", {}, capitalised(meaning))),
+      cell(html("label", { class: "inline" }, box, name), html("small", {}, meaning)),
       numberCell(fixed(ivs.get(name), 3)),
     );
   });

@@ -26,6 +26,8 @@ const CAN_WAIT = [
   "update",
   "add",
   "drop",
+  "choose",
+  "segments",
   "note",
   "reason",
   "build",

@@ -162,7 +162,7 @@ export function headline(context, card) {
     figure("Development Gini", fixed(card.gini, 2), interval),
     figure(`Approved${cutoff}`, percent(card.approval_rate), approved),
     figure("Characteristics", card.characteristics, counted(card.bins, "bin")),
-    html("div", { class: "against" }, comparison(card.against_first)),
+    html("div", { class: "against first" }, comparison(card.against_first)),
     slowerFigures(context),
     lastEdit(context, context.state.last_edit),
   );

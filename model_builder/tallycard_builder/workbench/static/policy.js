@@ -83,15 +83,6 @@ function cutoffControls(context, view) {
     score("Cutoff", "cutoff", view.cutoff),
     share("or approve", "approval_rate"),
     share("or bad rate under", "max_bad_rate"),
-    context.state.segment != null &&
-      html(
-        "label",
-        { class: "inline" },
-        tick("own cutoffs", view.has_own_cutoff, { disabled: view.cutoff === null }, (own) =>
-          context.edit({ op: "own cutoffs", own }, "strategy"),
-        ),
-        "A cutoff for each segment",
-      ),
     html("span", { class: "grows" }),
     view.cutoff === null &&
       button("Suggest a cutoff", () => set("cutoff", "ks"), {
@@ -102,6 +93,15 @@ function cutoffControls(context, view) {
       (view.refer_from === null
         ? button("Add a refer zone", () => set("refer_from", tenthMore))
         : score("Refer from", "refer_from", view.refer_from)),
+    context.state.segment != null &&
+      html(
+        "label",
+        { class: "inline whole-line" },
+        tick("own cutoffs", view.has_own_cutoff, { disabled: view.cutoff === null }, (own) =>
+          context.edit({ op: "own cutoffs", own }, "strategy"),
+        ),
+        "A cutoff for each segment",
+      ),
   );
 }
 
@@ -203,7 +203,7 @@ function reasonPanel(context, card) {
     return html(
       "div",
       { class: "reasons" },
-      html("h3", {}, name),
+      html("h3", {}, name.split(/(?<=_)/).map((part) => [part, html("wbr")])),
       boxes(null, characteristic.code, characteristic.text),
       bins,
       problem(place),

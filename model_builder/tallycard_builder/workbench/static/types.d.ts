@@ -122,6 +122,7 @@ interface Candidate {
   in_card: boolean;
   set_by_hand: boolean;
   is_cross: boolean;
+  is_leak: boolean;
   why: string | null;
 }
 interface FineClass {
