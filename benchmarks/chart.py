@@ -8,7 +8,8 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from tallycard_builder.report import drawing
+from tallycard_builder.report.drawing.chart import ALERT, INK
+from tallycard_builder.report.drawing.figures import style
 
 DOCS = Path(__file__).parents[1] / "docs"
 
@@ -17,13 +18,13 @@ def main() -> None:
     section = (DOCS / "benchmarks.md").read_text().split("## The targets")[1].split("\n## ")[0]
     lines = [line for line in section.splitlines() if line.startswith("| ")]
     rows = [line.strip("|").split("|") for line in lines[1:]]
-    with drawing.style():
+    with style():
         figure = Figure(figsize=(8, 3.4), layout="constrained")
         axes = figure.subplots()
         for at, (_, _, _, ratio, target, *_) in enumerate(rows):
             ours, wanted = (float(re.search(r"[0-9.]+", each)[0]) for each in (ratio, target))
             ours, wanted = (1 / ours, 1 / wanted) if "time" in ratio.split()[-1] else (ours, wanted)
-            colour = drawing.INK if ours >= wanted else drawing.ALERT
+            colour = INK if ours >= wanted else ALERT
             axes.barh(at, ours - 1, 0.55, left=1, color=colour)
             axes.plot(wanted, at, "|", color="#c2660a", ms=16, mew=2, label="target" * (at == 0))
             words = f"{round(ours, 2):g} times"

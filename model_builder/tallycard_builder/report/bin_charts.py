@@ -1,28 +1,33 @@
 """The charts of one characteristic's bins."""
 
+import math
+from dataclasses import replace
+
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 
 from tallycard.arrays import Floats
 from tallycard.card import Characteristic
-from tallycard_builder.report.drawing import (
+from tallycard_builder.report.drawing.chart import (
     PALE,
     SAMPLES,
-    WIDTH,
+    Axis,
     Chart,
+    Line,
+    Marker,
+    Plot,
     as_percent,
+    bars,
+    blend,
     chart,
-    label,
-    styled,
 )
+from tallycard_builder.report.drawing.text import label
 from tallycard_builder.validation.metrics import CharacteristicMetrics
 
 #: A period's bad rate from fewer accounts is mostly noise, which would hide the other lines.
 MIN_ACCOUNTS = 30
 _MOST_LINES = 12
-_MARKERS = "os^Dv"
+_MARKERS: tuple[Marker, ...] = ("o", "s", "^", "D", "v")
+_DARK_TO_GREEN = ("#440154", "#3e4a89", "#26828e", "#35b779", "#9bd93c")
 
 
 def shown(characteristic: Characteristic, metrics: CharacteristicMetrics) -> list[int]:
@@ -34,58 +39,51 @@ def shown(characteristic: Characteristic, metrics: CharacteristicMetrics) -> lis
     ]
 
 
-@styled
-def bad_rates(characteristic: Characteristic, metrics: CharacteristicMetrics) -> Figure:
+def bad_rates(characteristic: Characteristic, metrics: CharacteristicMetrics) -> Chart:
     """Each bin's bad rate with its 95% interval in each sample, and its share of development."""
     bins, count = shown(characteristic, metrics), len(metrics.samples)
     names = [label(characteristic.bins[at].label, 22, lines=2) for at in bins]
-    row = 0.36 if any("\n" in name for name in names) else 0.14 + 0.04 * count
-    figure = Chart(figsize=(WIDTH, 0.8 + row * max(len(bins), 3)))
-    rates, shares = figure.subplots(1, 2, width_ratios=[3, 1])
-    places = np.arange(len(bins))
     cuts, groups = characteristic.cuts, characteristic.groups
     joined = sum(at < (len(groups) if cuts is None else len(cuts) + 1) for at in bins)
+    lines = []
     for number, sample in enumerate(metrics.samples):
-        colour, line, marker = SAMPLES[sample.name]
-        heights = places + 0.24 * (number - (count - 1) / 2)
-        values = np.array([sample.bad_rates[at] for at in bins], np.float64)
-        low, high = np.array([sample.intervals[at] or (np.nan, np.nan) for at in bins]).T
-        rates.hlines(heights, low, high, color=colour, linewidth=1)
-        rates.plot(values[:joined], heights[:joined], color=colour, ls=line, lw=0.7, alpha=0.45)
-        rates.plot(values, heights, color=colour, ls="", marker=marker, label=sample.name)
-    shares.barh(places, [metrics.samples[0].shares[at] for at in bins], 0.7, color=PALE)
-    rates.set_yticks(places, names, size=7.5)
-    rates.xaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 2.5, 5, 10]))
-    shares.set(yticks=[], xticks=[0, np.ceil(10 * max(metrics.samples[0].shares)) / 10])
-    for axes, title in ((rates, "Bad rate"), (shares, "Share")):
-        axes.set(xlabel=title, ylim=(len(bins) - 0.5, -0.5))
-        axes.xaxis.set_major_formatter(as_percent)
-    rates.set_xlim(0, _highest_rate(metrics))
-    rates.grid(axis="x")
-    figure.legend(loc="upper right", ncols=3, fontsize=7, columnspacing=0.6, handletextpad=0)
-    return figure
+        colour, dash, marker = SAMPLES[sample.name]
+        heights = np.arange(len(bins)) + 0.24 * (number - (count - 1) / 2)
+        rates = [sample.bad_rates[at] for at in bins]
+        ends = [end for at in bins for end in (*(sample.intervals[at] or (None, None)), None)]
+        lines += [
+            Line(rates, heights, colour, "", marker, sample.name),
+            Line(rates[:joined], heights[:joined], colour, dash, width=0.7, opacity=0.45),
+            Line(ends, np.repeat(heights, 3), colour, width=1),
+        ]
+    rows = Axis(start=len(bins) - 0.5, end=-0.5, names=dict(enumerate(names)))
+    rate = Axis("Bad rate", as_percent, 0, _highest_rate(metrics), steps=4)
+    most = math.ceil(10 * max(metrics.samples[0].shares)) / 10
+    share = Axis("Share", start=0, end=most, names={0: "0%", most: as_percent(most)})
+    shares = bars([metrics.samples[0].shares[at] for at in bins], PALE, across=True)
+    row = 24 if any("\n" in name for name in names) else 10 + 3 * count
+    plots = [Plot(rate, rows, lines, "x", 4), Plot(share, replace(rows, names={}), [shares], "")]
+    return Chart(plots, 40 + row * max(len(bins), 3))
 
 
-@styled
-def by_period(characteristic: Characteristic, metrics: CharacteristicMetrics) -> Figure:
+def by_period(characteristic: Characteristic, metrics: CharacteristicMetrics) -> Chart:
     """A line for the bad rate of each of the larger bins."""
-    lines = period_lines(metrics)
-    figure, axes = chart("", "Bad rate", percent="y")
-    figure.set_figheight(max(1.7, 0.8 + 0.15 * len(lines)))
-    for number, rates in enumerate(lines.values()):
-        axes.plot(
+    by_bin, periods = period_lines(metrics), metrics.periods
+    lines = [
+        Line(
+            range(len(periods)),
             rates,
-            color=colormaps["viridis"](0.85 * number / max(len(lines) - 1, 1)),
+            blend(_DARK_TO_GREEN, number / max(len(by_bin) - 1, 1)),
             marker=_MARKERS[number % len(_MARKERS)],
-            linewidth=1,
-            markersize=2.8,
+            label=label(characteristic.bins[at].label, 20),
+            width=1,
+            marker_size=2.8,
         )
-    ticks = range(0, len(metrics.periods), (len(metrics.periods) - 1) // 3 + 1)
-    axes.set_xticks(ticks, [metrics.periods[at].name for at in ticks], size=7)
-    axes.set_ylim(bottom=0)
-    names = [label(characteristic.bins[at].label, 20) for at in lines]
-    axes.legend(axes.lines, names, loc="upper left", bbox_to_anchor=(1, 1), fontsize=6.5)
-    return figure
+        for number, (at, rates) in enumerate(by_bin.items())
+    ]
+    ticks = range(0, len(periods), (len(periods) - 1) // 4 + 1)
+    x = Axis(start=-0.3, end=len(periods) - 0.7, names={at: periods[at].name for at in ticks})
+    return chart(x, Axis("Bad rate", as_percent, 0, steps=4), lines, 115)
 
 
 def period_lines(metrics: CharacteristicMetrics) -> dict[int, Floats]:

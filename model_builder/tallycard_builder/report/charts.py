@@ -1,116 +1,123 @@
 """The development report's charts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 
 from tallycard.card import Number
-from tallycard_builder.report.drawing import ALERT, INK, PALE, SAMPLES, chart, guide, label, styled
+from tallycard_builder.report.drawing.chart import (
+    ALERT,
+    INK,
+    PALE,
+    SAMPLES,
+    Area,
+    Axis,
+    Chart,
+    Line,
+    Mark,
+    Rule,
+    Values,
+    as_number,
+    as_percent,
+    bars,
+    chart,
+    guide,
+    numbers,
+)
+from tallycard_builder.report.drawing.text import label
 from tallycard_builder.validation.metrics import SampleMetrics
 from tallycard_builder.validation.reject_checks import RejectBand
 
 Curve = Literal["roc", "cap", "lift", "ks"]
 
 
-@styled
-def curve(kind: Curve, samples: Sequence[SampleMetrics]) -> Figure:
+def curve(kind: Curve, samples: Sequence[SampleMetrics]) -> Chart:
     worst = "Accounts, from the worst score"
-    x_label, y_label = {
+    x_title, y_title = {
         "roc": ("Goods declined", "Bads declined"),
         "cap": (worst, "Bads captured"),
         "lift": (worst, "Lift"),
         "ks": (worst, "Bads captured less goods"),
     }[kind]
-    figure, axes = chart(x_label, y_label, percent="x" if kind == "lift" else "xy")
+    lines = [guide([0, 1], {"lift": [1, 1], "ks": [0, 0]}.get(kind, [0, 1]))]
     for sample in samples:
         if sample.curves:
             accounts, goods, bads = map(
-                np.array, (sample.curves.accounts, sample.curves.goods, sample.curves.bads)
+                numbers, (sample.curves.accounts, sample.curves.goods, sample.curves.bads)
             )
             if kind == "lift":
-                _line(axes, sample, accounts[1:], bads[1:] / np.maximum(accounts[1:], 1e-6))
+                x, y = accounts[1:], bads[1:] / np.maximum(accounts[1:], 1e-6)
             else:
                 x, y = goods if kind == "roc" else accounts, bads - goods if kind == "ks" else bads
-                _line(axes, sample, x, y)
-    guide(axes, [0, 1], {"lift": [1, 1], "ks": [0, 0]}.get(kind, [0, 1]))
-    axes.set_xlim(0, 1)
-    axes.set_ylim(bottom=0)
-    axes.legend(loc="lower right" if kind in ("roc", "cap") else "upper right")
-    return figure
+            lines.append(_line(sample.name, x, y))
+    written = as_number if kind == "lift" else as_percent
+    return chart(Axis(x_title, as_percent, 0, 1), Axis(y_title, written, 0), lines)
 
 
-@styled
-def distribution(sample: SampleMetrics, cutoff: Number | None) -> Figure:
-    figure, axes = chart("Score", "Share of each", percent="y")
-    bars = sample.histogram
-    axes.stairs(bars.goods, bars.edges, fill=True, color=PALE, label="goods")
-    axes.stairs(bars.bads, bars.edges, color=ALERT, linewidth=1.4, label="bads")
+def distribution(sample: SampleMetrics, cutoff: Number | None) -> Chart:
+    edges = np.repeat(numbers(sample.histogram.edges), 2)
+    goods, bads = (
+        np.pad(np.repeat(numbers(shares), 2), 1)
+        for shares in (sample.histogram.goods, sample.histogram.bads)
+    )
+    marks: list[Mark] = [
+        Area([(edges, goods)], PALE, "goods"),
+        Line(edges, bads, ALERT, label="bads"),
+    ]
     if cutoff is not None:
-        axes.axvline(cutoff, color=INK, linewidth=1, ls="--", label="cutoff")
-    axes.legend()
-    return figure
+        marks.append(Rule("x", cutoff, INK, "--", "cutoff"))
+    return chart(Axis("Score"), Axis("Share of each", as_percent, 0), marks)
 
 
-@styled
-def calibration(samples: Sequence[SampleMetrics]) -> Figure:
-    figure, axes = chart("Mean PD of the group", "Bad rate", percent="xy")
-    top = 0.0
+def calibration(samples: Sequence[SampleMetrics]) -> Chart:
+    lines, top = [], 0.0
     for sample in samples:
         groups = sample.calibration.groups
         pds, rates = [group.pd for group in groups], [group.bad_rate for group in groups]
-        _line(axes, sample, pds, rates, marked=True)
+        lines.append(_marked_line(sample.name, pds, rates))
         top = max(top, *pds, *rates)
-    guide(axes, [0, top], [0, top])
-    axes.legend(loc="upper left")
-    return figure
+    x, y = Axis("Mean PD of the group", as_percent), Axis("Bad rate", as_percent)
+    return chart(x, y, [guide([0, top], [0, top]), *lines])
 
 
-@styled
-def buckets(samples: Sequence[SampleMetrics]) -> Figure:
-    figure, axes = chart("Bucket", "Bad rate", percent="y")
+def buckets(samples: Sequence[SampleMetrics]) -> Chart:
     expected = samples[0].buckets
-    places = np.arange(len(expected))
-    axes.bar(places, [bucket.pd or 0 for bucket in expected], 0.7, color=PALE, label="mean PD")
-    for sample in samples:
-        _line(axes, sample, places, [bucket.bad_rate for bucket in sample.buckets], marked=True)
-    axes.set_xticks(places, [label(b.name, max(44 // len(places), 2), 2) for b in expected])
-    axes.legend(loc="upper left")
-    return figure
+    places, width = range(len(expected)), max(44 // len(expected), 2)
+    marks: list[Mark] = [bars([bucket.pd for bucket in expected], PALE, "mean PD")]
+    marks += [_marked_line(s.name, places, [b.bad_rate for b in s.buckets]) for s in samples]
+    x = Axis("Bucket", names={at: label(b.name, width, 2) for at, b in enumerate(expected)})
+    return chart(x, Axis("Bad rate", as_percent, 0), marks)
 
 
-@styled
-def strategy(samples: Sequence[SampleMetrics]) -> Figure:
-    figure, axes = chart("Approval rate", "Bad rate of the approved", percent="xy")
+def strategy(samples: Sequence[SampleMetrics]) -> Chart:
+    lines = []
     for sample in samples:
         rows = [row for row in sample.strategy if (row.approval_rate or 0) >= 0.02]
-        _line(axes, sample, [row.approval_rate for row in rows], [row.bad_rate for row in rows])
+        lines.append(
+            _line(sample.name, [r.approval_rate for r in rows], [r.bad_rate for r in rows])
+        )
     if at := samples[0].at_cutoff:
-        axes.plot([at.approval_rate or 0], [at.bad_rate or 0], "D", color=ALERT, label="cutoff")
-    axes.set_ylim(bottom=0)
-    axes.legend(loc="upper left")
-    return figure
+        lines.append(Line([at.approval_rate or 0], [at.bad_rate or 0], ALERT, "", "D", "cutoff"))
+    y = Axis("Bad rate of the approved", as_percent, 0)
+    return chart(Axis("Approval rate", as_percent), y, lines)
 
 
-@styled
-def rejects(bands: Sequence[RejectBand]) -> Figure:
-    figure, axes = chart("Log of the good odds, by the test card", "Log of the good odds")
+def rejects(bands: Sequence[RejectBand]) -> Chart:
     places = [band.card for band in bands]
-    for name, style, values in (
-        ("booked", "development", [band.booked for band in bands]),
-        ("rejects, inferred", "holdout", [band.rejects for band in bands]),
-    ):
-        colour, line, marker = SAMPLES[style]
-        odds = np.array(values, np.float64)
-        axes.plot(places, odds, color=colour, ls=line, marker=marker, label=name)
-    guide(axes, places, places)
-    axes.legend(loc="upper left")
-    return figure
+    lines = [
+        guide(places, places),
+        Line(places, [band.booked for band in bands], *SAMPLES["development"], "booked"),
+        Line(places, [band.rejects for band in bands], *SAMPLES["holdout"], "rejects, inferred"),
+    ]
+    x = Axis("Log of the good odds, by the test card")
+    return chart(x, Axis("Log of the good odds"), lines)
 
 
-def _line(axes: Axes, sample: SampleMetrics, x: object, y: object, marked: bool = False) -> None:
-    colour, line, marker = SAMPLES[sample.name]
-    xs, ys = np.array(x, np.float64), np.array(y, np.float64)
-    axes.plot(xs, ys, color=colour, ls=line, marker=marker if marked else "", label=sample.name)
+def _marked_line(sample: str, x: Values, y: Values) -> Line:
+    return Line(x, y, *SAMPLES[sample], label=sample)
+
+
+def _line(sample: str, x: Values, y: Values) -> Line:
+    return replace(_marked_line(sample, x, y), marker="")

@@ -1,19 +1,31 @@
 """A panel's charts."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
-from matplotlib import colormaps
-from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from tallycard_builder.panel.monthly import Series
 from tallycard_builder.panel.panel_metrics import PanelMetrics
 from tallycard_builder.panel.vintages import Vintages
-from tallycard_builder.report.drawing import ALERT, INK, PALE, chart, styled
+from tallycard_builder.report.drawing.chart import (
+    ALERT,
+    INK,
+    PALE,
+    Axis,
+    Chart,
+    Line,
+    Mark,
+    Rule,
+    as_percent,
+    bars,
+    blend,
+    chart,
+    numbers,
+)
 
 _MOST_SERIES = 16
+_OLD_TO_NEW = ("#5601a4", "#b12a90", "#ed7953", "#fcce25")
 
 
 def drawn(panel: PanelMetrics) -> list[Series]:
@@ -32,55 +44,41 @@ def formatted(value: float | None, kind: str = "mean") -> str:
     return f"{value:,.0f}" if 1000 <= abs(value) < 1e12 else f"{value:z.4g}"
 
 
-@styled
-def by_month(series: Series, months: Sequence[str]) -> Figure:
-    figure, axes = chart("", "", percent="y" if series.kind == "share" else "")
-    figure.set_figheight(1.55)
-    values = np.array(series.values, np.float64)
-    axes.plot(values, color=INK, marker="o" if len(months) <= 24 else "")
-    for flag in series.flags:
-        axes.plot(flag.at, values[flag.at], "o", color=ALERT, markersize=8, fillstyle="none")
-    ticks = range(0, len(months), (len(months) - 1) // 6 + 1)
-    axes.set_xticks(ticks, [months[at] for at in ticks], fontsize=7)
+def by_month(series: Series, months: Sequence[str]) -> Chart:
+    values, flagged = numbers(series.values), [flag.at for flag in series.flags]
+    lines = [
+        Line(range(len(values)), values, INK, marker="o" if len(months) <= 24 else ""),
+        Line(flagged, values[flagged], ALERT, "", "o", marker_size=8, hollow=True),
+    ]
+    x = Axis(names={at: months[at] for at in range(0, len(months), (len(months) - 1) // 6 + 1)})
+    y = Axis(written=as_percent if series.kind == "share" else formatted, steps=3)
     if not (values < 0).any():
-        axes.set_ylim(0, 1.15 * np.nanmax(values, initial=0) or 1)
-    axes.yaxis.set_major_locator(MaxNLocator(3, steps=[1, 2, 5, 10]))
-    if series.kind != "share":
-        axes.yaxis.set_major_formatter(FuncFormatter(lambda value, _: formatted(value)))
-    return figure
+        y = replace(y, start=0, end=1.15 * float(np.nanmax(values, initial=0)) or 1)
+    return chart(x, y, lines, 110)
 
 
-@styled
-def cumulative(vintages: Vintages) -> Figure:
-    figure, axes = chart(_clock(vintages), "Ever bad", percent="y")
+def cumulative(vintages: Vintages) -> Chart:
     cohorts = vintages.cohorts if len(vintages.cohorts) > 1 else []
-    for shade, cohort in zip(np.linspace(0.15, 0.9, len(cohorts)), cohorts, strict=True):
-        colour = colormaps["plasma"](shade)
-        axes.plot([0, *cohort.cumulative], color=colour, linewidth=1, label=cohort.name)
-    axes.plot([0, *vintages.overall.cumulative], color=INK, linewidth=2.2, label="all")
-    _months_axis(axes, vintages)
-    axes.legend(fontsize=6, loc="best", labelspacing=0.25)
-    return figure
+    lines = [
+        _from_nought(cohort.cumulative, blend(_OLD_TO_NEW, share), cohort.name, 1)
+        for share, cohort in zip(np.linspace(0, 1, len(cohorts)), cohorts, strict=True)
+    ]
+    lines.append(_from_nought(vintages.overall.cumulative, INK, "all", 2.2))
+    return _by_months_on_book(vintages, "Ever bad", lines)
 
 
-@styled
-def marginal(vintages: Vintages) -> Figure:
-    figure, axes = chart(_clock(vintages), "Newly bad", percent="y")
-    rates = vintages.overall.marginal
-    axes.bar(range(1, len(rates) + 1), rates, 0.75, color=PALE, edgecolor=INK, linewidth=0.4)
-    _months_axis(axes, vintages)
+def marginal(vintages: Vintages) -> Chart:
+    rates = replace(bars(vintages.overall.marginal, PALE, first=1), outline=0.4)
+    return _by_months_on_book(vintages, "Newly bad", [rates])
+
+
+def _from_nought(rates: Sequence[float], colour: str, name: str, width: float) -> Line:
+    return Line(range(len(rates) + 1), [0, *rates], colour, label=name, width=width)
+
+
+def _by_months_on_book(vintages: Vintages, title: str, marks: Sequence[Mark]) -> Chart:
     if vintages.horizon:
-        axes.legend(loc="upper right")
-    return figure
-
-
-def _clock(vintages: Vintages) -> str:
-    return "Months on book" if vintages.on_book else "Months since the account's first row"
-
-
-def _months_axis(axes: Axes, vintages: Vintages) -> None:
-    if vintages.horizon:
-        axes.axvline(vintages.horizon + 0.5, color=ALERT, linewidth=1, ls="--", label="horizon")
-    axes.xaxis.set_major_locator(MaxNLocator(7, integer=True, steps=[1, 2, 3, 6, 10]))
-    axes.set_xlim(0, len(vintages.overall.marginal) + 0.6)
-    axes.set_ylim(bottom=0)
+        marks = [*marks, Rule("x", vintages.horizon + 0.5, ALERT, "--", "horizon")]
+    clock = "Months on book" if vintages.on_book else "Months since the account's first row"
+    x = Axis(clock, start=0, end=len(vintages.overall.marginal) + 0.6, steps=7, whole=True)
+    return chart(x, Axis(title, as_percent, 0), marks)

@@ -8,7 +8,9 @@ from matplotlib.figure import Figure
 from tallycard.card import Card, Characteristic
 from tallycard.errors import DataError, SpecError, listing, nearest, quote
 from tallycard.parsing.text import fold
-from tallycard_builder.report import bin_charts, charts, drawing
+from tallycard_builder.report import bin_charts, charts
+from tallycard_builder.report.drawing.figures import as_figure
+from tallycard_builder.report.drawing.text import label
 from tallycard_builder.validation.metrics import CharacteristicMetrics
 from tallycard_builder.validation.results import ValidationResults
 from tallycard_builder.validation.sample_metrics import common_cutoff
@@ -19,8 +21,6 @@ PlotKind: TypeAlias = Literal[
 _KINDS: tuple[PlotKind, ...] = get_args(PlotKind)
 #: The kinds that show one characteristic. The others show the whole card.
 OF_BINS = _KINDS[:2]
-#: The height of a title's strip, in inches.
-_TITLE = 0.2
 
 
 def chosen_kind(name: object, kind: PlotKind | None, names: Sequence[str]) -> PlotKind:
@@ -54,31 +54,31 @@ def plot(
         raise SpecError(f"The plot {quote(kind)} is of the whole card, so it takes no segment.")
     match kind:
         case "roc" | "ks" | "cap" | "lift":
-            return charts.curve(kind, results.samples)
+            return as_figure(charts.curve(kind, results.samples))
         case "calibration":
-            return charts.calibration(results.samples)
+            return as_figure(charts.calibration(results.samples))
         case "strategy":
-            return charts.strategy(results.samples)
+            return as_figure(charts.strategy(results.samples))
         case "buckets":
-            return charts.buckets(results.samples)
+            return as_figure(charts.buckets(results.samples))
         case _:
             sample = results.test_sample
-            return _titled(charts.distribution(sample, common_cutoff(card)), sample.name)
+            return as_figure(charts.distribution(sample, common_cutoff(card)), sample.name)
 
 
 def bins_plot(
     characteristic: Characteristic, metrics: CharacteristicMetrics, kind: PlotKind
 ) -> Figure:
     if kind == "bins":
-        figure = bin_charts.bad_rates(characteristic, metrics)
+        chart = bin_charts.bad_rates(characteristic, metrics)
     elif bin_charts.period_lines(metrics):
-        figure = bin_charts.by_period(characteristic, metrics)
+        chart = bin_charts.by_period(characteristic, metrics)
     else:
         raise DataError(
             f"A plot over time needs data.date in the spec, and a bin with "
             f"{bin_charts.MIN_ACCOUNTS} accounts in each of two periods."
         )
-    return _titled(figure, f"{drawing.label(characteristic.name, 40)}: IV {metrics.iv:.3f}")
+    return as_figure(chart, f"{label(characteristic.name, 40)}: IV {metrics.iv:.3f}")
 
 
 def _characteristic(
@@ -101,16 +101,3 @@ def _characteristic(
     if len(found) > 1:
         raise SpecError(f"{quote(name)} is in several segments. Give segment=: {listing(found)}.")
     return next(iter(found.values()))
-
-
-def _titled(figure: Figure, title: str) -> Figure:
-    """The report has a heading above each chart. On its own, a chart needs a strip for one."""
-    height, margins = figure.get_figheight() + _TITLE, figure.subplotpars
-    rest = 1 - _TITLE / height
-    figure.set_figheight(height)
-    figure.subplots_adjust(bottom=margins.bottom * rest, top=margins.top * rest)
-    for legend in figure.legends:
-        legend.set_bbox_to_anchor((0, 0, 1, rest))
-    with drawing.style():
-        figure.suptitle(title, x=0.02, y=1 - 0.07 / height, ha="left", size=8, weight="bold")
-    return figure

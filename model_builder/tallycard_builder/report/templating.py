@@ -3,10 +3,10 @@
 from collections.abc import Callable
 
 import jinja2
-from matplotlib.figure import Figure
 
 from tallycard import labels, printed
-from tallycard_builder.report import drawing
+from tallycard_builder.report.drawing import svg
+from tallycard_builder.report.drawing.chart import Chart
 from tallycard_builder.stats.woe import strength
 from tallycard_builder.validation.lights import psi_colour
 
@@ -17,14 +17,14 @@ GAP = "–"
 def fill(template: str, /, **values: object) -> str:
     """Render a template of `templates/` with these values, escaping all text.
 
-    A figure is written as the address of its image.
+    A chart is written as the address of its image.
     """
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__),
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         lstrip_blocks=True,
-        finalize=lambda value: drawing.image(value) if isinstance(value, Figure) else value,
+        finalize=lambda value: svg.image(value) if isinstance(value, Chart) else value,
     )
     environment.filters |= {
         "fixed": _formatter("z,.{}f", 2),
@@ -36,8 +36,7 @@ def fill(template: str, /, **values: object) -> str:
         "whole_group": labels.whole_group,
     }
     environment.globals |= {"gap": GAP, "printed": printed, "psi_colour": psi_colour, "zip": zip}
-    with drawing.style():
-        return environment.get_template(template).render(values)
+    return environment.get_template(template).render(values)
 
 
 def _formatter(form: str, usual: int) -> Callable[..., str]:

@@ -87,7 +87,6 @@ def check_destination(out: PathLike | None, inputs: Sequence[Path]) -> None:
 
 
 def monitoring_page(template: str, **values: object) -> str:
-    # matplotlib is slow to import, and a run that writes only JSON does without it.
     from tallycard_builder.report import monitor_charts
     from tallycard_builder.report.templating import fill
 
