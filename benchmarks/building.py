@@ -1,9 +1,11 @@
 """Builds, and the command's own start."""
 
+import os
 import shutil
 import statistics
 import sys
 import time
+from itertools import product
 from pathlib import Path
 
 import polars as pl
@@ -32,27 +34,45 @@ utilization = "balance / credit_limit"
 
 
 def build(folder: Path, peers: str, scale: int = 1) -> None:
-    """With no holdout, so that both fit every row."""
+    """First with no holdout, so that both fit every row, and then as the defaults have it."""
     data, out = folder / "book.parquet", folder / "model"
     book(1_000_000 * scale).write_parquet(data)
-    flags = ["--target", "bad", "--holdout", 0, "--no-report", "--out", out]
+    command = [*TALLYCARD, "build", data, "--target", "bad", "--out", out]
+    ways = {"no report": ["--holdout", 0, "--no-report"], "with holdout and report": []}
     rounds, job_counts = (3, (1, 2)) if scale == 1 else (1, (2,))
-    runs, fits = [], {jobs: [] for jobs in job_counts}
+    runs, fits = {way: [] for way in ways}, {jobs: [] for jobs in job_counts}
     for _ in range(rounds):
-        runs.append(measured([*TALLYCARD, "build", data, *flags]))
-        shutil.rmtree(out)
+        for way, flags in ways.items():
+            runs[way].append(measured([*command, *flags]))
+            shutil.rmtree(out)
         for jobs, own in fits.items():
             whole = measured([peers, PEER, "fit", data, jobs])
             own.append(Run(float(whole.out.split()[-1]), whole.memory))
-    ours = min(runs)
-    for jobs, own in fits.items():
-        peer, setting = min(own), f", `n_jobs={jobs}`" * (jobs > 1)
+    for way, jobs in product(ways, fits):
+        ours, peer, setting = min(runs[way]), min(fits[jobs]), f", `n_jobs={jobs}`" * (jobs > 1)
         row(
-            f"Build on {scale} million rows by 50 columns",
+            f"Build on {scale} million rows by 50 columns, {way}",
             str(ours),
             f"optbinning's fit alone{setting}: {peer}",
             f"{peer.seconds / ours.seconds:.1f} times the rate",
         )
+
+
+def small(folder: Path, peers: str) -> None:
+    """Both whole commands, on the CSV file that `SMALL` names or on a simulated one."""
+    if not (data := os.environ.get("SMALL")):
+        book(6000, 12).write_csv(data := folder / "book.csv")
+    runs = []
+    for turn in range(5):
+        ours = [*TALLYCARD, "build", data, "--target", "bad", "--out", folder / str(turn)]
+        runs.append(quickest(ours, [peers, PEER, "plot", data, folder], rounds=1))
+    ours, peer = map(min, zip(*runs, strict=True))
+    row(
+        f"Build of {Path(data).name} with its report",
+        str(ours),
+        f"a script that imports optbinning, fits and plots: {peer}",
+        f"{peer.seconds / ours.seconds:.1f} times the rate",
+    )
 
 
 def edit(folder: Path, peers: str) -> None:

@@ -1,6 +1,7 @@
 """What a team would assemble. It runs in the peers' own environment.
 
 python peer.py fit DATA JOBS [TARGET]    prints the seconds that optbinning's fit takes
+python peer.py plot DATA FOLDER          fits a CSV file, and saves a plot of each characteristic
 python peer.py table FIELDS DATA ROWS    prints the seconds that its scoring of ROWS takes
 python peer.py serve FIELDS DATA PORT    serves it behind FastAPI
 python peer.py onnx FIELDS GRAPH PORT    serves a plain onnxruntime session behind FastAPI
@@ -34,7 +35,7 @@ def fitted(frame, target: str, names: list[str], jobs: int | None = None):
 def read(path: str):
     import pandas as pd
 
-    frame = pd.read_parquet(path)
+    frame = pd.read_parquet(path) if path.endswith(".parquet") else pd.read_csv(path)
     return frame.astype(dict.fromkeys(frame.select_dtypes(exclude="number"), object))
 
 
@@ -60,6 +61,16 @@ def listen(score: Callable[[dict], float], fields: dict[str, str], port: str) ->
 def fit(data: str, jobs: str, target: str = "bad") -> None:
     frame = read(data)
     print(fitted(frame, target, [name for name in frame if name != target], int(jobs))[1])
+
+
+def plot(data: str, folder: str) -> None:
+    frame = read(data)
+    names = [name for name in frame if name != "bad"]
+    card, _ = fitted(frame, "bad", names)
+    for at, name in enumerate(names):
+        table = card.binning_process_.get_binned_variable(name).binning_table
+        table.build()
+        table.plot(savefig=f"{folder}/{at}.png")
 
 
 def table(listed: str, data: str, rows: str) -> None:
@@ -102,4 +113,4 @@ def onnx(listed: str, graph: str, port: str) -> None:
 
 
 if __name__ == "__main__":
-    {each.__name__: each for each in (fit, table, serve, onnx)}[sys.argv[1]](*sys.argv[2:])
+    {each.__name__: each for each in (fit, plot, table, serve, onnx)}[sys.argv[1]](*sys.argv[2:])

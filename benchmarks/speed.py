@@ -14,7 +14,7 @@ from pathlib import Path
 PARTS = {
     **dict.fromkeys(("http", "http10", "options", "latency", "bulk"), "serving"),
     **dict.fromkeys(("table", "table10", "csv", "csv10", "read", "stream"), "tables"),
-    **dict.fromkeys(("start", "build", "build10", "edit", "panel"), "building"),
+    **dict.fromkeys(("start", "build", "build10", "small", "edit", "panel"), "building"),
     **{"monitor": "monitor", "spark": "spark", "worst": "worst", "soak": "serving"},
     "workbench": "workbench",
 }

@@ -11,7 +11,8 @@ import polars as pl
 
 from tallycard.errors import SpecError, listing, quote
 from tallycard.tables.output import Output, as_output
-from tallycard_builder.report import files
+from tallycard_builder.report import files, monitor_charts
+from tallycard_builder.report.templating import fill
 from tallycard_builder.spec.paths import PathLike
 
 _Results = TypeVar("_Results", bound=msgspec.Struct)
@@ -87,7 +88,4 @@ def check_destination(out: PathLike | None, inputs: Sequence[Path]) -> None:
 
 
 def monitoring_page(template: str, **values: object) -> str:
-    from tallycard_builder.report import monitor_charts
-    from tallycard_builder.report.templating import fill
-
     return fill(template, charts=monitor_charts, **values)

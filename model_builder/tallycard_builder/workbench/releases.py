@@ -1,7 +1,6 @@
 """A project's versions: listing them, publishing one, and scoring accounts with one."""
 
 import tempfile
-import threading
 import tomllib
 import uuid
 from collections.abc import Iterator
@@ -26,8 +25,6 @@ from tallycard_builder.workbench.open_draft import OpenDraft
 from tallycard_builder.workbench.projects import Project
 from tallycard_builder.workbench.tasks import Task
 
-#: matplotlib's settings are global, so one report is drawn at a time.
-_DRAWING = threading.Lock()
 _ACCOUNTS_SHOWN, _ERRORS_SHOWN, _SCORE_FILES_KEPT = 100, 3, 10
 _SHOWN_COLUMNS = ("id", "score", "pd", "decision")
 
@@ -82,8 +79,7 @@ def history_entries(project: Project) -> list[Document]:
 
 def make_report(opened: OpenDraft, who: str, task: Task) -> None:
     def drawn(draft: Draft) -> str:
-        with task.holding(_DRAWING):
-            return draft.report(opened.project.name)
+        return draft.report(opened.project.name)
 
     opened.report = opened.change(who, "Validating, and drawing the report", task, drawn)
 
@@ -93,7 +89,7 @@ def publish(opened: OpenDraft, who: str, why: str | None, task: Task) -> tuple[i
     folder = opened.project.model_folder
 
     def staged(draft: Draft) -> tuple[store.Version, dict[str, bytes]]:
-        with task.holding(_DRAWING), tempfile.TemporaryDirectory() as scratch:
+        with tempfile.TemporaryDirectory() as scratch:
             version = store.read(draft.publish(Path(scratch, folder.name), why=why))
             return version, {n: store.read_document(version, n) for n in version.manifest.files}
 

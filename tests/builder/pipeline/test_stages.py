@@ -113,7 +113,7 @@ def test_given_cuts_keep_their_fine_classes():
     assert income.fine.layout.ordered > 50
 
 
-def test_the_graph_the_challenger_and_the_charts_wait_until_they_are_needed():
+def test_the_graph_the_challenger_and_matplotlib_wait_until_they_are_needed():
     script = (
         "import sys; from tests.support.data import SPEC, accounts, build;"
         "assert build(SPEC, accounts(800)).gini;"

@@ -2,6 +2,8 @@
 
 import io
 import re
+import subprocess
+import sys
 from xml.etree import ElementTree
 
 import matplotlib
@@ -35,6 +37,16 @@ def test_a_plot_is_a_figure_that_names_its_bins_and_leaves_matplotlib_as_it_was(
         lines = model.plot(kind).axes[0].lines
         assert {line.get_label() for line in lines} & {"development", "bads"}
     assert matplotlib.rcParams["font.size"] == size != 8
+
+
+def test_a_report_is_drawn_without_matplotlib():
+    script = (
+        "import sys; from tests.support.data import accounts, built;"
+        "assert 'image/svg' in built(accounts(800)).report();"
+        "print('matplotlib' in sys.modules)"
+    )
+    ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)
+    assert ran.stdout == "False\n"
 
 
 def test_a_point_is_drawn_at_the_ticks_that_name_it_and_a_gap_breaks_its_line():
