@@ -139,8 +139,11 @@ class Classes:
         return ()
 
 
-def place(column: Column, layout: Layout) -> Ints:
-    """The class of each of a column's rows."""
+def place(column: Column, layout: Layout, rows: Ints | None = None) -> Ints:
+    """The class of each of these rows of a column, or of all its rows."""
+    if rows is not None:
+        pieces = (column.take(rows[part]) for part in chunks(len(rows)))
+        return np.concatenate([place(piece, layout) for piece in pieces])
     narrow = np.min_scalar_type(layout.size)
     if isinstance(column, NumberColumn) and isinstance(layout, Intervals):
         return bin_edges(layout.cuts, layout.special).place(column.values)
@@ -154,7 +157,7 @@ def place(column: Column, layout: Layout) -> Ints:
 
 
 def classes_of(column: Column, layout: Layout, target: TrainingTarget) -> Classes:
-    codes = place(column, layout).take(target.sample.rows)
+    codes = place(column, layout, target.sample.rows)
     return Classes(
         column, layout, codes, *target.count(codes, layout.size), np.arange(layout.size), target
     )

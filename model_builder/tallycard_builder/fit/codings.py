@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import xlogy
 
 from tallycard.arrays import Floats
 from tallycard_builder.binning.classes import Intervals
@@ -53,7 +54,6 @@ def fit_card(characteristics: Sequence[Binned], target: TrainingTarget, spec: Fi
     spec = spec.filled()
     weight = target.weight if spec.weighting == "by-outcome" else target.population_weight
     response = Response(target.bad, weight)
-    null = logistic.fit([], response, logistic.no_penalty(1))
     coding = {"woe": _woe, "refined": _refined, "dummy": _dummy}[spec.coding]
     values: dict[str, Floats] = {}
     stages: list[_Stage] = []
@@ -88,10 +88,16 @@ def fit_card(characteristics: Sequence[Binned], target: TrainingTarget, spec: Fi
         ],
         1 + sum(stage.parameters for stage in stages) + sum(map(_more_cells, characteristics)),
         stages[-1].fit.log_likelihood,
-        null.log_likelihood,
+        _null_log_likelihood(response),
         float(weight.sum()),
     )
     return Fitted(list(characteristics), intercept, ordered, neutrals, metrics)
+
+
+def _null_log_likelihood(response: Response) -> float:
+    """That of the model which gives every account the same PD."""
+    total, bads = response.weight.sum(), response.weight @ response.bad
+    return float(xlogy(bads, bads / total) + xlogy(total - bads, 1 - bads / total))
 
 
 def _more_cells(binned: Binned) -> int:

@@ -50,7 +50,7 @@ class SegmentModel:
         if rows is self.target.sample.rows:
             return [binned.bins.codes for binned in self.chosen]
         bins = [binned.bins for binned in self.chosen]
-        return parallel_map(lambda classes: place(classes.column.take(rows), classes.layout), bins)
+        return parallel_map(lambda classes: place(classes.column, classes.layout, rows), bins)
 
     def log_odds(self, rows: Ints) -> Floats:
         """Of being good, before any rounding."""

@@ -48,7 +48,7 @@ def bad_rates(characteristic: Characteristic, metrics: CharacteristicMetrics) ->
     lines = []
     for number, sample in enumerate(metrics.samples):
         colour, dash, marker = SAMPLES[sample.name]
-        heights = np.arange(len(bins)) + 0.24 * (number - (count - 1) / 2)
+        heights = np.arange(len(bins), dtype=np.float64) + 0.24 * (number - (count - 1) / 2)
         rates = [sample.bad_rates[at] for at in bins]
         ends = [end for at in bins for end in (*(sample.intervals[at] or (None, None)), None)]
         lines += [

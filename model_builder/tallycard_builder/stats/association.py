@@ -3,6 +3,7 @@
 import numpy as np
 
 from tallycard.arrays import Floats, Ints
+from tallycard.parallel import chunks
 from tallycard_builder.stats.calibration import HypothesisTest, chi_square
 from tallycard_builder.stats.discrimination import auc
 
@@ -26,7 +27,11 @@ def independence(counts: Floats) -> tuple[HypothesisTest | None, float]:
     return test, float(np.sqrt(statistic / counts.sum() / (min(counts.shape) - 1)))
 
 
-def cross_table(first: Ints, second: Ints, weight: Floats) -> Floats:
+def cross_table(first: Ints, second: Ints, weight: Floats | None) -> Floats:
+    """With no weights it counts the rows."""
     rows, columns = int(first.max()) + 1, int(second.max()) + 1
-    cells = first.astype(np.intp) * columns + second
-    return np.bincount(cells, weight, rows * columns).reshape(rows, columns).astype(np.float64)
+    counts, narrow = np.zeros(rows * columns), np.min_scalar_type(rows * columns)
+    for part in chunks(len(first)):
+        cells = first[part].astype(narrow) * columns + second[part].astype(narrow)
+        counts += np.bincount(cells, None if weight is None else weight[part], len(counts))
+    return counts.reshape(rows, columns)

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from tallycard.arrays import Bools, Floats, Ints
+from tallycard.parallel import chunks
 from tallycard_builder.stats.discrimination import Z95
 
 
@@ -15,6 +16,8 @@ class BadRates(NamedTuple):
     intervals: list[tuple[float, float] | None]
     #: The number of independent accounts that each rate is worth.
     effective: list[float]
+    #: Of the weight of all the groups.
+    shares: Floats
 
 
 def bad_rates(
@@ -25,20 +28,25 @@ def bad_rates(
     That size is p(1 − p) over the sandwich variance of the rate p. Unweighted, it is the number of
     rows. Clustering may lower it, and never raises it.
     """
-    goods, bads = weight * ~bad, weight * bad
-    accounts = _sums(codes, weight, size)
-    rate = _sums(codes, bads, size) / np.where(accounts > 0, accounts, 1)
-    unit = _weight_per_account(codes, goods, bads, rate)
+    sums, squares = _by_outcome(codes, size, bad, weight)
+    accounts = sums.sum(axis=0)
+    rate = sums[1] / np.where(accounts > 0, accounts, 1)
+    spread = squares[0] * rate**2 + squares[1] * (1 - rate) ** 2
+    unit = _weight_per_account(sums, spread, squares.sum(axis=1), rate)
     if clusters is not None:
         cells, which = np.unique(clusters.astype(np.int64) * size + codes, return_inverse=True)
-        goods, bads = (_sums(which, side, len(cells)) for side in (goods, bads))
-        unit = np.maximum(unit, _weight_per_account(cells % size, goods, bads, rate))
+        goods, bads = (np.bincount(which, weight * side, len(cells)) for side in (~bad, bad))
+        expected = rate[cells % size]
+        spread = np.bincount(cells % size, (bads * (1 - expected) - goods * expected) ** 2, size)
+        totals = np.array([goods @ goods, bads @ bads])
+        unit = np.maximum(unit, _weight_per_account(sums, spread, totals, rate))
     low, high = wilson(rate, np.where(accounts > 0, accounts / unit, 1))
     filled = (accounts > 0).tolist()
     return BadRates(
         [float(rate[at]) if filled[at] else None for at in range(size)],
         [(float(low[at]), float(high[at])) if filled[at] else None for at in range(size)],
         (accounts / unit).tolist(),
+        accounts / (accounts.sum() or 1),
     )
 
 
@@ -50,26 +58,25 @@ def wilson(rate: Floats, accounts: Floats) -> tuple[Floats, Floats]:
     return np.clip(centre - reach, 0, rate), np.clip(centre + reach, rate, 1)
 
 
-def _weight_per_account(codes: Ints, goods: Floats, bads: Floats, rate: Floats) -> Floats:
+def _by_outcome(codes: Ints, size: int, bad: Bools, weight: Floats) -> Floats:
+    """The sums of the weights, and of their squares, for the goods and the bads of each group."""
+    totals = np.zeros((2, 2 * size))
+    for part in chunks(len(codes)):
+        cells = bad[part] * size + codes[part]
+        totals += [np.bincount(cells, weight[part] ** power, 2 * size) for power in (1, 2)]
+    return totals.reshape(2, 2, size)
+
+
+def _weight_per_account(sums: Floats, spread: Floats, squares: Floats, rate: Floats) -> Floats:
     """How much of each group's weight is worth one independent account.
 
-    Each entry of `codes`, `goods` and `bads` is one independent draw. A group with one outcome has
-    no variance to go by, so it takes what a draw of the other outcome weighs in the whole sample.
+    `spread` is each group's sum of squared residuals, over the independent draws. A group with one
+    outcome has none to go by, so it takes what a draw of the other outcome weighs in the whole
+    sample. That comes from `squares`, the sum of the draws' squared goods and that of their bads.
     """
-    size, expected = len(rate), rate[codes]
-    squares = _sums(codes, (bads * (1 - expected) - goods * expected) ** 2, size)
-    binomial = _sums(codes, goods + bads, size) * rate * (1 - rate)
-    one_good, one_bad = (
-        _typical(side if side.any() else other) for side, other in ((goods, bads), (bads, goods))
-    )
+    binomial, totals = sums.sum(axis=0) * rate * (1 - rate), sums.sum(axis=1)
+    held = [side if totals[side] else 1 - side for side in (0, 1)]
+    one_good, one_bad = squares[held] / totals[held]
     pure = np.where(rate > 0, one_good, one_bad)
-    unit: Floats = np.divide(squares, binomial, out=pure, where=binomial > 0)
+    unit: Floats = np.divide(spread, binomial, out=pure, where=binomial > 0)
     return unit
-
-
-def _typical(weight: Floats) -> float:
-    return float(weight @ weight / weight.sum())
-
-
-def _sums(codes: Ints, values: Floats, size: int) -> Floats:
-    return np.bincount(codes, values, size).astype(np.float64)

@@ -8,16 +8,16 @@ from typing import Literal
 import numpy as np
 
 from tallycard.arrays import Floats, Ints
+from tallycard.parallel import parallel_map
 from tallycard_builder.binning.coarse import Binned
 from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.columns import Dropped
-from tallycard_builder.data.samples import Sample
 from tallycard_builder.fit.screening import correlations, vifs
 from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.stats import association
 from tallycard_builder.stats.discrimination import Z95
 from tallycard_builder.stats.periods import Periods, by_period
-from tallycard_builder.stats.rates import bad_rates
+from tallycard_builder.stats.rates import BadRates, bad_rates
 from tallycard_builder.validation.metrics import (
     Associations,
     BinSample,
@@ -44,11 +44,12 @@ def characteristic_metrics(
     min_accounts: int,
 ) -> list[CharacteristicMetrics]:
     inflation = vifs(correlations(model.chosen, model.target)).tolist()
-    metrics = []
-    for at, binned in enumerate(model.chosen):
+
+    def measured(at: int) -> CharacteristicMetrics:
         vif = inflation[at] if 0 < inflation[at] < _COLLINEAR else None
-        metrics.append(_measured(binned, at, vif, scored, dated, min_accounts))
-    return metrics
+        return _measured(model.chosen[at], at, vif, scored, dated, min_accounts)
+
+    return parallel_map(measured, range(len(model.chosen)))
 
 
 def candidate_in_development(binned: Binned, min_accounts: int) -> CharacteristicMetrics:
@@ -70,9 +71,14 @@ def _measured(
     min_accounts: int,
 ) -> CharacteristicMetrics:
     """`at` is the position of its bins among the `codes` of each sample."""
+    size = binned.bins.layout.size
+    rates = [
+        bad_rates(part.codes[at], size, part.sample.bad, part.sample.weight, part.sample.clusters)
+        for part in scored
+    ]
     against = partial(
         shift,
-        _shares(binned, scored[0].codes[at], scored[0].sample),
+        rates[0].shares,
         reference=scored[0].table.effective_size,
         min_accounts=min_accounts,
     )
@@ -84,7 +90,7 @@ def _measured(
         iv=binned.iv,
         vif=vif,
         fitted_woe=binned.fitted_woe.tolist(),
-        samples=[_in_sample(binned, part, part.codes[at], against) for part in scored],
+        samples=[_in_sample(binned, *pair, against) for pair in zip(scored, rates, strict=True)],
         periods=_by_period(binned, dated[0].codes[at], dated, against) if dated else [],
     )
 
@@ -103,10 +109,11 @@ def candidate_metrics(
     reasons = dict(dropped)
     final = {binned.name: binned for binned in (*candidates, *chosen)}
     some = slice(None, None, len(target.bad) // _PAIRED_ROWS + 1)
+    thinned = {name: binned.bins.codes[some].copy() for name, binned in final.items() if paired}
+    weight = target.sample.weight[some].copy() if target.is_weighted else None
 
     def cramers_v(first: Binned, second: Binned) -> float:
-        codes = first.bins.codes[some], second.bins.codes[some]
-        counts = association.cross_table(*codes, target.sample.weight[some])
+        counts = association.cross_table(thinned[first.name], thinned[second.name], weight)
         return association.independence(counts)[1]
 
     metrics = []
@@ -134,11 +141,16 @@ def candidate_metrics(
 
 
 def associations(model: SegmentModel) -> Associations:
-    chosen, weight = model.chosen, model.target.sample.weight
+    chosen, target = model.chosen, model.target
+    weight = target.sample.weight if target.is_weighted else None
     strengths = np.eye(len(chosen))
-    for row, column in combinations(range(len(chosen)), 2):
-        counts = association.cross_table(chosen[row].bins.codes, chosen[column].bins.codes, weight)
-        strengths[row, column] = strengths[column, row] = association.independence(counts)[1]
+
+    def fill_in(pair: tuple[int, int]) -> None:
+        first, second = (chosen[at].bins.codes for at in pair)
+        counts = association.cross_table(first, second, weight)
+        strengths[pair] = strengths[pair[::-1]] = association.independence(counts)[1]
+
+    parallel_map(fill_in, list(combinations(range(len(chosen)), 2)))
     return Associations(
         names=[binned.name for binned in chosen],
         correlation=correlations(chosen, model.target).tolist(),
@@ -146,16 +158,11 @@ def associations(model: SegmentModel) -> Associations:
     )
 
 
-def _shares(binned: Binned, codes: Ints, sample: Sample) -> Floats:
-    accounts = np.bincount(codes, sample.weight, binned.bins.layout.size).astype(np.float64)
-    shares: Floats = accounts / accounts.sum()
-    return shares
-
-
-def _in_sample(binned: Binned, scored: ScoredSample, codes: Ints, against: _Against) -> BinSample:
-    sample, shares = scored.sample, _shares(binned, codes, scored.sample)
+def _in_sample(
+    binned: Binned, scored: ScoredSample, found: BadRates, against: _Against
+) -> BinSample:
+    sample, shares = scored.sample, found.shares
     fitted = sample.name == "development"
-    found = bad_rates(codes, len(shares), sample.bad, sample.weight, sample.clusters)
     accounts = np.array(found.effective)
     return BinSample(
         name=sample.name,

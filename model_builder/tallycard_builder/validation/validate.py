@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -29,7 +30,7 @@ from tallycard_builder.validation.characteristics import (
 )
 from tallycard_builder.validation.drop_tests import drop_tests
 from tallycard_builder.validation.fairness.disparities import fairness
-from tallycard_builder.validation.findings.of_build import findings
+from tallycard_builder.validation.findings.of_build import DataChecks, check_data, findings
 from tallycard_builder.validation.lights import traffic_lights
 from tallycard_builder.validation.metrics import (
     AgainstPooled,
@@ -80,6 +81,10 @@ class Scorecard:
     samples: Samples
     inference: Inference | None
     spec: Spec
+
+    @cached_property
+    def data_checks(self) -> DataChecks:
+        return check_data(self.card, self.models, self.spec, self.accounts, self.samples)
 
 
 def validate(
@@ -159,7 +164,8 @@ class _Validator:
             results = replace(results, panel=panel_metrics(panel.months(names), panel.panel))
         if "reasons" in sections:
             results = replace(results, reasons=reason_metrics(card, self._segments[self._test]))
-        found = findings(card, results, self._models, spec, accounts, self._scorecard.samples)
+        samples, checked = self._scorecard.samples, self._scorecard.data_checks
+        found = findings(card, results, self._models, spec, accounts, samples, checked)
         return replace(results, findings=found)
 
     def _by_segment(self, sample: Sample) -> list[ScoredSample]:

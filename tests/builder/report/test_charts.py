@@ -42,7 +42,7 @@ def test_a_plot_is_a_figure_that_names_its_bins_and_leaves_matplotlib_as_it_was(
 def test_a_report_is_drawn_without_matplotlib():
     script = (
         "import sys; from tests.support.data import accounts, built;"
-        "assert 'image/svg' in built(accounts(800)).report();"
+        "assert 'image/svg' in built(accounts(800)).page('card', '');"
         "print('matplotlib' in sys.modules)"
     )
     ran = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True)

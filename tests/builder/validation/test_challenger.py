@@ -77,6 +77,26 @@ def test_each_subtree_is_the_one_that_scikit_learn_prunes_to():
         assert error == pytest.approx(metrics.brier_score_loss(bad, pds, sample_weight=rows.weight))
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_missing_and_unseen_values_go_where_scikit_learn_sends_them(seed):
+    random = np.random.default_rng(seed)
+    table = random.integers(0, 20, (4000, 3))
+    table[:2000] -= table[:2000] % 3
+    # Class 20 is missing. The last column has none until the tree has grown.
+    blank = random.random(table.shape) < 0.15
+    blank[:2000, 2] = False
+    table[blank] = 20
+    bad = random.random(4000) < (table[:, 0] % 20 * table[:, 2] + 9 * table[:, 1]) / 700
+    every = cart.Coded(dict(enumerate(table.T)), bad, random.uniform(0.5, 2, 4000))
+    rows = every.take(np.arange(4000) < 2000)
+    tree = cart.grow(rows, [Intervals(tuple(range(1, 20)), ())] * 3, ChallengerSpec(max_depth=4))
+    values = np.where(blank, np.nan, table)
+    oracle = DecisionTreeClassifier(max_depth=4, min_samples_leaf=10, min_weight_fraction_leaf=0.01)
+    oracle.fit(values[:2000], rows.bad, rows.weight)
+    pds = tree.pd[cart.leaves_of(tree.splits, every)]
+    assert pds == pytest.approx(oracle.predict_proba(values)[:, 1])
+
+
 def test_a_planted_tree_is_found_and_measured_as_scikit_learn_measures_it(planted):
     columns, bad, risk = planted
     weight = np.random.default_rng(2).uniform(0.5, 2, ROWS)

@@ -58,7 +58,7 @@ def _side(accounts: TrialAccounts, rows: Bools) -> TrialSide:
 def _rate(hits: Bools, weight: Floats) -> Estimate | None:
     if not len(hits):
         return None
-    [rate], [interval], _ = bad_rates(np.zeros(len(hits), np.intp), 1, hits, weight)
+    [rate], [interval], *_ = bad_rates(np.zeros(len(hits), np.intp), 1, hits, weight)
     if rate is None or interval is None:
         return None
     return Estimate(value=rate, low=interval[0], high=interval[1])

@@ -1,4 +1,4 @@
-"""A classification tree, grown by scikit-learn and pruned by cross-validated cost complexity.
+"""A classification tree, pruned by cross-validated cost complexity.
 
 The error is the squared error of the PD, which is half the Gini impurity. With rare bads, counting
 wrong classes would prune nearly every tree to its root.
@@ -11,34 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tallycard.arrays import Bools, Floats, Ints
+from tallycard.arrays import Floats, Ints
 from tallycard.parallel import parallel_map
-from tallycard_builder.binning.classes import Groups, Layout
+from tallycard_builder.binning.classes import Layout
 from tallycard_builder.spec import ChallengerSpec
 from tallycard_builder.stats.weights import effective_size
-
-_MIN_LEAF_ROWS = 10
-_SMOOTHING = 20
-
-
-class Coded(NamedTuple):
-    """Rows with each column coded as its fine class."""
-
-    codes: Mapping[int, Ints]
-    bad: Bools
-    weight: Floats
-
-    def take(self, rows: Bools) -> "Coded":
-        codes = {column: classes[rows] for column, classes in self.codes.items()}
-        return Coded(codes, self.bad[rows], self.weight[rows])
-
-
-class NodeSplit(NamedTuple):
-    column: int
-    #: For each of the column's classes.
-    goes_left: Bools
-    left: int
-    right: int
+from tallycard_builder.validation.challenger.splitting import Coded, NodeSplit, find_splits
 
 
 class NodeCounts(NamedTuple):
@@ -112,27 +90,7 @@ class Validated(NamedTuple):
 
 
 def grow(rows: Coded, layouts: Sequence[Layout], settings: ChallengerSpec) -> Tree:
-    from sklearn.tree import DecisionTreeClassifier
-
-    ranks = [_ranks(layout, rows, column) for column, layout in enumerate(layouts)]
-    table = np.zeros((len(rows.bad), max(len(ranks), 1)), np.float32, order="F")
-    for column, rank in enumerate(ranks):
-        table[:, column] = rank[rows.codes[column]]
-    model = DecisionTreeClassifier(
-        max_depth=settings.max_depth,
-        min_samples_leaf=_MIN_LEAF_ROWS,
-        min_weight_fraction_leaf=settings.min_leaf,
-        random_state=0,
-    )
-    grown = model.fit(table, rows.bad, rows.weight).tree_
-    splits = {}
-    for node in np.flatnonzero(grown.children_left >= 0).tolist():
-        rank = ranks[column := int(grown.feature[node])]
-        left = np.where(
-            np.isnan(rank), grown.missing_go_to_left[node], rank <= grown.threshold[node]
-        )
-        children = int(grown.children_left[node]), int(grown.children_right[node])
-        splits[node] = NodeSplit(column, left.astype(np.bool_), *children)
+    splits = find_splits(rows, layouts, settings)
     return Tree(splits, count(splits, leaves_of(splits, rows), rows))
 
 
@@ -155,25 +113,6 @@ def count(splits: Mapping[int, NodeSplit], leaves: Ints, rows: Coded) -> NodeCou
     for node in sorted(splits, reverse=True):
         cells[node] = cells[splits[node].left] + cells[splits[node].right]
     return NodeCounts(*cells.astype(np.float64).T)
-
-
-def _ranks(layout: Layout, rows: Coded, column: int) -> Floats:
-    """Each class's place in the order that a split cuts. Missing, as NaN, may go either way.
-
-    Categories are put in order by these rows' outcomes alone, so that a fold sees none of its own.
-    """
-    ranks = np.full(layout.size, np.nan)
-    order = np.arange(layout.ordered)
-    if isinstance(layout, Groups):
-        weight = rows.weight / rows.weight.mean()
-        accounts, bads = (
-            np.bincount(rows.codes[column], weights, layout.size)
-            for weights in (weight, weight * rows.bad)
-        )
-        risk = (bads + _SMOOTHING * bads.sum() / accounts.sum()) / (accounts + _SMOOTHING)
-        order = np.argsort(risk[: layout.ordered], kind="stable")
-    ranks[order] = np.arange(layout.ordered)
-    return ranks
 
 
 def cross_validated(

@@ -1,29 +1,25 @@
 """The CART challenger, beside the card on the same samples."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from tallycard.arrays import Bools, Floats, Ints
 from tallycard.card import Frozen
+from tallycard.parallel import parallel_map
 from tallycard_builder.binning.classes import place
 from tallycard_builder.binning.fine import fine_classes
 from tallycard_builder.binning.target import TrainingTarget
 from tallycard_builder.data.columns import Column
 from tallycard_builder.data.samples import Sample
 from tallycard_builder.spec import Binning, ChallengerSpec
-from tallycard_builder.validation.challenger.cart import (
-    Coded,
-    Tree,
-    count,
-    cross_validated,
-    leaves_of,
-)
+from tallycard_builder.validation.challenger.cart import Tree, count, cross_validated, leaves_of
 from tallycard_builder.validation.challenger.champion_challenger import (
     ChampionChallenger,
     champion_challenger,
 )
+from tallycard_builder.validation.challenger.splitting import Coded
 from tallycard_builder.validation.challenger.tree_rules import rule
 
 
@@ -76,15 +72,16 @@ def challenger(
 ) -> ChallengerMetrics:
     growing, fold = _growing_sample(samples[0], settings)
     target = TrainingTarget(growing)
-    layouts = [fine_classes(column, (), target, Binning()).layout for column in columns]
+    fine = parallel_map(lambda column: fine_classes(column, (), target, Binning()), columns)
+    layouts = [classes.layout for classes in fine]
 
-    def coded(sample: Sample, wanted: Iterable[int]) -> Coded:
-        codes = {at: place(columns[at].take(sample.rows), layouts[at]) for at in wanted}
-        return Coded(codes, sample.bad, sample.weight)
+    def coded(sample: Sample, wanted: Sequence[int]) -> Coded:
+        codes = parallel_map(lambda at: place(columns[at], layouts[at], sample.rows), wanted)
+        return Coded(dict(zip(wanted, codes, strict=True)), sample.bad, sample.weight)
 
     found = cross_validated(coded(growing, range(len(columns))), fold, layouts, settings)
     tree = found.tree
-    used = {split.column for split in tree.splits.values()}
+    used = sorted({split.column for split in tree.splits.values()})
     rows = [coded(sample, used) for sample in samples]
     leaves = [leaves_of(tree.splits, coded_rows) for coded_rows in rows]
     counts = [count(tree.splits, *pair) for pair in zip(leaves, rows, strict=True)]
@@ -109,15 +106,16 @@ def challenger(
             bad_rates=[_ratio(c.bads[node], c.accounts[node]) for c in counts],
         )
 
+    def beside_card(at: int) -> ChampionChallenger:
+        tree_pds = _pruned_pds(tree, kept, pd)[leaves[at]]
+        return champion_challenger(samples[at], card_pds[at], tree_pds, pd[0])
+
     return ChallengerMetrics(
         prune=settings.prune,
         folds=settings.folds,
         thinned_to=len(growing.rows) if len(growing.rows) < len(samples[0].rows) else None,
         threshold=float(pd[0]),
-        samples=[
-            champion_challenger(sample, card, _pruned_pds(tree, kept, pd)[leaf], pd[0])
-            for sample, card, leaf in zip(samples, card_pds, leaves, strict=True)
-        ],
+        samples=parallel_map(beside_card, range(len(samples))),
         nodes=[node_metrics(*branch) for branch in _walk(tree, kept, pd)],
         importance=_importance(tree, kept, [c.errors(pd) for c in counts], columns),
         subtrees=[

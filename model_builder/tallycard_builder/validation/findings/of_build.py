@@ -1,6 +1,7 @@
 """All the findings of a build."""
 
 from collections.abc import Iterator, Sequence
+from typing import NamedTuple
 
 from msgspec.structs import replace
 
@@ -11,7 +12,7 @@ from tallycard_builder.data.split import Samples
 from tallycard_builder.fit.segment_model import SegmentModel
 from tallycard_builder.spec import Spec
 from tallycard_builder.validation.findings.acknowledgements import acknowledge, unmatched
-from tallycard_builder.validation.findings.leaks import find_leaks, leak_findings
+from tallycard_builder.validation.findings.leaks import Leaks, find_leaks, leak_findings
 from tallycard_builder.validation.findings.of_card import card_findings
 from tallycard_builder.validation.findings.of_crosses import cross_findings
 from tallycard_builder.validation.findings.of_data import data_findings
@@ -26,14 +27,18 @@ from tallycard_builder.validation.metrics import Finding
 from tallycard_builder.validation.results import ValidationResults
 
 
-def findings(
-    card: Card,
-    results: ValidationResults,
-    models: Sequence[SegmentModel],
-    spec: Spec,
-    accounts: Accounts,
-    samples: Samples,
-) -> list[Finding]:
+class DataChecks(NamedTuple):
+    """What takes passes over the data, and does not depend on the card's metrics."""
+
+    #: The columns that the card reads.
+    used: list[str]
+    leaks: Leaks
+    findings: list[Finding]
+
+
+def check_data(
+    card: Card, models: Sequence[SegmentModel], spec: Spec, accounts: Accounts, samples: Samples
+) -> DataChecks:
     chosen = [binned for model in models for binned in model.singles]
     every = [*(binned for model in models for binned in model.candidates), *chosen]
     leaks = find_leaks(every, accounts, samples.development)
@@ -42,6 +47,19 @@ def findings(
         *leak_findings(leaks, used, spec.acknowledge),
         *data_findings(accounts, samples.known, spec, used),
     ]
+    return DataChecks(used, leaks, found)
+
+
+def findings(
+    card: Card,
+    results: ValidationResults,
+    models: Sequence[SegmentModel],
+    spec: Spec,
+    accounts: Accounts,
+    samples: Samples,
+    checked: DataChecks,
+) -> list[Finding]:
+    used, leaks, found = checked.used, checked.leaks, list(checked.findings)
     if not any(name in used for name in leaks.evidence):
         found += _implausible_gini(results)
     for model, metrics in zip(models, results.tables, strict=True):

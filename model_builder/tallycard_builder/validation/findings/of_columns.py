@@ -8,6 +8,7 @@ from tallycard import labels
 from tallycard.arrays import Floats
 from tallycard.card import Field
 from tallycard.errors import listing, nearest, quote
+from tallycard.parallel import parallel_map
 from tallycard.parsing.numbers import MISSING_NUMBERS
 from tallycard.parsing.text import fold
 from tallycard.parsing.values import as_text, category_key
@@ -30,27 +31,42 @@ def column_findings(
     columns: Sequence[Column], spec: Spec, used: Collection[str]
 ) -> Iterator[Finding]:
     """What the values alone show. An id or a date is critical if the card has `used` it."""
-    coded: dict[str, list[float]] = {}
-    for column in columns:
+
+    def examined(column: Column) -> tuple[list[float], list[Finding]]:
         if isinstance(column, TextColumn):
-            yield from _absent_categories(column, spec)
-            continue
-        ordered = np.sort(column.values)
-        finite = slice(np.searchsorted(ordered, -np.inf, "right"), np.searchsorted(ordered, np.inf))
-        ordered = ordered[finite]
-        if special := codes(_special_of(column.name, spec)):
-            ordered = ordinary_values(ordered, special)
-        starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
-        if len(starts) < 2:
-            continue
-        distinct, counts = ordered[starts], np.diff(starts, append=len(ordered))
-        if found := disguises.likely_codes(distinct, counts):
-            coded[column.name] = found
-            ordered = ordered[~np.isin(ordered, found)]
-        if np.all(distinct == np.floor(distinct)):
-            is_file_order = bool(np.all(column.values[1:] > column.values[:-1]))
-            yield from _id_or_date(column.name, ordered, is_file_order, column.name in used)
+            return [], list(_absent_categories(column, spec))
+        return _disguised(column, spec, column.name in used)
+
+    coded: dict[str, list[float]] = {}
+    for column, (likely, found) in zip(columns, parallel_map(examined, columns), strict=True):
+        yield from found
+        if likely:
+            coded[column.name] = likely
     yield from _special_codes(coded, spec)
+
+
+def _disguised(
+    column: NumberColumn, spec: Spec, is_used: bool
+) -> tuple[list[float], list[Finding]]:
+    """A number's likely special codes, and the finding that it is an id or a date."""
+    special, values = codes(_special_of(column.name, spec)), column.values
+    # All three need a whole number at one end, which is quicker to see than to sort.
+    ends = np.array([np.fmin.reduce(values), np.fmax.reduce(values)])
+    if not special and np.all(ends != np.floor(ends)):
+        return [], []
+    ordered = np.sort(values)
+    finite = slice(np.searchsorted(ordered, -np.inf, "right"), np.searchsorted(ordered, np.inf))
+    ordered = ordinary_values(ordered[finite], special) if special else ordered[finite]
+    starts = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1]]))
+    if len(starts) < 2:
+        return [], []
+    distinct, counts = ordered[starts], np.diff(starts, append=len(ordered))
+    if likely := disguises.likely_codes(distinct, counts):
+        ordered = ordered[~np.isin(ordered, likely)]
+    if np.any(distinct != np.floor(distinct)):
+        return likely, []
+    is_file_order = bool(np.all(values[1:] > values[:-1]))
+    return likely, list(_id_or_date(column.name, ordered, is_file_order, is_used))
 
 
 def label_findings(
