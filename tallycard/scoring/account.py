@@ -8,13 +8,12 @@ import numpy as np
 
 from tallycard.errors import AccountError, BadValueError, Problem
 from tallycard.parsing.values import as_number, as_text, category_key
+from tallycard.scoring.bin_edges import MAX_EXACT
 from tallycard.scoring.features import Features, FieldKeys, Finder
 from tallycard.scoring.graph import Graph
 from tallycard.scoring.plan import Lookup, Plan, out_of_range, refusal
 from tallycard.scoring.result import AccountWarning, Result
 
-#: Whole numbers up to this are exact as floats, so they need no conversion.
-_MAX_EXACT = 2.0**53
 _ABSENT = object()
 
 #: Receives the positions of the counters that one account adds to.
@@ -147,7 +146,7 @@ def _fast_lookup(
 ) -> tuple[str, float, float, list[float], list[int], dict[str | None, int]]:
     text_bins: dict[str | None, int] = {None: lookup.categories[""], "": lookup.categories[""]}
     if lookup.is_number:
-        low, high = max(lookup.usual_range[0], -_MAX_EXACT), min(lookup.usual_range[1], _MAX_EXACT)
+        low, high = max(lookup.usual_range[0], -MAX_EXACT), min(lookup.usual_range[1], MAX_EXACT)
         return lookup.field.name, low, high, *lookup.bin_edges, text_bins
     listed = [category for group in lookup.characteristic.groups for category in group]
     for text in (*listed, *lookup.categories):

@@ -57,6 +57,30 @@ class Scored(NamedTuple):
     counts: Ints
 
 
+class Choices:
+    """A few values, from which whole columns are made.
+
+    polars gathers five times as fast from values with no null, so nulls are put in afterwards.
+    """
+
+    def __init__(
+        self, values: Sequence[str | float | None], dtype: type[pl.DataType] = pl.String
+    ) -> None:
+        self._known, self._dtype = np.array([value is not None for value in values]), dtype
+        filler = next((value for value in values if value is not None), None)
+        self._filled = pl.Series([filler if v is None else v for v in values], dtype=dtype)
+
+    def spread(self, index: Ints) -> pl.Series:
+        """A column with the value at each position of the index."""
+        if not self._known.any():
+            return blank(len(index), self._dtype)
+        column = self._filled[pl.Series(index.astype(np.uint32, copy=False))]
+        if self._known.all():
+            return column
+        known = index != 0 if self._known[1:].all() else self._known.take(index)
+        return column.zip_with(pl.Series(known), blank(1, self._dtype))
+
+
 def schema(card: Card, job: Job) -> pl.Schema:
     """Every column of the answer but `id`."""
     points = pl.Float64 if card.decimals else pl.Int64

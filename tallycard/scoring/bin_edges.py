@@ -13,6 +13,8 @@ from tallycard.parallel import chunks
 
 #: Past this many edges a binary search beats a pass over the column for each edge.
 _MAX_PASSES = 128
+#: Whole numbers up to this are exact as floats.
+MAX_EXACT = 2.0**53
 
 
 class BinEdges(NamedTuple):
@@ -25,14 +27,19 @@ class BinEdges(NamedTuple):
     edges: list[float]
     bins: list[int]
 
-    def bin_index(self, values: Floats) -> Ints:
+    def bin_index(self, values: Floats | Ints) -> Ints:
         """Each value's position in `bins`, counted from the end: NaN is at 0."""
         if len(self.edges) > _MAX_PASSES:
             below = np.searchsorted(self.edges, values, side="right")
             return np.where(np.isnan(values), 0, len(self.edges) + 1 - below)
-        bin_index: Ints = (values == values).view(np.uint8)
-        under = np.empty(len(values), np.bool_)
-        for edge in self.edges:
+        edges, under = self.edges, np.empty(len(values), np.bool_)
+        if values.dtype.kind == "f":
+            bin_index: Ints = (values == values).view(np.uint8)
+        else:
+            bin_index = np.ones(len(values), np.uint8)
+            # The same tests, which spare numpy from converting each value to a float.
+            edges = [math.ceil(edge) if abs(edge) < MAX_EXACT else edge for edge in edges]
+        for edge in edges:
             bin_index += np.less(values, edge, out=under).view(np.uint8)
         return bin_index
 

@@ -1,7 +1,6 @@
 """Many accounts: one points table, by numpy on a block of rows."""
 
 from collections.abc import Mapping, Sequence
-from functools import reduce
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,12 +13,22 @@ from tallycard.derive.columns import Texts
 from tallycard.derive.inputs import read_values
 from tallycard.errors import quote
 from tallycard.scoring import answers
-from tallycard.scoring.answers import REASON_COLUMNS, REASON_TEXT_COLUMNS, Job, ScoredBlock, Warned
+from tallycard.scoring.answers import (
+    REASON_COLUMNS,
+    REASON_TEXT_COLUMNS,
+    Choices,
+    Job,
+    ScoredBlock,
+    Warned,
+)
+from tallycard.scoring.column_bins import BinnedColumn, bin_column
 from tallycard.scoring.counters import Key
-from tallycard.scoring.grades import ScoreGrade
 from tallycard.scoring.graph import Graph
-from tallycard.scoring.plan import Lookup, Plan, out_of_range, refusal
-from tallycard.tables.columns import blank, either, to_categories, to_numbers
+from tallycard.scoring.plan import Plan
+from tallycard.tables.columns import either
+
+#: Up to this many scores are graded as one range, which spares a sort of the rows.
+_MAX_GRADES = 4096
 
 
 class ColumnBlock(NamedTuple):
@@ -35,26 +44,27 @@ class ColumnBlock(NamedTuple):
     warned: Sequence[Warned] = ()
 
 
-class _BinnedColumn(NamedTuple):
-    """One characteristic's rows. Row `i` is in bin `bins[slots[i]]`."""
+class _Grades:
+    """The grades of some scores, ready to be spread over rows."""
 
-    slots: Ints
-    bins: Ints
-    errors: pl.Series | None
-    warnings: list[Warned]
-
-    def gather(self, by_bin: Ints) -> Ints:
-        """Each row's entry in a table of all the bins."""
-        return by_bin.take(self.bins, axis=0).take(self.slots, axis=0, mode="clip")
+    def __init__(self, plan: Plan, scores: Sequence[int]) -> None:
+        self.each = [plan.grades.of(units) for units in scores]
+        self.refused = np.array([g.decision in ("refer", "decline") for g in self.each], np.bool_)
+        self.columns = {
+            "pd": Choices([grade.pd for grade in self.each], pl.Float64),
+            "bucket": Choices([grade.bucket for grade in self.each]),
+            "decision": Choices([grade.decision for grade in self.each]),
+        }
 
 
 class _BlockResult(NamedTuple):
-    """What is known of a block's rows. Row `i` has the grade `grades[grade_of[i]]`."""
+    """What is known of a block's rows. Row `i` has the grade `grades.each[grade_of[i]]`."""
 
-    binned: Sequence[_BinnedColumn]
+    binned: Sequence[BinnedColumn]
+    #: Each characteristic's points, in the card's units. Empty unless the job asks for them.
     points: Sequence[Ints]
     totals: Ints
-    grades: Sequence[ScoreGrade]
+    grades: _Grades
     grade_of: Ints
     #: For each place in the list of reasons, every row's code there.
     ranks: Sequence[Ints]
@@ -70,36 +80,31 @@ class ColumnScorer:
 
     def __init__(self, plan: Plan, graph: Graph | None) -> None:
         self._plan, self._graph = plan, graph
-        largest_total = abs(plan.base_units) + len(plan.lookups) * max(map(abs, plan.units))
-        dtype = np.min_scalar_type(-max(2 * largest_total + 2, 2**15))
-        self._units: Ints = np.array(plan.units, dtype)
-        keys: Ints = np.array(plan.reasons.keys, plan.reasons.dtype)
-        # Side by side, so that one pass over a characteristic's rows fetches both.
-        self._units_and_keys: Ints = np.column_stack([self._units, keys])
+        self._units: Ints = np.array(plan.units, np.int64)
+        self._keys: Ints = np.array(plan.reasons.keys, plan.reasons.dtype)
         fallback = plan.fallback_reasons
         self._fallback_keys: Ints = np.array(fallback.keys, fallback.dtype)
-        self._codes = pl.Series([None, *plan.reasons.ranked_codes], dtype=pl.String)
-        self._texts = pl.Series([None, *(r.text for r in plan.reasons.reasons)], dtype=pl.String)
+        self._codes = Choices([None, *plan.reasons.ranked_codes])
+        self._texts = Choices([None, *(reason.text for reason in plan.reasons.reasons)])
 
     def score(self, block: ColumnBlock, job: Job) -> ScoredBlock:
         plan, rows = self._plan, block.size
         columns = [block.fields[name] for name in plan.names]
         binned = [
-            self._bin(lookup, block.fields[lookup.field.name], job) for lookup in plan.lookups
+            bin_column(plan, lookup, block.fields[lookup.field.name], job.decimal)
+            for lookup in plan.lookups
         ]
         errors = _errors(columns, binned, block.faults)
         valid = None if errors is None else errors.is_null().to_numpy()
         if self._graph is not None and rows:
             binned, points, totals = self._by_graph(self._graph, block, binned, job)
-            keys = [column.gather(self._units_and_keys)[:, 1] for column in binned]
+            keys = [column.gather(self._keys) for column in binned]
         else:
-            pairs = [column.gather(self._units_and_keys) for column in binned]
-            points, keys = [pair[:, 0] for pair in pairs], [pair[:, 1] for pair in pairs]
-            totals = reduce(np.add, pairs)[:, 0] + plan.base_units
-        distinct, grade_of = _distinct(totals)
-        grades = [plan.grades.of(units) for units in distinct]
-        refused = np.array([grade.decision in ("refer", "decline") for grade in grades], np.bool_)
-        ranks, fallen_back = self._rank(keys, binned, refused.take(grade_of))
+            keys = [column.gather(self._keys) for column in binned]
+            points = [column.gather(self._units) for column in binned if job.points]
+            totals = plan.reasons.scores(keys)
+        grades, grade_of = self._grade(totals)
+        ranks, fallen_back = self._rank(keys, binned, grades.refused, grade_of)
         warnings = [*(warned for column in binned for warned in column.warnings), *block.warned]
         warnings = [(w, hit if valid is None else hit & valid) for w, hit in warnings]
         found = _BlockResult(
@@ -110,8 +115,8 @@ class ColumnScorer:
         return ScoredBlock(self._answer(found, errors, job), counts, names_row)
 
     def _by_graph(
-        self, graph: Graph, block: ColumnBlock, binned: Sequence[_BinnedColumn], job: Job
-    ) -> tuple[list[_BinnedColumn], list[Ints], Ints]:
+        self, graph: Graph, block: ColumnBlock, binned: Sequence[BinnedColumn], job: Job
+    ) -> tuple[list[BinnedColumn], list[Ints], Ints]:
         """The bins, points and totals that the ONNX graph gives."""
         read = [*graph.routing, *(lookup.field for lookup in self._plan.lookups)]
         inputs = {f.name: _graph_input(block.fields[f.name], f, job) for f in read}
@@ -122,17 +127,11 @@ class ColumnScorer:
         return moved, list(answer.points.T), answer.scores
 
     def _answer(self, found: _BlockResult, errors: pl.Series | None, job: Job) -> pl.DataFrame:
-        plan, grades, rows = self._plan, found.grades, len(found.totals)
-        index = pl.Series(found.grade_of.astype(np.uint32))
-        outputs = {
-            "score": self._as_points(found.totals),
-            "pd": pl.Series([g.pd for g in grades], dtype=pl.Float64).gather(index),
-            "bucket": pl.Series([g.bucket for g in grades], dtype=pl.String).gather(index),
-            "decision": pl.Series([g.decision for g in grades], dtype=pl.String).gather(index),
-        }
+        plan, outputs = self._plan, {"score": self._as_points(found.totals)}
+        for name, choices in found.grades.columns.items():
+            outputs[name] = choices.spread(found.grade_of)
         for name, rank in zip(REASON_COLUMNS, found.ranks, strict=True):
-            outputs[name] = self._codes.gather(pl.Series(rank))
-        outputs["segment"] = pl.Series([plan.segment.name], dtype=pl.String).new_from_index(0, rows)
+            outputs[name] = self._codes.spread(rank)
         parts = {}
         if job.points:
             for name, units in zip(plan.names, found.points, strict=True):
@@ -144,17 +143,25 @@ class ColumnScorer:
                 parts[f"bin_{name}"] = pl.Series(column.gather(local))
         if job.reason_texts:
             parts.update(zip(REASON_TEXT_COLUMNS, self._reason_texts(found), strict=True))
-        nothing = blank(rows)
-        status = pl.Series(["scored"]).new_from_index(0, rows)
+        # polars stores a literal once, where a column of text takes 16 bytes a row.
+        nothing = pl.lit(None, pl.String)
+        status: pl.Expr | pl.Series = pl.lit("scored")
+        segment: pl.Expr | pl.Series = pl.lit(plan.segment.name, pl.String)
         if found.valid is not None:
+            status = Choices(["error", "scored"]).spread(found.valid.view(np.uint8))
+            segment = Choices([None, plan.segment.name]).spread(found.valid.view(np.uint8))
             failed = np.flatnonzero(~found.valid)
-            status = status.scatter(failed, "error")
             for group in (outputs, parts):
                 group.update({name: column.scatter(failed, None) for name, column in group.items()})
-        warnings = answers.warning_texts(found.warnings) if found.warnings else nothing
-        errors = nothing if errors is None else errors
-        notes = {"not_scored": nothing, "warnings": warnings, "error": errors}
-        return pl.DataFrame({"status": status, **outputs, **notes, **parts})
+        return pl.DataFrame().select_seq(
+            status=status,
+            **outputs,
+            segment=segment,
+            not_scored=nothing,
+            warnings=answers.warning_texts(found.warnings) if found.warnings else nothing,
+            error=nothing if errors is None else errors,
+            **parts,
+        )
 
     def _reason_texts(self, found: _BlockResult) -> list[pl.Series]:
         plan, rows = self._plan, found.fallen_back
@@ -165,7 +172,7 @@ class ColumnScorer:
         )
         for leader, fallback in zip(leaders, fallbacks, strict=True):
             leader[rows] = fallback
-        return [self._texts.gather(leader + 1) for leader in leaders]
+        return [self._texts.spread(leader + 1) for leader in leaders]
 
     def _count(self, found: _BlockResult) -> Ints:
         """What the block adds to each of the drift counters."""
@@ -175,7 +182,7 @@ class ColumnScorer:
             tally = np.bincount(column.slots[kept], minlength=len(column.bins))
             np.add.at(counts, plan.first_counter + column.bins, tally)
         grade_of = found.grade_of[kept]
-        for grade, count in zip(found.grades, np.bincount(grade_of), strict=False):
+        for grade, count in zip(found.grades.each, np.bincount(grade_of), strict=False):
             counts[grade.counted] += count
         by_rank = [plan.reason_counters[code] for code in plan.reasons.ranked_codes]
         for rank in found.ranks:
@@ -185,62 +192,35 @@ class ColumnScorer:
         counts[plan.counters.position[Key("status", "error")]] = len(found.grade_of) - len(grade_of)
         return counts
 
-    def _bin(self, lookup: Lookup, column: pl.Series, job: Job) -> _BinnedColumn:
-        plan = self._plan
-        outside = None
-        if lookup.is_number:
-            values, errors = to_numbers(column, lookup.field, job.decimal)
-            slots, bins = lookup.bin_edges.bin_index(values), np.array(lookup.bin_edges.bins[::-1])
-            outside = (values < lookup.usual_range[0]) | (values > lookup.usual_range[1])
-        else:
-            slots, texts, errors = to_categories(column)
-            bins = np.array([lookup.category_bin(text) for text in texts], np.intp)
-        warnings = []
-        for bin in lookup.bins:
-            if bin in plan.unseen and (hit := _in_bin(slots, bins, bin)).any():
-                warnings.append((plan.unseen[bin], hit))
-        if plan.card.unseen == "refuse":
-            for warning, hit in warnings:
-                refusals = blank(len(hit)).scatter(np.flatnonzero(hit), refusal(warning))
-                errors = refusals if errors is None else errors.fill_null(refusals)
-        if outside is not None and outside.any():
-            outside &= np.array([lookup.is_interval(bin) for bin in bins]).take(slots)
-            warnings.append((out_of_range(lookup), outside))
-        return _BinnedColumn(slots, bins, errors, warnings)
+    def _grade(self, totals: Ints) -> tuple[_Grades, Ints]:
+        """Grades that cover all the totals, and each total's position among them."""
+        if len(totals):
+            low, high = int(totals.min()), int(totals.max())
+            if high - low < min(len(totals), _MAX_GRADES):
+                return _Grades(self._plan, range(low, high + 1)), (totals - low).astype(np.uint32)
+        distinct, grade_of = np.unique(totals, return_inverse=True)
+        return _Grades(self._plan, distinct.tolist()), grade_of
 
     def _rank(
-        self, keys: Sequence[Ints], binned: Sequence[_BinnedColumn], refused: Bools
+        self, keys: Sequence[Ints], binned: Sequence[BinnedColumn], refused: Bools, grade_of: Ints
     ) -> tuple[list[Ints], Ints]:
         ranks = self._plan.reasons.of_columns(keys)
-        if len(no_reason := np.flatnonzero(refused & (ranks[0] == 0))):
+        no_reason = np.flatnonzero(ranks[0] == 0)
+        if len(no_reason := no_reason[refused[grade_of[no_reason]]]):
             subset = [column._replace(slots=column.slots[no_reason]) for column in binned]
             keys = [column.gather(self._fallback_keys) for column in subset]
             fallbacks = self._plan.fallback_reasons.of_columns(keys)
             for rank, fallback in zip(ranks, fallbacks, strict=True):
                 rank[no_reason] = fallback
-        return [rank.astype(np.uint32) for rank in ranks], no_reason
+        return ranks, no_reason
 
     def _as_points(self, units: Ints) -> pl.Series:
         decimals = self._plan.card.decimals
-        return pl.Series(units / 10**decimals if decimals else units.astype(np.int64))
-
-
-def _in_bin(slots: Ints, bins: Ints, bin: int) -> Bools:
-    matching = np.flatnonzero(bins == bin).tolist()
-    hit: Bools = slots == matching[0] if len(matching) == 1 else (bins == bin).take(slots)
-    return hit
-
-
-def _distinct(totals: Ints) -> tuple[Sequence[int], Ints]:
-    """Scores that cover all the totals, and each total's position among them."""
-    if len(totals) and (low := int(totals.min())) + min(len(totals), 4096) > (high := totals.max()):
-        return range(low, int(high) + 1), totals.astype(np.intp) - low
-    distinct, grade_of = np.unique(totals, return_inverse=True)
-    return distinct.tolist(), grade_of
+        return pl.Series(units / 10**decimals if decimals else units.astype(np.int64, copy=False))
 
 
 def _errors(
-    columns: Sequence[pl.Series], binned: Sequence[_BinnedColumn], faults: pl.Series | None
+    columns: Sequence[pl.Series], binned: Sequence[BinnedColumn], faults: pl.Series | None
 ) -> pl.Series | None:
     found = [
         f"column {quote(column.name.strip())}: " + result.errors

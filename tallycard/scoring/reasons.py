@@ -7,6 +7,7 @@ Sorting keys then sorts reasons, largest shortfall first and ties in card order.
 """
 
 from collections.abc import Iterator, Sequence
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
@@ -57,14 +58,19 @@ class ReasonRanking:
         self._per_point: int = 10 ** (card.decimals + 1)
         ranks = {(source.position, source.code): source.rank for source in sources}
         self.keys: list[int] = []
+        #: The score of an account that is at every baseline, in tenths of the card's units.
+        self._at_baselines, self._sign = 10 * card.units(segment.base_points), card.sign
         largest_key = 0
         for position, characteristic in enumerate(characteristics):
             target = to_units(baselines[position], card.decimals + 1)
+            self._at_baselines += target
             lost = [card.sign * (target - 10 * card.units(b.points)) for b in characteristic.bins]
             for units, reason in zip(lost, characteristic.reasons, strict=True):
                 self.keys.append((units << self._shift) + ranks[position, reason.code])
             largest_key += (max(map(abs, lost)) + 1) << self._shift
         self.dtype = np.min_scalar_type(-max(largest_key + 1, 2**15))
+        largest_score = abs(self._at_baselines) + (largest_key >> self._shift)
+        self._score_dtype = np.min_scalar_type(-max(largest_score + 1, 2**15))
         self._lost = [key >> self._shift for key in self.keys]
         self._unranked_keys = [key & ~self._mask for key in self.keys]
         self._code_numbers = {code: number for number, code in enumerate(self.codes)}
@@ -125,6 +131,14 @@ class ReasonRanking:
                 key = smaller
         return [(place & self._mask) * (place > self._mask) for place in top]
 
+    def scores(self, keys: Sequence[Ints]) -> Ints:
+        """Each row's score, in the card's units.
+
+        A key holds its bin's shortfall, so the points need no lookup of their own.
+        """
+        lost: Ints = reduce(np.add, (key >> self._shift for key in keys)).astype(self._score_dtype)
+        return (self._at_baselines - self._sign * lost) // 10
+
     def leading_bins(self, ranks: Sequence[Ints], bins: Sequence[Ints]) -> list[Ints]:
         """For each of `of_columns`' results, the bin whose text each row gets, or −1 for none.
 
@@ -145,7 +159,7 @@ class ReasonRanking:
     def _code_keys(self, keys: Sequence[Ints]) -> Iterator[Ints]:
         """Columns in which each row has each of its codes once."""
         for position in self._alone:
-            yield np.ascontiguousarray(keys[position])
+            yield keys[position]
         for sources in self._shared:
             total = np.zeros(len(keys[0]), keys[0].dtype)
             for source in reversed(sources):

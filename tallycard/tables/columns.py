@@ -96,14 +96,25 @@ def factorize(column: pl.Series) -> tuple[Ints, list[object]]:
     if column.dtype != pl.String:
         ranks = column.rank("dense").fill_null(0).to_numpy()
         return ranks, [None, *column.drop_nulls().unique().sort()]
-    # The first rows mostly hold every category, which saves a pass over the rest.
-    distinct = column.head(_HEAD).drop_nulls().unique()
-    codes = column.cast(pl.Enum(distinct), strict=False)
-    if codes.null_count() > column.null_count():
-        distinct = distinct.append(column.filter(codes.is_null()).drop_nulls().unique())
-        codes = column.cast(pl.Enum(distinct))
-    positions = codes.to_physical().cast(pl.UInt32).fill_null(len(distinct))
-    return positions.to_numpy(), [*distinct.to_list(), None]
+    return _factorize_text(column)
+
+
+def _factorize_text(column: pl.Series) -> tuple[Ints, list[object]]:
+    """The first rows mostly hold every category, so each cell is guessed from its hash.
+
+    To guess and then check takes half as long as polars' own encoding, which corrects the rest.
+    """
+    distinct = pl.concat([blank(1), column.head(_HEAD)]).unique(maintain_order=True)
+    by_hash = np.zeros(2**16, np.uint32)
+    by_hash[distinct.hash().to_numpy().astype(np.uint16)] = np.arange(len(distinct))
+    codes = by_hash.take(column.hash().to_numpy().astype(np.uint16))
+    wrong = distinct[pl.Series(codes)].ne_missing(column)
+    if wrong.any():
+        rest = column.filter(wrong)
+        distinct = pl.concat([distinct, rest.unique()]).unique(maintain_order=True)
+        found = rest.cast(pl.Enum(distinct[1:])).to_physical().cast(pl.UInt32) + 1
+        codes[wrong.to_numpy()] = found.fill_null(0).to_numpy()
+    return codes, distinct.to_list()
 
 
 def from_cells(name: str, cells: Sequence[object]) -> pl.Series:
@@ -177,7 +188,7 @@ def id_keys(ids: pl.Series) -> pl.Series:
 
 
 def blank(rows: int, dtype: type[pl.DataType] = pl.String) -> pl.Series:
-    return pl.Series(dtype=dtype).clear(rows)
+    return pl.Series([None], dtype=dtype).new_from_index(0, rows)
 
 
 def either(first: pl.Series | None, second: pl.Series | None) -> pl.Series | None:
