@@ -47,7 +47,7 @@ def http(folder: Path, peers: str, scale: int = 1) -> None:
     servers = {
         OURS: (serve(), SCORE_PATH),
         "FastAPI with optbinning": ([peers, PEER, "serve", fields, DATA], "/score"),
-        "an empty Litestar handler": ([sys.executable, empty], "/score"),
+        "a bare ASGI function": ([sys.executable, empty], "/score"),
         "FastAPI with onnxruntime, the score alone": (
             [peers, PEER, "onnx", fields, MODEL / "1" / "model.onnx"],
             "/score",
