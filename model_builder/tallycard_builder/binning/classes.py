@@ -68,8 +68,8 @@ class Classes:
     #: Over every row of the table.
     column: Column
     layout: Layout
-    #: For the development rows.
-    codes: Ints
+    #: The fine class of each development row.
+    fine_codes: Ints
     goods: Floats
     bads: Floats
     rows: Ints
@@ -80,6 +80,16 @@ class Classes:
     @property
     def name(self) -> str:
         return self.column.name
+
+    @cached_property
+    def codes(self) -> Ints:
+        """The class of each development row. Most candidates never need theirs."""
+        if np.array_equal(self.merged_from, np.arange(self.layout.size)):
+            return self.fine_codes
+        return np.concatenate([self.codes_of(part) for part in chunks(len(self.fine_codes))])
+
+    def codes_of(self, rows: slice) -> Ints:
+        return self.merged_from.astype(self.fine_codes.dtype).take(self.fine_codes[rows])
 
     @property
     def accounts(self) -> Floats:
@@ -109,15 +119,13 @@ class Classes:
                 np.arange(layout.ordered, layout.size),
             ]
         )
-        narrow = into.astype(self.codes.dtype)
         goods, bads, rows = (
             np.bincount(into, counts) for counts in (self.goods, self.bads, self.rows)
         )
-        codes = np.concatenate([narrow.take(self.codes[part]) for part in chunks(len(self.codes))])
         return Classes(
             self.column,
             layout,
-            codes,
+            self.fine_codes,
             goods.astype(float),
             bads.astype(float),
             rows.astype(int),

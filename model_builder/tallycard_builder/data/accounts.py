@@ -72,15 +72,18 @@ class Accounts:
         ) == by_request(self.population, read, held)
 
 
-def read_accounts(table: Table, spec: ReadSpec) -> Accounts:
-    """Read every candidate column. The result no longer needs the table to be open."""
+def read_accounts(table: Table, spec: ReadSpec, keep_cells: bool = True) -> Accounts:
+    """Read every candidate column. The result no longer needs the table to be open.
+
+    Without `keep_cells` it takes half of the memory, and can serve no other spec.
+    """
     if spec.data.target is None and not (spec.performance or (spec.panel and spec.panel.bad)):
         message = "Name the column that holds the outcome, with --target or data.target."
         if spec.panel:
             message += " Or say in panel.bad which months are bad."
         raise SpecError(message)
     file = read_performance_file(spec, spec.performance) if spec.performance else None
-    with open_source(table, spec) as source:
+    with open_source(table, spec, keep_cells) as source:
         if file:
             return _accounts(Population(source, file.without_its_columns(spec)), spec, file)
         panel = PanelPopulation(source, spec, spec.panel) if spec.panel else None

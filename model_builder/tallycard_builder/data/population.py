@@ -147,6 +147,7 @@ class Population:
         found = columns.read_column(cells, stated, wanted, context)
         if not isinstance(found, Dropped):
             self._typed[name] = found
+            self.source.release(name)
         return found
 
     def _field(self, name: str) -> Field:

@@ -1,6 +1,6 @@
 """Every cell that a build reads: the data, with joined columns beside it and rejects below it."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from contextlib import ExitStack
 from functools import cached_property
 from pathlib import Path
@@ -31,11 +31,20 @@ class SourceData:
     """The data's cells by column name, with the place in its file from which each came."""
 
     def __init__(
-        self, table: Table, spec: ReadSpec, skipped: Collection[str], text: Collection[str]
+        self,
+        table: Table,
+        spec: ReadSpec,
+        skipped: Collection[str],
+        text: Collection[str],
+        spare: Collection[str] = (),
     ) -> None:
-        """`skipped` and `text` hold folded names: those not to read, and those to read as text."""
+        """The three collections hold folded names.
+
+        `skipped` columns are not read, `text` ones are read as text, and `spare` ones may be
+        released.
+        """
         self.table, self._missing = table, spec.data.missing
-        self._skipped, self._text = skipped, text
+        self._skipped, self._text, self._spare = skipped, text, spare
         self._files, self._options = ExitStack(), spec.data.for_another_file()
         self._id = spec.data.id and table.require(spec.data.id, " for the id")
         self._rejects_path = spec.rejects.path if spec.rejects else None
@@ -92,6 +101,11 @@ class SourceData:
                 more = cells.clear(len(below.read.rows))
             cells = concat([cells, more.alias(name)])
         return cells if rows is None else picked(cells, rows)
+
+    def release(self, name: str) -> None:
+        """Free the cells of a column that has been typed, unless they may be asked for again."""
+        if fold(name) in self._spare and name in (frame := self._main.read.frame).columns:
+            frame.drop_in_place(name)
 
     def context(self, rows: Ints | None = None) -> Context:
         """For cells that were picked at these rows."""
@@ -172,7 +186,7 @@ class SourceData:
         return mark
 
 
-def open_source(table: Table, spec: ReadSpec) -> SourceData:
+def open_source(table: Table, spec: ReadSpec, keep_cells: bool = True) -> SourceData:
     """An excluded column is read only if the spec names it somewhere else."""
     data, panel = spec.data, spec.panel
     as_text = [data.id, data.date, panel.period if panel else None]
@@ -181,5 +195,10 @@ def open_source(table: Table, spec: ReadSpec) -> SourceData:
     named = {fold(name) for name in (*as_text, *roles, *data.protected) if name}
     # A name may stand inside an expression, or inside a window's name.
     mentions = fold(" ".join(spec.mentions()).replace('""', '"'))
-    skipped = {key for key in map(fold, data.exclude) if key not in named and key not in mentions}
-    return SourceData(table, spec, skipped, {fold(name) for name in as_text if name})
+
+    def unnamed(names: Iterable[str]) -> set[str]:
+        return {key for key in map(fold, names) if key not in named and key not in mentions}
+
+    text = {fold(name) for name in as_text if name}
+    spare = () if keep_cells or panel else unnamed(table.columns)
+    return SourceData(table, spec, unnamed(data.exclude), text, spare)

@@ -222,7 +222,7 @@ def run(
     source: Path | None = None,
 ) -> Built:
     with open_dataset(data, spec) as table:
-        accounts = read_accounts(table, spec.for_reading())
+        accounts = read_accounts(table, spec.for_reading(), keep_cells=False)
     progress(f"Read {table.name}: {'; '.join(accounts.reading) or 'a frame'}.")
     _describe_candidates(accounts, progress)
     scorecard = build_card(accounts, spec)

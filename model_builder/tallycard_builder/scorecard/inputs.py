@@ -13,7 +13,7 @@ from tallycard.derive import tree
 from tallycard.derive.columns import Texts
 from tallycard.derive.operators import EPOCH
 from tallycard.derive.windows import expression_of
-from tallycard.parallel import parallel_map
+from tallycard.parallel import chunks, parallel_map
 from tallycard_builder.binning.classes import Intervals, ordinary_values
 from tallycard_builder.binning.coarse import Binned
 from tallycard_builder.binning.grid import Crossed
@@ -105,16 +105,17 @@ def _described(
             example=column.categories[counts.argmax()] if len(counts) else None,
             seen=tuple(seen) if special is None and len(seen) <= _MOST_CODES else (),
         )
-    every = np.asarray(values).take(rows, axis=-1).ravel()
-    ordinary = ordinary_values(every, special or ())
-    finite = ordinary[np.isfinite(ordinary)]
+    ordinary = ordinary_values(np.asarray(values).take(rows, axis=-1).ravel(), special or ())
+    finite = ordinary if np.isfinite(ordinary).all() else ordinary[np.isfinite(ordinary)]
     if not len(finite):
+        every = np.asarray(values).take(rows, axis=-1)
         known = every[np.isfinite(every)]
         return replace(field, example=float(known.min()) + 0.0 if len(known) else None)
     middle = float(np.quantile(finite[:: len(finite) // _ENOUGH + 1], 0.5, method="lower")) + 0.0
     if field.date:
         return replace(field, example=str(EPOCH + dt.timedelta(days=middle)))
-    fractions = np.mean(np.abs(finite) <= 2) >= 0.95 and np.any(finite != np.floor(finite))
+    is_small = np.count_nonzero((finite >= -2) & (finite <= 2)) / len(finite) >= 0.95
+    fractions = is_small and any(np.any(finite[part] % 1) for part in chunks(len(finite)))
     low, high = _range(ordinary)
     if isinstance(population, PanelPopulation) and field.name == population.period:
         low = high = None  # Months go on.

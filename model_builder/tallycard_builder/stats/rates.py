@@ -37,7 +37,8 @@ def bad_rates(
         cells, which = np.unique(clusters.astype(np.int64) * size + codes, return_inverse=True)
         goods, bads = (np.bincount(which, weight * side, len(cells)) for side in (~bad, bad))
         expected = rate[cells % size]
-        spread = np.bincount(cells % size, (bads * (1 - expected) - goods * expected) ** 2, size)
+        residuals = bads * (1 - expected) - goods * expected
+        spread = np.bincount(cells % size, residuals**2, size).astype(np.float64)
         totals = np.array([goods @ goods, bads @ bads])
         unit = np.maximum(unit, _weight_per_account(sums, spread, totals, rate))
     low, high = wilson(rate, np.where(accounts > 0, accounts / unit, 1))

@@ -109,7 +109,7 @@ def candidate_metrics(
     reasons = dict(dropped)
     final = {binned.name: binned for binned in (*candidates, *chosen)}
     some = slice(None, None, len(target.bad) // _PAIRED_ROWS + 1)
-    thinned = {name: binned.bins.codes[some].copy() for name, binned in final.items() if paired}
+    thinned = {name: binned.bins.codes_of(some) for name, binned in final.items() if paired}
     weight = target.sample.weight[some].copy() if target.is_weighted else None
 
     def cramers_v(first: Binned, second: Binned) -> float:
