@@ -324,6 +324,7 @@ def test_a_panel_is_defined_on_screen_and_a_month_is_scored(page, expect, tmp_pa
         page.get_by_label("Month").fill("2009-09")
         press(page, "Score")
         expect(page.locator(".accounts")).to_be_visible()
+        expect(page.get_by_label("Month")).to_have_value("2009-09")
         id, score, *_ = page.locator(".accounts tbody td").all_inner_texts()
     until_then = frame.filter(pl.col("account") == id, pl.col("month") <= "2009-09")
     scored = tallycard.load(tmp_path / "out" / "loans" / "1").score_table(until_then)

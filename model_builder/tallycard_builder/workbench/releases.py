@@ -11,9 +11,10 @@ import polars as pl
 
 from tallycard.artifact import history, store
 from tallycard.commands.versions import change_in_words, version_roles
-from tallycard.errors import ArtifactError
+from tallycard.errors import ArtifactError, DataError
 from tallycard.model import Model
 from tallycard.scoring.answers import Job
+from tallycard.scoring.misreads import widespread_warnings
 from tallycard.scoring.tables import open_accounts
 from tallycard.tables import write
 from tallycard.tables.options import ReadOptions
@@ -113,15 +114,20 @@ def score_file(
     }
     for group in groups.values():
         group |= {"accounts": 0, "rows": []}
+    source = data.name if data else "the query"
     errors: list[str] = []
+    counts, job = model.counters.zeros(), Job(as_of=as_of, reason_texts=True, counted=True)
 
     def frames() -> Iterator[pl.DataFrame]:
         with open_accounts(version.card, data, join, None, options) as table:
-            for batch in model.score_batches(table, None, Job(as_of=as_of, reason_texts=True)):
+            for batch in model.score_batches(table, None, job):
+                counts[:] += batch.scored.counts
                 errors.extend(batch.errors(table, _ERRORS_SHOWN - len(errors)))
                 _count(batch.scored.frame, groups)
                 task.progress(f"Scored {sum(g['accounts'] for g in groups.values()):,} accounts")
                 yield batch.scored.frame
+        if not any(group["accounts"] for group in groups.values()):
+            raise DataError(f"There is no account to score in {source}.")
 
     path = scores_path(project, id)
     path.parent.mkdir(exist_ok=True)
@@ -132,11 +138,17 @@ def score_file(
         old.unlink(missing_ok=True)
     return {
         "id": id,
-        "source": data.name if data else "the query",
+        "source": source,
         "version": version.number,
         "as_of": as_of,
         "accounts": sum(group["accounts"] for group in groups.values()),
-        "errors": errors,
+        "errors": [error.replace(str(data), data.name) if data else error for error in errors],
+        "widespread": list(map(str, widespread_warnings(model.counters, counts))),
+        "warnings": [
+            {"column": key.characteristic, "kind": key.value, "accounts": count}
+            for key, count in model.counters.of("warning", counts)
+            if count
+        ],
         "groups": list(groups.values()),
     }
 

@@ -216,6 +216,8 @@ def test_a_draft_is_published_held_then_promoted_and_scores_as_its_spec_builds(
     recent[0, "arrears"] = "many"
     done(browser.upload("recent.csv", recent.write_csv()))
     scored = done(browser.post("/api/projects/loans/versions/1/scores", file="recent.csv"))
+    assert scored["errors"][0].startswith('recent.csv, row 2, column "arrears"')
+    assert scored["widespread"] == []
     expected = live.score_table(recent)
     counts = {group["name"]: group["accounts"] for group in scored["groups"] if group["accounts"]}
     assert counts == dict(
@@ -223,6 +225,16 @@ def test_a_draft_is_published_held_then_promoted_and_scores_as_its_spec_builds(
     )
     file = browser.get(f"/api/projects/loans/scores/{scored['id']}").content
     assert pl.read_csv(io.BytesIO(file))["score"].to_list() == expected["score"].to_list()
+
+    recoded = accounts(50).with_columns(housing=pl.lit("R"))
+    done(browser.upload("recoded.csv", recoded.write_csv()))
+    scored = done(browser.post("/api/projects/loans/versions/1/scores", file="recoded.csv"))
+    assert {"column": "housing", "kind": "unseen_category", "accounts": 50} in scored["warnings"]
+    assert "50 of 50 accounts" in scored["widespread"][0]
+    done(browser.upload("none.csv", recoded.clear().write_csv()))
+    assert "no account" in refusal(
+        browser.post("/api/projects/loans/versions/1/scores", file="none.csv")
+    )
 
     done(browser.post("/api/projects/loans/drafts", name="again", origin=1))
     assert len(browser.show("record", "/api/projects/loans/drafts/again")["view"]["edits"]) == 2

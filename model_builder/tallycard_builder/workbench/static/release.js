@@ -24,8 +24,8 @@ import { html } from "./dom.js";
 import { capitalised, counted, fixed, number, percent, time } from "./format.js";
 import { notePromotion } from "./headline.js";
 
-/** What outlives a redraw. @type {{ of: string, said: string, reported: string, promoting: Maybe, scored: ScoredFile | null, group: number }} */
-const shown = { of: "", said: "", reported: "", promoting: null, scored: null, group: 0 };
+/** What outlives a redraw. @type {{ of: string, said: string, reported: string, promoting: Maybe, scored: ScoredFile | null, file: string, group: number }} */
+const shown = { of: "", said: "", reported: "", promoting: null, scored: null, file: "", group: 0 };
 
 /** @param {VersionEntry} version */
 export function roleBadge({ role, fault }) {
@@ -211,15 +211,17 @@ function scorePanel(context, view) {
     String(shown.scored?.version),
   );
   const file = filePicker("Accounts", view.files, "The project's data", "score");
-  const month = textBox("month", "", { class: "medium", placeholder: "The latest" });
+  if (shown.scored) file.list.value = shown.file;
+  const month = textBox("month", shown.scored?.as_of, { class: "medium", placeholder: "The latest" });
   const score = () =>
     attempt("score", async () => {
       const body = { file: file.list.value, as_of: month.value };
       Object.assign(shown, {
         scored: await work("POST", `/api/projects/${context.project}/versions/${version.value}/scores`, body),
+        file: body.file,
         group: 0,
       });
-      context.redraw();
+      await context.reload();
     });
   const controls = form(
     "row padded scoring",
@@ -268,6 +270,15 @@ function scores(context, scored) {
       ),
     );
   });
+  const warnings = scored.warnings.map(({ kind, column, accounts }) =>
+    html(
+      "tr",
+      {},
+      cell(badge(capitalised(kind.replaceAll("_", " ")), "warn")),
+      cell(column),
+      numberCell(number(accounts)),
+    ),
+  );
   const group = scored.groups[shown.group];
   const accounts = group.rows.map(({ id, score, pd, decision, remark }) =>
     html(
@@ -284,7 +295,15 @@ function scores(context, scored) {
     hint(
       `${counted(scored.accounts, "account")} of ${scored.source}, scored with version ${scored.version}${scored.as_of ? ` as of ${scored.as_of}` : ""}.`,
     ),
+    scored.widespread.length > 0 &&
+      html(
+        "p",
+        { class: "problem" },
+        html("b", {}, "This data may have been misread. Check it before you use the scores. "),
+        scored.widespread.join(" "),
+      ),
     scored.errors.map((error) => html("p", { class: "problem" }, error)),
+    warnings.length > 0 && table(["Warning", "Column", "#Accounts"], warnings, "warnings"),
     table(["Bucket", "Action", "", "#Accounts", "#Share", "#In development"], groups, "buckets"),
     html(
       "h3",

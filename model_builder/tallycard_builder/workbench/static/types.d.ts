@@ -306,6 +306,8 @@ interface ScoredFile {
   version: number;
   accounts: number;
   errors: string[];
+  widespread: string[];
+  warnings: { column: string; kind: string; accounts: number }[];
   as_of: string | null;
   groups: { name: string; action: string | null; accounts: number; expected: Maybe; rows: ScoredAccount[] }[];
 }
