@@ -3,30 +3,36 @@
 import asyncio
 from unittest.mock import create_autospec
 
+import pytest
 import uvicorn
 from uvicorn.server import ServerState
 
+from tallycard_service.http.context import Deadlines, RequestContext
 from tallycard_service.http.protocol import MAX_HEAD_BYTES, LimitedProtocol
 
 REQUEST = b"GET / HTTP/1.1\r\nhost: localhost\r\n\r\n"
 
 
 async def hello(scope, receive, send):
-    headers = [(b"content-length", b"5")]
-    await send({"type": "http.response.start", "status": 200, "headers": headers})
-    await send({"type": "http.response.body", "body": b"hello"})
+    await RequestContext(scope, receive, send, Deadlines(60)).reply(b"hello")
 
 
-def converse(*packets, until, read_timeout=60):
+async def hello_through_uvicorn(scope, receive, send):
+    await hello(scope, receive, lambda message: send(message))
+
+
+def converse(*packets, until, read_timeout=60, app=hello):
     """Send the packets over one connection. Gives each write, and whether it was closed."""
     transport = create_autospec(asyncio.Transport, instance=True)
     transport.get_extra_info.return_value = None
     transport.is_closing.side_effect = lambda: transport.close.called
 
     async def run():
-        config = uvicorn.Config(hello, log_config=None, access_log=False, proxy_headers=False)
+        config = uvicorn.Config(app, log_config=None, access_log=False, proxy_headers=False)
+        state = ServerState()
+        state.default_headers = [(b"date", b"Thu, 01 Jan 2026 00:00:00 GMT")]
         protocol = LimitedProtocol(
-            read_timeout=read_timeout, config=config, server_state=ServerState(), app_state={}
+            read_timeout=read_timeout, config=config, server_state=state, app_state={}
         )
         protocol.connection_made(transport)
         async with asyncio.timeout(10):
@@ -56,10 +62,23 @@ def test_each_answer_is_one_write_and_the_connection_stays_open():
     assert not hung_up
 
 
-def test_the_head_of_an_answer_with_no_body_is_not_held_back():
-    [data], hung_up = converse(REQUEST.replace(b"GET", b"HEAD"), until=answered)
-    assert data.endswith(b"content-length: 5\r\n\r\n")
-    assert not hung_up
+@pytest.mark.parametrize(
+    "start",
+    [
+        b"GET / HTTP/1.1",
+        b"HEAD / HTTP/1.1",
+        b"GET / HTTP/1.0",
+        b"GET / HTTP/1.1\r\nconnection: close",
+    ],
+)
+def test_an_answer_says_what_it_would_through_uvicorn(start):
+    def said(app):
+        writes, hung_up = converse(start + b"\r\nx-request-id: a\r\n\r\n", until=answered, app=app)
+        head, body = b"".join(writes).split(b"\r\n\r\n")
+        status, *headers = head.split(b"\r\n")
+        return status, sorted(headers), body, hung_up
+
+    assert said(hello) == said(hello_through_uvicorn)
 
 
 def test_the_limit_on_headers_is_for_each_request_and_not_for_the_connection():

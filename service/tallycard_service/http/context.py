@@ -9,6 +9,7 @@ from time import monotonic
 from typing import Any, BinaryIO, TypeVar
 
 from tallycard_service.http.problems import CLOSE, ClientDisconnected, Headers, HTTPProblem
+from tallycard_service.http.protocol import cycle_of, send_whole
 
 Message = MutableMapping[str, Any]
 Receive = Callable[[], Awaitable[Any]]
@@ -19,6 +20,7 @@ JSON = b"application/json"
 _BYTES_A_SECOND = 64 * 1024
 _BLOCK = 2**20
 _GOOD_ID = re.compile(rb"[\w.:/+=@-]{1,128}")
+_HEADERS = b"content-type: %s\r\ncontent-length: %d\r\nx-request-id: %s\r\n"
 _PROCESS = os.urandom(8).hex()
 _serial = count(1)
 _Result = TypeVar("_Result")
@@ -57,11 +59,9 @@ class Deadlines:
 class RequestContext:
     """One request: its id and headers, its body within the limits, and its answer."""
 
-    __slots__ = ("_deadlines", "_receive", "_send", "headers", "id", "scope", "start", "status")
-
     def __init__(self, scope: Message, receive: Receive, send: Send, deadlines: Deadlines) -> None:
         self.scope, self._receive, self._send, self._deadlines = scope, receive, send, deadlines
-        self.start = monotonic()
+        self._cycle, self.start = cycle_of(send), monotonic()
         self.headers: dict[bytes, bytes] = dict(scope["headers"])
         given = self.headers.get(b"x-request-id")
         valid = given is not None and _GOOD_ID.fullmatch(given)
@@ -78,8 +78,11 @@ class RequestContext:
     async def body(self, limit: int) -> bytes:
         if int(self.headers.get(b"content-length", 0)) > limit:
             raise _too_large(limit)
-        deadlines = self._deadlines
-        message = await deadlines.within(self.start + deadlines.seconds, self._receive())
+        if self._cycle is not None and not self._cycle.more_body:
+            message = await self._receive()  # It has all arrived, so there is no wait to time.
+        else:
+            deadline = self.start + self._deadlines.seconds
+            message = await self._deadlines.within(deadline, self._receive())
         first: bytes = message.get("body", b"")
         if (
             message["type"] == "http.request"
@@ -115,6 +118,10 @@ class RequestContext:
     async def reply(
         self, body: bytes, media_type: bytes = JSON, status: int = 200, headers: Headers = ()
     ) -> None:
+        if self._cycle is not None and status == 200 and not headers:
+            self.status = status
+            if send_whole(self._cycle, _HEADERS % (media_type, len(body), self.id.encode()), body):
+                return
         await self._send(self._start(status, media_type, len(body), headers))
         await self._send({"type": "http.response.body", "body": body})
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import httptools
 from uvicorn.protocols.http.flow_control import HIGH_WATER_LIMIT
-from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol
+from uvicorn.protocols.http.httptools_impl import HttpToolsProtocol, RequestResponseCycle
 
 from tallycard_service.http.problems import MEDIA_TYPE, HTTPProblem
 
@@ -18,14 +18,12 @@ _PIECE = 8 * 1024
 _TURN_SECONDS = 0.002
 
 
-class _Joining:
-    """A transport that sends an answer's head with its body. uvicorn writes them apart, and the
-    second system call costs as much as a score. It can also hold its reading."""
+class _Holding:
+    """A transport whose reading can be held, whatever uvicorn asks of it."""
 
     def __init__(self, transport: asyncio.Transport) -> None:
-        self._transport, self._head = transport, b""
+        self._transport = transport
         self.is_closing = transport.is_closing
-        #: While this is set, nothing more is read, whoever asks for it.
         self.held = False
 
     def hold(self) -> None:
@@ -37,11 +35,6 @@ class _Joining:
             self._transport.resume_reading()
 
     def write(self, data: bytes) -> None:
-        if self._head:
-            data, self._head = self._head + data, b""
-        elif data.startswith(b"HTTP/1.1 200 "):
-            self._head = data
-            return
         try:
             self._transport.write(data)
         except RuntimeError:
@@ -49,16 +42,32 @@ class _Joining:
             if not self.is_closing():
                 raise
 
-    def flush(self) -> None:
-        if self._head and not self.is_closing():
-            self.write(b"")
-
-    def close(self) -> None:
-        self.flush()
-        self._transport.close()
-
     def __getattr__(self, name: str) -> Any:
         return getattr(self._transport, name)
+
+
+def cycle_of(send: object) -> RequestResponseCycle | None:
+    """uvicorn's record of the request that `send` answers, if nothing stands between them."""
+    cycle = getattr(send, "__self__", None)
+    return cycle if type(cycle) is RequestResponseCycle else None
+
+
+def send_whole(cycle: RequestResponseCycle, headers: bytes, body: bytes) -> bool:
+    """Send a 200 answer in one write, if the connection is ready for it. Says whether it was.
+
+    uvicorn would check each header again and write the body apart, which costs as much as a score.
+    """
+    is_usual = cycle.keep_alive and not cycle.response_started and cycle.scope["method"] != "HEAD"
+    if not is_usual or cycle.disconnected or cycle.flow.write_paused:
+        return False
+    for header in cycle.default_headers:
+        headers += b"%s: %s\r\n" % header
+    cycle.response_started = cycle.response_complete = True
+    cycle.waiting_for_100_continue = False
+    cycle.transport.write(b"HTTP/1.1 200 OK\r\n%s\r\n%s" % (headers, body))
+    cycle.message_event.set()
+    cycle.on_response()
+    return True
 
 
 class LimitedProtocol(HttpToolsProtocol):
@@ -73,24 +82,30 @@ class LimitedProtocol(HttpToolsProtocol):
         self._backlog = memoryview(b"")
         self._stalled: tuple[object, float] | None = None
         self._unread_since: float | None = None
+        #: The time of the last answer, while nothing has come since.
+        self._idle_since: float | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
-        self._joining = _Joining(transport)
-        super().connection_made(self._joining)  # type: ignore[arg-type]
+        self._holding = _Holding(transport)
+        super().connection_made(self._holding)  # type: ignore[arg-type]
         self._watch()
 
     def on_response_complete(self) -> None:
-        self._joining.flush()
-        super().on_response_complete()
+        if self.pipeline:
+            super().on_response_complete()
+        elif not self.transport.is_closing():
+            # `_watch` stands in for the timer that uvicorn would set and cancel for each request.
+            self.flow.resume_reading()
+            self._idle_since = monotonic()
 
     def data_received(self, data: bytes) -> None:
-        if self._joining.held:  # TLS may hand over what it had decrypted before the pause.
+        if self._holding.held:  # TLS may hand over what it had decrypted before the pause.
             self._backlog = memoryview(bytes(self._backlog) + data)
         elif len(data) <= _PIECE and not self._head_bytes:
             self._parse(data)
         else:
             self._backlog = memoryview(data)
-            self._joining.hold()
+            self._holding.hold()
             self._parse_backlog()
 
     def on_body(self, body: bytes) -> None:
@@ -120,7 +135,7 @@ class LimitedProtocol(HttpToolsProtocol):
             return
         if not self._backlog:
             self._backlog = memoryview(b"")
-            self._joining.held = False
+            self._holding.held = False
             if not self.flow.read_paused:
                 self.transport.resume_reading()
             return
@@ -132,8 +147,7 @@ class LimitedProtocol(HttpToolsProtocol):
         self.loop.call_soon(self._parse_backlog)
 
     def _parse(self, data: bytes | memoryview) -> None:
-        self._unset_keepalive_if_required()
-        cycle = self.cycle
+        self._idle_since, cycle = None, self.cycle
         self._head_bytes += len(data)
         while True:
             try:
@@ -170,10 +184,12 @@ class LimitedProtocol(HttpToolsProtocol):
         """The application times the bodies that it reads. This times all else that is awaited."""
         if self._unread_since and monotonic() - self._unread_since > 6 * self._read_timeout:
             self.transport.abort()
+        if self._idle_since and monotonic() - self._idle_since > self.timeout_keep_alive:
+            self.transport.close()
         if self.transport.is_closing():
             return
         answered = self.cycle is None or self.cycle.response_complete
-        if not answered or self.timeout_keep_alive_task is not None:
+        if not answered or self._idle_since:
             self._stalled = None
         elif self._stalled is None or self._stalled[0] is not self.cycle:
             self._stalled = self.cycle, monotonic()
@@ -182,7 +198,7 @@ class LimitedProtocol(HttpToolsProtocol):
                 HTTPProblem(408, "The request came too slowly.") if self._head_bytes else None
             )
             return
-        self.loop.call_later(self._read_timeout / 4, self._watch)
+        self.loop.call_later(min(self._read_timeout, self.timeout_keep_alive or 1) / 4, self._watch)
 
     def _hang_up(self, problem: HTTPProblem | None) -> None:
         """The problem is sent only where it cannot be taken for another request's answer."""
