@@ -16,7 +16,7 @@ workbench: .venv/building.done
 	@$(BIN)/tallycard workbench $(DEMO)/credit_card.toml --out .run/workbench --open-browser
 
 test: .venv/test.done
-	$(BIN)/python -m pytest -q $(SIDE_BY_SIDE) -m "not system"
+	$(BIN)/python -m pytest -q $(SIDE_BY_SIDE) -m "not system and not slow"
 
 test-full: .venv/full.done
 	$(BIN)/python -m pytest -q $(SIDE_BY_SIDE)

@@ -1,11 +1,14 @@
 import sys
 
+import pytest
+
 import tallycard
 from tallycard.artifact import store
 from tests.support.data import DEMO
 from tests.support.server import serving
 
 
+@pytest.mark.slow
 def test_the_demo_builds_and_serves_from_any_folder(tmp_path, cli):
     with serving(command=[sys.executable, "-m", "tallycard", "demo"], cwd=tmp_path) as server:
         for name in ("credit-card", "limit-increase"):

@@ -104,11 +104,13 @@ GUIDES = [
 
 
 @pytest.mark.parametrize("page", GUIDES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_each_guides_examples_run(page, examples, capfd, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(examples, tmp_path / "work"))
     follow(page, capfd)
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_in_an_empty_folder_and_prints_what_it_shows(
     capfd, tmp_path, monkeypatch
 ):

@@ -3,11 +3,13 @@
 import json
 
 import nbformat
+import pytest
 from nbclient import NotebookClient
 
 from tests.support.data import ROOT
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_shows_its_cards_and_plots(tmp_path, monkeypatch):
     for variable in ("IPYTHONDIR", "JUPYTER_RUNTIME_DIR"):
         monkeypatch.setenv(variable, str(tmp_path))

@@ -54,5 +54,5 @@ jobs:
           python-version: "3.11"
       - name: Install
         run: python -m pip install -r requirements/test.txt -e .
-      - name: Run the tests of `make test`
+      - name: Run the tests that need only Python
         run: python -m pytest -q -n auto --maxprocesses 4 --dist loadfile -m "not system"

@@ -109,6 +109,7 @@ def test_a_file_is_not_written_after_its_day(tmp_path, monkeypatch):
     assert {path.read_text() for path in tmp_path.iterdir()} == {"10\n86399\n", "86400\n"}
 
 
+@pytest.mark.slow
 def test_one_workers_failing_log_makes_the_whole_instance_not_ready(loans, tmp_path):
     log = tmp_path / "log"
 

@@ -206,6 +206,7 @@ def test_a_long_text_that_many_rows_repeat_is_refused(server, kind):
 
 
 @linux_only
+@pytest.mark.slow
 def test_a_job_that_unpacks_past_its_memory_is_stopped_and_the_next_is_served(loans):
     part = pl.DataFrame([ACCOUNT | {"income": 1}]).sample(2**18, with_replacement=True).to_arrow()
     file, options = io.BytesIO(), pa.ipc.IpcWriteOptions(compression="zstd")
@@ -219,6 +220,7 @@ def test_a_job_that_unpacks_past_its_memory_is_stopped_and_the_next_is_served(lo
         assert server.bulk(accounts(5000).write_csv()).headers["x-tallycard-rows"] == "5000"
 
 
+@pytest.mark.slow
 def test_wide_uploads_are_scored(server):
     others = [f"c{n}" for n in range(20_000 - len(ACCOUNT))]
     header, row = ",".join([*others, *ACCOUNT]), "x," * len(others) + '"0,93",,rents,2'

@@ -1,6 +1,8 @@
 import subprocess
 import sys
 
+import pytest
+
 from tallycard_service import Settings, create_app
 from tallycard_service.routes.operations import OPEN_PATHS
 
@@ -11,6 +13,7 @@ def test_every_route_is_in_the_document(server, loans):
     assert server.get("/openapi.json").json()["paths"].keys() == routes - pages
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_500_and_no_answer_outside_the_document(server, tmp_path):
     (tmp_path / "schemathesis.toml").write_text('[parameters]\nmodel = "loans"\nversion = "1"\n')
     checks = [

@@ -30,6 +30,7 @@ def answering(server, id=None, model="loans"):
     return server.post(f"/v1/models/{model}/score", json=body).json().get("version")
 
 
+@pytest.mark.slow
 def test_a_pending_shadow_and_an_emptied_file_do_not_undo_a_rollback(models, refused):
     folder = models / "loans"
     add_version(folder)
@@ -55,6 +56,7 @@ def test_a_pending_shadow_and_an_emptied_file_do_not_undo_a_rollback(models, ref
         assert summary(server)["versions"] == [1, 2, 4]
 
 
+@pytest.mark.slow
 def test_a_model_that_is_moved_away_is_a_fault_and_a_retired_one_is_not(models, tmp_path):
     shutil.copytree(models / "loans", models / "cards")
     with serving(models) as server:
@@ -101,6 +103,7 @@ def test_a_service_with_nothing_live_starts_and_waits(models):
         eventually(lambda: answering(server) == 1)
 
 
+@pytest.mark.slow
 def test_require_promotion_serves_only_what_was_promoted(models):
     folder = models / "loans"
     with serving(models, "--require-promotion") as server:
@@ -121,6 +124,7 @@ def test_require_promotion_serves_only_what_was_promoted(models):
         assert answering(server) == 1
 
 
+@pytest.mark.slow
 def test_a_challenger_answers_the_same_share_of_accounts_on_every_instance(models, tmp_path, cli):
     folder, log, ids = models / "loans", tmp_path / "log", range(400)
     add_version(folder)

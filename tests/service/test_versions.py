@@ -59,6 +59,7 @@ def workers(server):
     ]
 
 
+@pytest.mark.slow
 def test_a_rollout_a_damaged_version_and_a_rollback_fail_no_request(models):
     folder = models / "loans"
     with serving(models, "--workers", 2) as server:
@@ -85,6 +86,7 @@ def test_a_rollout_a_damaged_version_and_a_rollback_fail_no_request(models):
         )
 
 
+@pytest.mark.slow
 def test_a_killed_worker_is_replaced_even_when_the_disk_is_damaged(models):
     with serving(models, "--workers", 2, "--psi-min-accounts", 10) as server:
         for _ in range(40):
@@ -139,6 +141,7 @@ def test_a_shadow_counts_into_its_own_metrics_and_changes_no_answer(models):
 
 @pytest.mark.parametrize("count", [1, 2])
 @posix_only
+@pytest.mark.slow
 def test_sigterm_turns_readiness_off_and_finishes_what_is_in_flight(models, tmp_path, count):
     body = json.dumps({"features": ACCOUNT}).encode()
     head = b"POST /v1/models/loans/score HTTP/1.1\r\nHost: x\r\nContent-Length: %d\r\n\r\n" % len(

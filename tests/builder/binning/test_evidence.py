@@ -26,6 +26,7 @@ def with_rare_class(seed, rows=10_000, share=0.007):
     return pl.DataFrame({"wealth": wealth, "bad": bad}), rare, random
 
 
+@pytest.mark.slow
 def test_noise_gets_no_large_points_and_seldom_a_turn():
     largest, turns = 0, 0
     for seed in range(40):

@@ -74,6 +74,7 @@ def test_weights_move_the_classifiers_pds():
     assert np.average(pds, weights=weight) == pytest.approx(np.average(Y, weights=weight), rel=0.05)
 
 
+@pytest.mark.slow
 def test_pipelines_and_searches_run_in_two_processes():
     pipeline = make_pipeline(WoeEncoder(), LogisticRegression())
     assert cross_val_score(pipeline, PANDAS, Y, cv=2, scoring="roc_auc", n_jobs=2).min() > 0.65

@@ -99,6 +99,7 @@ def bins_by_name(card):
 
 
 @pytest.mark.parametrize("kind", ["flat", "segmented", "behavioural", "rejects"])
+@pytest.mark.slow
 def test_the_card_always_equals_a_fresh_build_of_the_spec(kind, tmp_path):
     check_random_edits(kind, tmp_path, seed=1, edits=10)
 
