@@ -79,6 +79,7 @@ def test_each_subtree_is_the_one_that_scikit_learn_prunes_to():
 
 @pytest.mark.parametrize("seed", range(5))
 def test_missing_and_unseen_values_go_where_scikit_learn_sends_them(seed):
+    pytest.importorskip("sklearn", "1.8")  # Older trees split missing values differently.
     random = np.random.default_rng(seed)
     table = random.integers(0, 20, (4000, 3))
     table[:2000] -= table[:2000] % 3
