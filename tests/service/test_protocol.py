@@ -1,6 +1,8 @@
 """What `LimitedProtocol` needs of uvicorn's internals. Run these before raising uvicorn's bound."""
 
 import asyncio
+import gc
+import weakref
 from unittest.mock import create_autospec
 
 import pytest
@@ -21,20 +23,30 @@ async def hello_through_uvicorn(scope, receive, send):
     await hello(scope, receive, lambda message: send(message))
 
 
-def converse(*packets, until, read_timeout=60, app=hello):
-    """Send the packets over one connection. Gives each write, and whether it was closed."""
+def fake_transport():
     transport = create_autospec(asyncio.Transport, instance=True)
     transport.get_extra_info.return_value = None
     transport.is_closing.side_effect = lambda: transport.close.called
+    return transport
+
+
+def connected(transport, app=hello, read_timeout=60):
+    config = uvicorn.Config(app, log_config=None, access_log=False, proxy_headers=False)
+    state = ServerState()
+    state.default_headers = [(b"date", b"Thu, 01 Jan 2026 00:00:00 GMT")]
+    protocol = LimitedProtocol(
+        read_timeout=read_timeout, config=config, server_state=state, app_state={}
+    )
+    protocol.connection_made(transport)
+    return protocol
+
+
+def converse(*packets, until, read_timeout=60, app=hello):
+    """Send the packets over one connection. Gives each write, and whether it was closed."""
+    transport = fake_transport()
 
     async def run():
-        config = uvicorn.Config(app, log_config=None, access_log=False, proxy_headers=False)
-        state = ServerState()
-        state.default_headers = [(b"date", b"Thu, 01 Jan 2026 00:00:00 GMT")]
-        protocol = LimitedProtocol(
-            read_timeout=read_timeout, config=config, server_state=state, app_state={}
-        )
-        protocol.connection_made(transport)
+        protocol = connected(transport, app, read_timeout)
         async with asyncio.timeout(10):
             for packet in packets:
                 protocol.data_received(packet)
@@ -91,3 +103,22 @@ def test_the_limit_on_headers_is_for_each_request_and_not_for_the_connection():
 def test_a_head_that_stalls_after_an_answer_times_out():
     writes, _ = converse(REQUEST, REQUEST[:20], until=closed, read_timeout=0.05)
     assert [data[9:12] for data in writes] == [b"200", b"408"]
+
+
+@pytest.mark.parametrize("requests", [0, 1, 3])
+def test_a_closed_connection_is_freed_at_once(requests):
+    async def run():
+        protocol = connected(fake_transport())
+        protocol.data_received(REQUEST * requests + REQUEST[:20])
+        protocol.connection_lost(None)
+        await asyncio.gather(*protocol.tasks)
+        await asyncio.sleep(0)
+        left = weakref.ref(protocol)
+        del protocol
+        return left()
+
+    gc.disable()
+    try:
+        assert asyncio.run(run()) is None
+    finally:
+        gc.enable()

@@ -84,11 +84,20 @@ class LimitedProtocol(HttpToolsProtocol):
         self._unread_since: float | None = None
         #: The time of the last answer, while nothing has come since.
         self._idle_since: float | None = None
+        self._timer: asyncio.TimerHandle | None = None
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         self._holding = _Holding(transport)
         super().connection_made(self._holding)  # type: ignore[arg-type]
         self._watch()
+
+    def connection_lost(self, exc: Exception | None) -> None:
+        super().connection_lost(exc)
+        # The timer and these reference cycles would keep the requests in memory for seconds more.
+        if self._timer:
+            self._timer.cancel()
+        self.cycle = self._stalled = None  # type: ignore[assignment]
+        self.pipeline.clear()
 
     def on_response_complete(self) -> None:
         if self.pipeline:
@@ -198,7 +207,8 @@ class LimitedProtocol(HttpToolsProtocol):
                 HTTPProblem(408, "The request came too slowly.") if self._head_bytes else None
             )
             return
-        self.loop.call_later(min(self._read_timeout, self.timeout_keep_alive or 1) / 4, self._watch)
+        delay = min(self._read_timeout, self.timeout_keep_alive or 1) / 4
+        self._timer = self.loop.call_later(delay, self._watch)
 
     def _hang_up(self, problem: HTTPProblem | None) -> None:
         """The problem is sent only where it cannot be taken for another request's answer."""
