@@ -165,6 +165,8 @@ def test_a_disputed_decision_is_found_with_its_caller_and_its_reasons(
             server.post("/v1/models/loans/score", json={"id": other, "features": ACCOUNT})
         eventually(lambda: len(server.log().splitlines()) == 6)
         served = [json.loads(line) for line in server.log().splitlines()][1:]
+    # A bulk job's line is written once its files are gone, which may be after later requests.
+    served.sort(key=lambda line: line["request_id"] != bulk)
     assert [line.get("trace_id") for line in served] == [TRACE, TRACE, None, None, None]
     assert {line["key_name"] for line in served} == {"branch"}
     oldest = min(log.iterdir())
