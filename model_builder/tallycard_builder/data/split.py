@@ -151,6 +151,8 @@ def _given_samples(accounts: Accounts) -> dict[SampleName, Bools]:
 
 def holdout(bad: Bools, cluster: Ints | None, share: float, seed: int) -> Bools:
     """Which rows are held out, stratified by outcome. The rows of a cluster stay together."""
+    if not share:
+        return np.zeros(len(bad), np.bool_)
     if cluster is None:
         first = which = np.arange(len(bad))
     else:

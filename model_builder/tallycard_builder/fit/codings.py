@@ -192,7 +192,7 @@ def _refined(members: Sequence[Binned], response: Response, spec: Fitting) -> _S
         for binned in members
     )
     parameters = min(float(freedom) + len(members) * (1 - float(freedom) / max(most, 1)), most)
-    return _Stage(fit, _values(terms, fit), first.coefficients, parameters)
+    return _Stage(fit, logistic.term_values(terms, fit.parameters), first.coefficients, parameters)
 
 
 def _dummy(members: Sequence[Binned], response: Response, spec: Fitting) -> _Stage:
@@ -214,16 +214,10 @@ def _dummy(members: Sequence[Binned], response: Response, spec: Fitting) -> _Sta
     fit = logistic.fit(terms, response, Penalty(ridge, np.zeros(len(lower)), lower))
     return _Stage(
         fit,
-        _values(terms, fit),
+        logistic.term_values(terms, fit.parameters),
         _coefficients(fit, names, terms, response, members[0].bins.target.sample),
         len(names),
     )
-
-
-def _values(terms: Sequence[Term], fit: Fit) -> list[Floats]:
-    ends = np.cumsum([len(term.basis) for term in terms])[:-1]
-    parts = np.split(fit.parameters[1:], ends)
-    return [part @ term.basis for part, term in zip(parts, terms, strict=True)]
 
 
 def _coefficients(

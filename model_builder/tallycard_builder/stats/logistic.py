@@ -12,12 +12,14 @@ import numpy as np
 from scipy.special import expit
 
 from tallycard.arrays import Bools, Floats, Ints
-from tallycard.parallel import parallel_map
+from tallycard.parallel import chunks, parallel_map
 
 _BLOCK_ROWS = 2**14
 _SPAN_ROWS = 2**17
 _THINNING = 13
 _MOST_STEPS = 60
+_MOST_CHORD_STEPS = 6
+_MOST_CELLS = 2**12
 #: Newton's method stops once a step could gain no more than this much log-likelihood.
 _TOLERANCE = 1e-9
 #: A step that gains under this share of Σ PD × (1 − PD) is taken on trust. It moves the log-odds by
@@ -95,6 +97,75 @@ def fit(
     return best
 
 
+def chord_fit(
+    terms: Sequence[Term],
+    response: Response,
+    penalty: Penalty,
+    start: Floats,
+    information: Floats,
+) -> tuple[Floats, float | None]:
+    """The chord method: Newton's steps with one given information matrix, at half the cost.
+
+    Gives the parameters and the objective. That is None unless they are as good as a rough fit's.
+    """
+    groups, parameters = _grouped(terms), np.maximum(start, penalty.lower)
+    best, highest = parameters, -np.inf
+    for _ in range(_MOST_CHORD_STEPS):
+        likelihood, gradient = _slope(groups, response, parameters)
+        if not (objective := likelihood - penalty.of(parameters)) > highest:
+            break
+        best, highest = parameters, objective
+        step, promise = newton_step(parameters, gradient, information, penalty)
+        parameters = parameters + step
+        if promise < _ROUGH * information[0, 0]:
+            return parameters, objective + promise
+    return best, None
+
+
+def _grouped(terms: Sequence[Term]) -> list[Term]:
+    """The same columns in fewer terms. Each code stands for a combination of the old ones."""
+    groups: list[Term] = []
+    for codes, basis in terms:
+        size = basis.shape[1]
+        if groups and (before := groups[-1].basis).shape[1] * size <= _MOST_CELLS:
+            combined = groups[-1].codes.astype(np.uint16) * size + codes.astype(np.uint16)
+            columns = np.vstack([before.repeat(size, axis=1), np.tile(basis, before.shape[1])])
+            groups[-1] = Term(combined, columns)
+        else:
+            groups.append(Term(codes, basis))
+    return groups
+
+
+def _slope(terms: Sequence[Term], response: Response, parameters: Floats) -> tuple[float, Floats]:
+    """The log-likelihood and its gradient, from sums by code and with no design matrix."""
+    values = term_values(terms, parameters)
+
+    def sums(rows: slice) -> Floats:
+        codes = [term.codes[rows].astype(np.intp) for term in terms]
+        log_odds = np.full(len(response.bad[rows]), parameters[0])
+        if response.offset is not None:
+            log_odds += response.offset[rows]
+        for own, by_code in zip(codes, values, strict=True):
+            log_odds += by_code.take(own, mode="clip")
+        likelihood, residuals, _ = _row_terms(log_odds, response, rows)
+        slopes = [
+            basis @ np.bincount(own, residuals, basis.shape[1])
+            for own, (_, basis) in zip(codes, terms, strict=True)
+        ]
+        return np.concatenate([[likelihood, residuals.sum()], *slopes])
+
+    total = reduce(np.add, parallel_map(sums, chunks(len(response.bad))))
+    return float(total[0]), total[1:]
+
+
+def term_values(terms: Sequence[Term], parameters: Floats) -> list[Floats]:
+    """Each term's part of the log-odds, by code."""
+    ends = np.cumsum([1, *(len(term.basis) for term in terms)])
+    return [
+        parameters[at : at + len(t.basis)] @ t.basis for at, t in zip(ends, terms, strict=False)
+    ]
+
+
 def newton_step(
     parameters: Floats, gradient: Floats, information: Floats, penalty: Penalty
 ) -> tuple[Floats, float]:
@@ -122,17 +193,11 @@ def evaluate(
 
     def sums(rows: slice, design: Floats) -> Floats:
         """The information, with the gradient and the log-likelihood in a last row."""
-        predicted, bad, weight = log_odds[rows], response.bad[rows], response.weight[rows]
-        predicted += parameters @ design
-        small = np.exp(-np.abs(predicted))
-        likelier = 1 / (1 + small)
-        risk = likelier * np.where(predicted > 0, small, 1)
+        log_odds[rows] += parameters @ design
+        likelihood, residuals, variances = _row_terms(log_odds[rows], response, rows)
         found = np.zeros((size + 1, size + 1))
-        found[size, :size] = design @ (weight * (risk - bad))
-        found[size, size] = -weight @ (
-            np.maximum(np.where(bad, predicted, -predicted), 0) + np.log1p(small)
-        )
-        design *= likelier * np.sqrt(weight * small)
+        found[size] = *(design @ residuals), likelihood
+        design *= np.sqrt(variances)
         found[:size, :size] = design @ design.T
         return found
 
@@ -140,6 +205,18 @@ def evaluate(
     likelihood = float(total[size, size])
     objective = likelihood - penalty.of(parameters)
     return Fit(parameters, likelihood, objective, total[size, :size], total[:size, :size], log_odds)
+
+
+def _row_terms(log_odds: Floats, response: Response, rows: slice) -> tuple[float, Floats, Floats]:
+    """The log-likelihood of these rows, and each row's weighted residual and variance."""
+    weight, sign = response.weight[rows], 1.0 - 2.0 * response.bad[rows]
+    # The log-odds of the outcome that happened, and the smaller of those odds and their inverse.
+    observed = log_odds * sign
+    small, against = np.exp(-np.abs(observed)), np.minimum(observed, 0)
+    likelier = 1 / (1 + small)
+    weighted = weight * likelier
+    residuals = sign * weighted * np.exp(against - observed)
+    return float(weight @ (against - np.log1p(small))), residuals, weighted * likelier * small
 
 
 def score_covariance(

@@ -49,8 +49,12 @@ def _without_each(
         bounds, information = _bounds(others, by_bin), whole.information[stays]
         start, pull = whole.parameters[stays], information[:, ~stays] @ whole.parameters[~stays]
         step, _ = logistic.newton_step(start, pull, information[:, stays], bounds)
-        smaller = logistic.fit(others, response, bounds, start + step, rough=True)
-        ratio = max(2 * (whole.objective - smaller.objective), 0.0)
+        near, smaller = logistic.chord_fit(
+            others, response, bounds, start + step, information[:, stays]
+        )
+        if smaller is None:
+            smaller = logistic.fit(others, response, bounds, near, rough=True).objective
+        ratio = max(2 * (whole.objective - smaller), 0.0)
         yield chi_square(ratio, max(len(term.basis), 1))
 
 
