@@ -19,7 +19,7 @@ def main() -> None:
     lines = [line for line in section.splitlines() if line.startswith("| ")]
     rows = [line.strip("|").split("|") for line in lines[1:]]
     with style():
-        figure = Figure(figsize=(8, 3.4), layout="constrained")
+        figure = Figure(figsize=(8, 4.6), layout="constrained")
         axes = figure.subplots()
         for at, (_, _, _, ratio, target, *_) in enumerate(rows):
             ours, wanted = (float(re.search(r"[0-9.]+", each)[0]) for each in (ratio, target))
