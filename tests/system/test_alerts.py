@@ -11,6 +11,7 @@ from tests.support.server import tool
 
 pytestmark = pytest.mark.system
 RULES = ROOT / "k8s" / "monitoring" / "rules.yaml"
+GROUPS = [group["name"] for group in yaml.safe_load(RULES.read_text())["groups"]]
 HOUR, DAY = 60, 24 * 60
 SMALL, LARGE = 200 / DAY, 200 * 60  # Applications a minute.
 ONLINE = 'model="m",version="1",source="online"'
@@ -96,6 +97,8 @@ def check(tmp_path):
         plan = {
             "rule_files": [str(RULES)],
             "evaluation_interval": "1m" if step == 1 else "1h",
+            # Otherwise the order is random, and an hour-old record from another group is stale.
+            "group_eval_order": GROUPS,
             "tests": [
                 {"interval": f"{step}m", "input_series": series, "promql_expr_test": [query]}
             ],
