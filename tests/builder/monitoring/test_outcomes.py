@@ -121,9 +121,10 @@ def test_an_account_that_was_scored_twice_has_one_outcome_at_its_last_date(loans
     both = pl.concat([frame, earlier]).drop("bad")
     found = figures("monitor", loans, both, "--outcomes", path, "--date", "opened")
     assert (found["total"]["accounts"], found["total"]["outcomes"]) == (2000, 1000)
-    # The errors are now added up by account, which changes the order of the sum.
-    for name, value in figures("monitor", loans, frame, *TARGET)["ranking"]["recent"].items():
-        assert found["ranking"]["recent"][name] == pytest.approx(value, rel=1e-12)
+    once = figures("monitor", loans, frame, *TARGET)["ranking"]
+    # Repeated accounts have their errors added up by account, which changes the order of the sum.
+    close = {name: pytest.approx(value, rel=1e-12) for name, value in once["recent"].items()}
+    assert found["ranking"] == once | {"recent": close}
 
 
 def test_the_targets_values_are_the_builds_and_a_new_one_is_refused(
