@@ -19,6 +19,7 @@ _SPAN_ROWS = 2**17
 _THINNING = 13
 _MOST_STEPS = 60
 _MOST_CHORD_STEPS = 6
+#: The most codes of a term that `_grouped` makes from several.
 _MOST_CELLS = 2**12
 #: Newton's method stops once a step could gain no more than this much log-likelihood.
 _TOLERANCE = 1e-9
@@ -161,9 +162,8 @@ def _slope(terms: Sequence[Term], response: Response, parameters: Floats) -> tup
 def term_values(terms: Sequence[Term], parameters: Floats) -> list[Floats]:
     """Each term's part of the log-odds, by code."""
     ends = np.cumsum([1, *(len(term.basis) for term in terms)])
-    return [
-        parameters[at : at + len(t.basis)] @ t.basis for at, t in zip(ends, terms, strict=False)
-    ]
+    _intercept, *parts = np.split(parameters, ends[:-1])
+    return [part @ term.basis for part, term in zip(parts, terms, strict=True)]
 
 
 def newton_step(

@@ -74,15 +74,16 @@ def challenger(
     target = TrainingTarget(growing)
     fine = parallel_map(lambda column: fine_classes(column, (), target, Binning()), columns)
     layouts = [classes.layout for classes in fine]
-
-    def coded(sample: Sample, wanted: Sequence[int]) -> Coded:
-        codes = parallel_map(lambda at: place(columns[at], layouts[at], sample.rows), wanted)
-        return Coded(dict(zip(wanted, codes, strict=True)), sample.bad, sample.weight)
-
-    found = cross_validated(coded(growing, range(len(columns))), fold, layouts, settings)
+    every = {at: classes.codes for at, classes in enumerate(fine)}
+    found = cross_validated(Coded(every, growing.bad, growing.weight), fold, layouts, settings)
     tree = found.tree
     used = sorted({split.column for split in tree.splits.values()})
-    rows = [coded(sample, used) for sample in samples]
+
+    def coded(sample: Sample) -> Coded:
+        codes = parallel_map(lambda at: place(columns[at], layouts[at], sample.rows), used)
+        return Coded(dict(zip(used, codes, strict=True)), sample.bad, sample.weight)
+
+    rows = [coded(sample) for sample in samples]
     leaves = [leaves_of(tree.splits, coded_rows) for coded_rows in rows]
     counts = [count(tree.splits, *pair) for pair in zip(leaves, rows, strict=True)]
     pd = counts[0].bads / counts[0].accounts
